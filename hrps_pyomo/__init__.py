@@ -1,0 +1,56 @@
+"""Size the PV, wind and storage of a railway power substation with a year of storage control."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, SolverError, UnboundedError
+
+if TYPE_CHECKING:
+    from hrps_pyomo.problem import Design
+    from hrps_pyomo.results import Result, read_result
+    from hrps_pyomo.scenario import Scenario, example, load
+    from hrps_pyomo.strategies import Benders, Collaborative, Monolithic, solve
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `hrps --help` loads no numerical library.
+_HOMES = {
+    "Benders": "strategies",
+    "Collaborative": "strategies",
+    "Design": "problem",
+    "Monolithic": "strategies",
+    "Result": "results",
+    "Scenario": "scenario",
+    "example": "scenario",
+    "load": "scenario",
+    "read_result": "results",
+    "solve": "strategies",
+}
+
+__all__ = [
+    "Benders",
+    "Collaborative",
+    "Design",
+    "HrpsError",
+    "InfeasibleError",
+    "InputError",
+    "Monolithic",
+    "Result",
+    "Scenario",
+    "SolverError",
+    "UnboundedError",
+    "example",
+    "load",
+    "read_result",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
