@@ -1,0 +1,118 @@
+"""Writing files so that a crash leaves none half written, and a spreadsheet runs nothing in them."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import tempfile
+import uuid
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hrps_pyomo.errors import InputError
+
+# Spreadsheets set to semicolons or tabs start a new cell inside our text, quoted or not.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+
+
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Replace a file whole or not at all, making its folder if need be. Text is written as UTF-8."""
+    write_in_order([(Path(path), content)])
+
+
+def write_in_order(files: Iterable[tuple[Path, str | bytes]]) -> None:
+    """Write every file under a temporary name and only then rename each, so a full disk changes nothing."""
+    staged: list[tuple[Path, Path]] = []
+    try:
+        for path, content in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            temporary = path.with_name(f".hrps-{uuid.uuid4().hex}.tmp")
+            staged.append((temporary, path))
+            with temporary.open("xb") as file:
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for temporary, path in staged:
+            temporary.replace(path)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        for temporary, _ in staged:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) -> None:
+    """Refuse, before any long work, a folder in which these files could not be written. Creates nothing."""
+    path = folder = Path(folder)
+    try:
+        nearest = next(each for each in (folder, *folder.parents) if _is_there(each))
+        tempfile.NamedTemporaryFile(dir=nearest, prefix=".hrps-").close()
+        for path in (folder / name for name in names):
+            if path.exists():
+                path.open("r+b").close()  # fails on a folder, a read-only file, or one that Excel holds
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, error) from None
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    """A CSV table with numbers in full, None and NaN left empty, and text made `spreadsheet_safe`."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in (header, *rows))
+    return text.getvalue()
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Put an apostrophe before anything that a spreadsheet would run as a formula."""
+    return text if _NUMBER.fullmatch(text) else _FORMULA_START.sub(r"\1'", text)
+
+
+def json_text(document: Any) -> str:
+    """Strict JSON in ASCII, so that it passes through any console. NaN and infinities become null."""
+    return json.dumps(json_ready(document), indent=2, allow_nan=False) + "\n"
+
+
+def json_ready(value: Any) -> Any:
+    """A copy made of plain dicts, lists, text, finite numbers and None."""
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+        value = value.tolist()
+    match value:
+        case dict():
+            return {key: json_ready(item) for key, item in value.items()}
+        case tuple() | list():
+            return [json_ready(item) for item in value]
+        case float() if not math.isfinite(value):
+            return None
+    return value
+
+
+def _cell(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return value if isinstance(value, int | float) else spreadsheet_safe(str(value))
+
+
+def _is_there(path: Path) -> bool:
+    try:
+        path.lstat()
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def _unwritable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, NotADirectoryError | FileExistsError):
+        return InputError(
+            f"Cannot write to {path}: a file stands where a folder is needed. Choose another folder."
+        )
+    return InputError(
+        f"Cannot write to {path}: {getattr(error, 'strerror', None) or error}. "
+        "Choose another folder, or check its permissions and free space and that no program has the file open."
+    )

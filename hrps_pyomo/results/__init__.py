@@ -1,0 +1,8 @@
+"""The independent bill and feasibility check, and the result they vouch for."""
+
+from hrps_pyomo.results.assembly import make_result
+from hrps_pyomo.results.billing import Bill, bill
+from hrps_pyomo.results.feasibility import check
+from hrps_pyomo.results.result import Result
+
+__all__ = ["Bill", "Result", "bill", "check", "make_result"]
