@@ -1,0 +1,163 @@
+"""The kinds of value a key can hold. Each check says what the value must be; `messages` adds the key."""
+
+import datetime as dt
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, NoReturn
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.series.clock import zone
+
+
+class Conflict(ValueError):
+    """A fault that a table finds among its keys; `key` is the one to correct."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    """A table of a scenario: immutable, with no key but its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _restore_defaults(cls, given: Any) -> Any:
+        return without_unset(given, cls) if isinstance(given, Mapping) else given
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise InputError(
+            f"{name} cannot be assigned, because scenarios are immutable. "
+            'Make a changed copy: scenario.replace({"storage.cost_per_kwh": 150}).'
+        )
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def require_order(self, low: str, high: str) -> None:
+        lower, upper = getattr(self, low), getattr(self, high)
+        if lower > upper:
+            raise Conflict(
+                low, f"({lower:g}) is above {{table}}{high} ({upper:g}). Lower the one or raise the other."
+            )
+
+
+def without_unset(given: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
+    """None stands for a key's default. An unknown key is kept, so that it is refused."""
+    return {key: value for key, value in given.items() if value is not None or key not in model.model_fields}
+
+
+def shown(value: Any) -> str:
+    """A user's value as it reads in a message."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Mapping | list | tuple):
+        return "a table" if isinstance(value, Mapping) else "a list"
+    if isinstance(value, numbers.Real | dt.date):
+        return str(value)[:60]
+    return repr(value[:60]) if isinstance(value, str) else f"a {type(value).__name__}"
+
+
+def as_number(value: Any) -> float:
+    if isinstance(value, str):
+        raise ValueError(
+            f"must be a number, not the text {shown(value)}. Write it with a decimal point, and without "
+            "quotes, unit or percent sign."
+        )
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, not {shown(value)}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError("is too large to be a number.") from None
+    if math.isnan(number):
+        raise ValueError("must be a number, not NaN.")
+    return number
+
+
+def number(allowed: Callable[[float], bool], rule: str, *, share: bool = False) -> BeforeValidator:
+    """A number that passes `allowed`. A refused `share` that reads as a percentage is given its fraction."""
+
+    def check(value: Any) -> float:
+        given = as_number(value)
+        if allowed(given):
+            return given
+        percent = share and 1 <= given <= 100 and allowed(given / 100)
+        remedy = (
+            f" It is a fraction, not a percentage: for {given:g}% write {given / 100:g}." if percent else ""
+        )
+        raise ValueError(f"must be {rule}, not {given:g}.{remedy}")
+
+    return BeforeValidator(check)
+
+
+def whole(lowest: int, highest: float, remedy: str = "") -> BeforeValidator:
+    def check(value: Any) -> int:
+        given = as_number(value)
+        if not (given.is_integer() and lowest <= given <= highest):
+            span = f"from {lowest} to {highest:,}" if math.isfinite(highest) else f"of at least {lowest}"
+            raise ValueError(f"must be a whole number {span}, not {given:.10g}.{remedy}")
+        return int(given)
+
+    return BeforeValidator(check)
+
+
+def between(lowest: float, highest: float, unit: str = "") -> BeforeValidator:
+    return number(lambda x: lowest <= x <= highest, f"from {lowest:g} to {highest:g}{unit}")
+
+
+def _switch(value: Any) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    raise ValueError(f"must be true or false, not {shown(value)}.")
+
+
+def _day(value: Any) -> dt.date:
+    try:
+        moment = dt.datetime.fromisoformat(str(value).strip()[:35])
+    except ValueError:
+        raise ValueError(
+            f"must be a date written year-month-day, such as 2024-01-31, not {shown(value)}."
+        ) from None
+    if moment.time() != dt.time():
+        raise ValueError(
+            f"must be a date, not {value}: the horizon starts at midnight. Write {moment.date()}."
+        )
+    return moment.date()
+
+
+def _zone(name: str) -> str:
+    zone(name)
+    return name
+
+
+def _removable(value: Any) -> Any:
+    # TOML has no None, and an extending file or --set must be able to take a table away.
+    return None if value is False or (isinstance(value, str) and value.lower() == "none") else value
+
+
+REMOVABLE = BeforeValidator(_removable)
+
+Finite = Annotated[float, number(math.isfinite, "finite")]
+Amount = Annotated[float, number(lambda x: 0 <= x < math.inf, "zero or more, and finite")]
+Positive = Annotated[float, number(lambda x: 0 < x < math.inf, "above zero, and finite")]
+Limit = Annotated[float, number(lambda x: x >= 0, "zero or more (inf for no limit)")]
+Efficiency = Annotated[float, number(lambda x: 0 < x <= 1, "above 0 and at most 1", share=True)]
+Rate = Annotated[float, number(lambda x: 0 <= x < 1, "at least 0 and below 1", share=True)]
+Life = Annotated[
+    float,
+    number(
+        lambda x: x >= 0.01, "a positive number of years (0.01 or more; leave it out for economics.years)"
+    ),
+]
+Switch = Annotated[bool, BeforeValidator(_switch)]
+Day = Annotated[dt.date, BeforeValidator(_day)]
+Zone = Annotated[str, AfterValidator(_zone)]

@@ -1,0 +1,87 @@
+"""Scenario files: TOML, each of which may extend another."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.scenario.fields import shown
+from hrps_pyomo.scenario.model import FORMAT, Scenario
+from hrps_pyomo.scenario.overrides import overridden, without_other_kind
+from hrps_pyomo.scenario.sources import SERIES_KEYS, located
+from hrps_pyomo.scenario.toml import read_toml
+
+Tables = dict[str, Any]
+
+
+def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Open a scenario file and read its series. `overrides` apply first, as in `Scenario.replace`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load needs the path of a scenario file, not {shown(path)}.")
+    tables: Tables = {}
+    origins: dict[str, str] = {}
+    for name, layer in reversed(list(_lineage(os.fspath(path)))):
+        tables = _merged(tables, layer)
+        origins |= dict.fromkeys(_keys(layer), name)
+    origins[""] = os.fspath(path)
+    if overrides is not None:
+        tables = overridden(tables, overrides, Scenario)
+        for key in map(str, overrides):
+            origins = {each: name for each, name in origins.items() if not each.startswith(f"{key}.")}
+            origins[key] = f"{origins['']} (overridden)"
+    scenario = Scenario._from_tables(tables, origins)
+    try:
+        _ = scenario.data
+    except InputError as error:
+        raise InputError(f"{origins['']}: {error}") from None
+    return scenario
+
+
+def _lineage(name: str) -> Iterator[tuple[str, Tables]]:
+    """The file, then the one it extends, and so on."""
+    seen: dict[str, str] = {}
+    path, child = Path(os.path.expanduser(name)), ""  # noqa: PTH111 (never raises)
+    while True:
+        tables = read_toml(path, child)
+        if (real := os.path.realpath(path)) in seen:
+            circle = " → ".join([*seen.values(), str(path)])
+            raise InputError(f"{child}: `extends` goes round in a cycle: {circle}. Remove one of them.")
+        seen[real] = child = str(path)
+        if isinstance(version := tables.get("format"), int) and version > FORMAT:
+            raise InputError(
+                f"{path}: format is {version}, but this version reads format {FORMAT}. Upgrade hrps_pyomo."
+            )
+        parent = tables.pop("extends", None)
+        yield child, _with_absolute_files(tables, path.parent)
+        if parent is None:
+            return
+        if not isinstance(parent, str):
+            raise InputError(f'{path}: extends must name one file, such as "base.toml", not {shown(parent)}.')
+        path = located(parent, path.parent)
+
+
+def _with_absolute_files(tables: Tables, folder: Path) -> Tables:
+    for key in SERIES_KEYS:
+        table, name = key.split(".")
+        source = tables[table].get(name) if isinstance(tables.get(table), dict) else None
+        if isinstance(source, dict) and isinstance(source.get("file"), str):
+            source["file"] = str(located(source["file"], folder))
+    return tables
+
+
+def _merged(base: Tables, layer: Tables, prefix: str = "") -> Tables:
+    """Tables merge key by key; a series or a list is replaced whole."""
+    merged = without_other_kind(base, layer) if prefix == "grid.nonlinear." else dict(base)
+    for name, value in layer.items():
+        key = prefix + name
+        merges = isinstance(value, dict) and isinstance(base.get(name), dict) and key not in SERIES_KEYS
+        merged[name] = _merged(base[name], value, f"{key}.") if merges else value
+    return merged
+
+
+def _keys(tables: Tables, prefix: str = "") -> Iterator[str]:
+    for name, value in tables.items():
+        yield prefix + name
+        if isinstance(value, dict) and prefix + name not in SERIES_KEYS:
+            yield from _keys(value, f"{prefix}{name}.")

@@ -1,0 +1,121 @@
+"""Where a scenario's series come from: a number, a file, time-of-use periods or a pandas Series."""
+
+import hashlib
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import BaseModel, PlainValidator
+
+from hrps_pyomo.scenario.fields import Finite, Table, as_number, shown, without_unset
+from hrps_pyomo.series import FileSeries, Quantity, TimeOfUse
+
+# Every key that holds a series, with what it measures.
+SERIES_KEYS = {
+    "load.power": Quantity.POWER,
+    "pv.irradiance": Quantity.IRRADIANCE,
+    "wind.speed": Quantity.SPEED,
+    "grid.buy_price": Quantity.PRICE,
+    "grid.sell_price": Quantity.PRICE,
+}
+
+
+class Snapshot:
+    """A private copy of a user's pandas Series, which nothing can change afterwards."""
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series.copy(deep=True)
+
+    def to_pandas(self) -> pd.Series:
+        return self._series.copy(deep=True)
+
+    @cached_property
+    def digest(self) -> str:
+        rows = pd.util.hash_pandas_object(self._series).to_numpy()
+        return hashlib.sha256(rows.tobytes() + str(self._series.index.dtype).encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Snapshot) and (other is self or other.digest == self.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        name = self._series.name
+        return f"{'series' if name is None else name} ({len(self._series):,} values in memory)"
+
+
+def _snapshot(value: Any) -> Snapshot:
+    if not isinstance(value, pd.Series | Snapshot):
+        raise ValueError(f"must be a pandas Series with a DatetimeIndex, not {shown(value)}.")
+    return value if isinstance(value, Snapshot) else Snapshot(value)
+
+
+class PandasSeries(Table):
+    """A series in memory. It takes the adjustments of a file's series, so that a sweep can vary them."""
+
+    values: Annotated[Snapshot, PlainValidator(_snapshot)]
+    scale: Finite = 1.0
+    add: Finite = 0.0
+    min: Finite | None = None
+    max: Finite | None = None
+
+    def model_post_init(self, context: Any) -> None:
+        if self.min is not None and self.max is not None:
+            self.require_order("min", "max")
+
+    def to_pandas(self) -> pd.Series:
+        """A copy of the series, adjusted."""
+        series = self.values.to_pandas()
+        if (self.scale, self.add, self.min, self.max) == (1, 0, None, None):
+            return series
+        return (pd.to_numeric(series, errors="coerce") * self.scale + self.add).clip(self.min, self.max)
+
+
+def located(file: str | os.PathLike[str], folder: Path) -> Path:
+    """`file` as an absolute path. One written on Windows, with backslashes, works everywhere."""
+    text = os.fspath(file)
+    if "\\" in text and not os.path.exists(folder / text):  # noqa: PTH110 (never raises)
+        text = text.replace("\\", "/")
+    return folder.absolute() / os.path.expanduser(text)  # noqa: PTH111 (likewise)
+
+
+def _source(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        value = {"values": value}
+    if isinstance(value, FileSeries) and not Path(value.file).is_absolute():
+        value = {key: getattr(value, key) for key in value.model_fields_set}
+    if isinstance(value, FileSeries | TimeOfUse | PandasSeries):
+        return value
+    if isinstance(value, Mapping):
+        return _series_table(value)
+    if isinstance(value, pd.DataFrame):
+        raise ValueError('must be one pandas Series, not a DataFrame. Pick its column: frame["name"].')
+    if not isinstance(value, numbers.Real):
+        raise ValueError(
+            'must be a number, a table such as { file = "data.csv", column = "name", unit = "…" }, a table of '
+            f"periods or a pandas Series with a DatetimeIndex, not {shown(value)}."
+        )
+    if not math.isfinite(number := as_number(value)):
+        raise ValueError(f"must be finite, not {number}.")
+    return number
+
+
+def _series_table(table: Mapping[str, Any]) -> BaseModel:
+    kinds: dict[str, type[BaseModel]] = {"file": FileSeries, "periods": TimeOfUse, "values": PandasSeries}
+    named = [key for key in kinds if table.get(key) is not None]
+    if len(named) > 1:
+        raise ValueError(f"has both `{named[0]}` and `{named[1]}`. Keep one, or replace the series whole.")
+    kind = kinds[named[0]] if named else FileSeries
+    given = without_unset(table, kind)
+    if isinstance(given.get("file"), str | os.PathLike):
+        given["file"] = str(located(given["file"], Path()))
+    return kind.model_validate(given)
+
+
+Source = Annotated[float | FileSeries | TimeOfUse | PandasSeries, PlainValidator(_source)]

@@ -1,0 +1,103 @@
+"""The `grid` table: the connection and its bill."""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict
+
+from hrps_pyomo.formula import Formula
+from hrps_pyomo.scenario.fields import REMOVABLE, Amount, Conflict, Limit, Switch, Table, number
+from hrps_pyomo.scenario.sources import Source
+from hrps_pyomo.series import Calendar
+
+KEYS_OF_KIND = {"power_law": ("coefficient", "exponent"), "formula": ("formula",)}
+
+
+class Nonlinear(Table):
+    """A convex cost per hour of `p`, the imported power in kW."""
+
+    kind: Literal["power_law", "formula"]
+    coefficient: Amount | None = None
+    exponent: (
+        Annotated[float, number(lambda x: 1 <= x < math.inf, "1 or more, so that the cost is convex")] | None
+    ) = None
+    formula: str | None = None
+
+    def model_post_init(self, context: Any) -> None:
+        for kind, keys in KEYS_OF_KIND.items():
+            for key in keys:
+                if kind == self.kind and getattr(self, key) is None:
+                    raise Conflict(key, f'is missing: kind = "{kind}" needs {" and ".join(keys)}.')
+                if kind != self.kind and getattr(self, key) is not None:
+                    raise Conflict(
+                        key, f'has no effect with kind = "{self.kind}". Remove it, or set kind = "{kind}".'
+                    )
+        if self.formula is not None:
+            Formula(self.formula)
+
+
+def _cost_table(cost: Any) -> Any:
+    """A function or a formula's text may stand for the table, and `kind` follows from the keys."""
+    if callable(cost) or isinstance(cost, str):
+        cost = {"formula": cost}
+    if not isinstance(cost, Mapping):
+        return cost
+    table = dict(cost)
+    if callable(formula := table.get("formula")):
+        from hrps_pyomo.tracing import trace
+
+        table["formula"] = formula.text if isinstance(formula, Formula) else trace(formula)
+    if table.get("kind") is None:
+        table["kind"] = "power_law" if formula is None else "formula"
+    return table
+
+
+class TimeClass(Calendar, Table):
+    """The steps that share one subscribed power."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    name: str
+    power_price_per_kw_year: Amount
+    energy_price_per_kwh: Amount = 0.0
+
+
+class Subscription(Table):
+    """Subscribed power per time class, the dearest class first."""
+
+    overrun: Literal["root_sum_square", "forbidden"] = "root_sum_square"
+    overrun_factor: Amount = 0.04
+    classes: tuple[TimeClass, ...]
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.classes:
+            raise Conflict("classes", "is empty. Add a [[grid.subscription.classes]] table.")
+        names = [each.name for each in self.classes]
+        for place, (before, after) in enumerate(pairwise(self.classes), start=1):
+            if after.name in names[:place]:
+                raise Conflict(
+                    f"classes.{place}.name", f"repeats {after.name!r}. Give each class its own name."
+                )
+            if after.power_price_per_kw_year > before.power_price_per_kw_year:
+                raise Conflict(
+                    f"classes.{place}.power_price_per_kw_year",
+                    f"rises from {before.power_price_per_kw_year:g} in {before.name!r} to "
+                    f"{after.power_price_per_kw_year:g} in {after.name!r}. Order the classes from the dearest "
+                    "to the cheapest: each pays only for the power it adds to the one before.",
+                )
+
+
+class Grid(Table):
+    """The public grid: prices, limits and charges."""
+
+    buy_price: Source
+    sell_price: Source = 0.0
+    cap_sell_at_buy: Switch = False
+    curtailment: Switch = True
+    import_limit_kw: Limit = math.inf
+    export_limit_kw: Limit = math.inf
+    peak_charge_per_kw_month: Amount = 0.0
+    nonlinear: Annotated[Nonlinear | None, BeforeValidator(_cost_table), REMOVABLE] = None
+    subscription: Annotated[Subscription | None, REMOVABLE] = None

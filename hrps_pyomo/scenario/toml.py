@@ -1,0 +1,74 @@
+"""Reading one TOML file, however the user's editor saved it."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hrps_pyomo.errors import InputError
+
+MAX_BYTES = 10_000_000
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HINTS = {
+    r"[“”‘’]": "Use straight quotes (\"), not a word processor's curly ones.",
+    r'"[^"]*\\': "Write a path with forward slashes, or in single quotes.",
+    r"=\s*-?\d+,\d+\s*(#|$)": "Write a number with a decimal point and no thousands mark.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[\d.]+\s*(%|[A-Za-z])": "Write a number without its unit, and a percentage as a fraction.",
+    r"=\s*\d+[/.]\d+[/.]\d+": "Write a date as year-month-day, such as 2024-01-31.",
+    r"=\s*(?!true|false|inf)[A-Za-z]": "Put text in quotes.",
+}
+
+
+def read_toml(path: Path, extended_by: str = "") -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        if extended_by:
+            raise InputError(
+                f"{extended_by}: extends names {path}, which cannot be opened ({reason}). "
+                "The path is relative to the file that names it."
+            ) from None
+        raise InputError(
+            f"Cannot open the scenario {path} ({reason}). Give the path of a .toml file; `hrps init DIR` writes one."
+        ) from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path} is past the size limit of a scenario file, 10 MB. Keep series in their own files."
+        )
+    text = re.sub(r"\r\n?", "\n", _decoded(raw)).lstrip("\ufeff").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(path, text, str(error))}") from None
+
+
+def _decoded(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in raw[:2]:  # UTF-16 without its mark: TOML begins with an ASCII character
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _advice(path: Path, text: str, error: str) -> str:
+    if path.suffix.lower() not in (".toml", ".txt", ""):
+        return " A scenario is a .toml file that names the data files; `hrps init DIR` writes one."
+    if not (place := re.search(r"at line (\d+)", error)):
+        return " Close the last quote or bracket."
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hint = next((hint for sign, hint in _HINTS.items() if re.search(sign, line)), "Correct that line.")
+    if "twice" in error or "overwrite" in error:
+        hint = "Give each table and key once."
+    return f" The line is {line[:120]!r}. {hint}"
