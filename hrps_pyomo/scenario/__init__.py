@@ -1,7 +1,9 @@
 """What the user asks: frozen, validated settings, from TOML files or from Python objects."""
 
-from hrps_pyomo.scenario.files import load
+from hrps_pyomo.scenario.bundled import write_example
+from hrps_pyomo.scenario.files import example, load
 from hrps_pyomo.scenario.model import Scenario
 from hrps_pyomo.scenario.overrides import parse_setting, parse_value
+from hrps_pyomo.scenario.resolved import resolved_files
 
-__all__ = ["Scenario", "load", "parse_setting", "parse_value"]
+__all__ = ["Scenario", "example", "load", "parse_setting", "parse_value", "resolved_files", "write_example"]

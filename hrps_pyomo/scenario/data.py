@@ -165,8 +165,8 @@ def _horizon(scenario: "Scenario", load: Reading | None) -> tuple[dt.date, int]:
     days = time.days or covered - (start - first).days
     if days < 1:
         raise InputError(
-            f"load.power covers no whole day from {start} on: its whole days are the {covered:,} from {first}. "
-            "Set time.start to one of them, or give a longer series."
+            f"time.start is {start}, after the last whole day of load.power. Choose one of the "
+            f"{covered:,} days from {first}, or give a longer series."
         )
     if reason := oversize(days, time.step_minutes):
         raise InputError(f"Without time.days the horizon is the whole of load.power, which {reason}")

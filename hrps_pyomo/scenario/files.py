@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.scenario import bundled
 from hrps_pyomo.scenario.fields import shown
 from hrps_pyomo.scenario.model import FORMAT, Scenario
 from hrps_pyomo.scenario.overrides import overridden, without_other_kind
@@ -38,11 +39,19 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     return scenario
 
 
+def example(*, braking: bool = False) -> Scenario:
+    """A year of an invented suburban substation: synthetic train load, and a measured typical year's weather.
+
+    With `braking`, the trains feed their braking energy back, and the load is at times negative.
+    """
+    return load("hrps:example_braking" if braking else "hrps:example")
+
+
 def _lineage(name: str) -> Iterator[tuple[str, Tables]]:
     """The file, then the one it extends, and so on."""
     seen: dict[str, str] = {}
     path, child = Path(os.path.expanduser(name)), ""  # noqa: PTH111 (never raises)
-    while True:
+    while not name.startswith(bundled.PREFIX):
         tables = read_toml(path, child)
         if (real := os.path.realpath(path)) in seen:
             circle = " → ".join([*seen.values(), str(path)])
@@ -58,7 +67,8 @@ def _lineage(name: str) -> Iterator[tuple[str, Tables]]:
             return
         if not isinstance(parent, str):
             raise InputError(f'{path}: extends must name one file, such as "base.toml", not {shown(parent)}.')
-        path = located(parent, path.parent)
+        name, path = parent, located(parent, path.parent)
+    yield name, bundled.tables(name, child)
 
 
 def _with_absolute_files(tables: Tables, folder: Path) -> Tables:

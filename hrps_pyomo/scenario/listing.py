@@ -12,16 +12,16 @@ if TYPE_CHECKING:
     from hrps_pyomo.scenario.model import Scenario
 
 
-def nested(node: Any, *, defaults: bool) -> Any:
-    """Tables as dicts and lists of the types that TOML has; with `defaults`, None too."""
+def nested(node: Any, *, defaults: bool, nones: bool) -> Any:
+    """Tables as dicts and lists of the types that TOML has, with or without default values and None."""
     if isinstance(node, BaseModel):
         keys = [key for key in type(node).model_fields if defaults or key in node.model_fields_set]
         node = {key: getattr(node, key) for key in keys}
     if isinstance(node, Mapping):
-        kept = {key: value for key, value in node.items() if defaults or value is not None}
-        return {key: nested(value, defaults=defaults) for key, value in kept.items()}
+        kept = {key: value for key, value in node.items() if nones or value is not None}
+        return {key: nested(value, defaults=defaults, nones=nones) for key, value in kept.items()}
     if isinstance(node, list | tuple):
-        return [nested(item, defaults=defaults) for item in node]
+        return [nested(item, defaults=defaults, nones=nones) for item in node]
     return node if node is None or isinstance(node, str | int | float | dt.date) else str(node)
 
 
@@ -39,7 +39,7 @@ def flattened(scenario: "Scenario", *, defaults: bool = True) -> Iterator[tuple[
         else:
             yield key, node
 
-    return walk("", nested(scenario, defaults=defaults))
+    return walk("", nested(scenario, defaults=defaults, nones=defaults))
 
 
 def as_html(scenario: "Scenario") -> str:

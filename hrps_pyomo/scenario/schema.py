@@ -60,4 +60,4 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
         moved = not table or nearest[0].rpartition(".")[0] == table or "." in nearest[0]
         place = "" if moved else " It goes above the first table."
         return f"{key} is not a known key. Did you mean {' or '.join(nearest[:3]).replace(ITEM, '0')}?{place}"
-    return f"{key} is not a known key. {f'The keys of {table}' if table else 'The top keys'} are {', '.join(siblings)}."
+    return f"{key} is not a known key. The keys of {table or 'a scenario'} are {', '.join(siblings)}."

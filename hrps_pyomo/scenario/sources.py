@@ -98,7 +98,7 @@ def _source(value: Any) -> Any:
         raise ValueError('must be one pandas Series, not a DataFrame. Pick its column: frame["name"].')
     if not isinstance(value, numbers.Real):
         raise ValueError(
-            'must be a number, a table such as { file = "data.csv", column = "name", unit = "…" }, a table of '
+            'must be a number, a table such as { file = "data.csv", column = "name" }, a table of '
             f"periods or a pandas Series with a DatetimeIndex, not {shown(value)}."
         )
     if not math.isfinite(number := as_number(value)):

@@ -40,8 +40,8 @@ def oversize(days: int, step_minutes: int) -> str | None:
     if steps <= MAX_STEPS and days <= MAX_DAYS:
         return None
     return (
-        f"asks for {days:,} days, or {steps:,} steps of {step_minutes} min, past the size limit of {MAX_STEPS:,} "
-        f"steps and {MAX_DAYS:,} days. Lower time.days or raise time.step_minutes."
+        f"asks for {days:,} days, or {steps:,} steps of {step_minutes} min, past the size limit of "
+        f"{MAX_STEPS:,} steps and {MAX_DAYS:,} days. Lower time.days or raise time.step_minutes."
     )
 
 

@@ -84,8 +84,8 @@ class Subscription(Table):
                 raise Conflict(
                     f"classes.{place}.power_price_per_kw_year",
                     f"rises from {before.power_price_per_kw_year:g} in {before.name!r} to "
-                    f"{after.power_price_per_kw_year:g} in {after.name!r}. Order the classes from the dearest "
-                    "to the cheapest: each pays only for the power it adds to the one before.",
+                    f"{after.power_price_per_kw_year:g} in {after.name!r}. Order the classes from the "
+                    "dearest to the cheapest: each pays only for the power it adds to the one before.",
                 )
 
 

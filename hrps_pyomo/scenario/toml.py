@@ -39,7 +39,7 @@ def read_toml(path: Path, extended_by: str = "") -> dict[str, Any]:
                 "The path is relative to the file that names it."
             ) from None
         raise InputError(
-            f"Cannot open the scenario {path} ({reason}). Give the path of a .toml file; `hrps init DIR` writes one."
+            f"Cannot open the scenario {path} ({reason}). Name a .toml file; `hrps init DIR` writes one."
         ) from None
     if len(raw) > MAX_BYTES:
         raise InputError(

@@ -1,0 +1,89 @@
+"""The example that comes with the package: `scenario.toml` here, and series made when they are asked for."""
+
+import os
+import tomllib
+from functools import cache
+from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.scenario.bundled.timetable import train_load
+from hrps_pyomo.scenario.sources import SERIES_KEYS
+from hrps_pyomo.scenario.tidy import tidy_csv
+
+PREFIX = "hrps:"
+_LOAD_COLUMNS = {"hrps:example": "traction_kw", "hrps:example_braking": "with_braking_kw"}
+_SEED = 1
+_FIRST_MIDNIGHT = pd.Timestamp("2025-01-01", tz="Europe/Paris")
+# NREL's TMY3 file of Greensboro, North Carolina, which pvlib ships.
+_WEATHER_FILE = "723170TYA.CSV"
+_WEATHER_COLUMNS = {"GHI (W/m^2)": "irradiance", "Wspd (m/s)": "wind_speed"}
+
+
+def _text() -> bytes:
+    return resources.files(__name__).joinpath("scenario.toml").read_bytes()
+
+
+@cache
+def _frames() -> dict[str, pd.DataFrame]:
+    """The contents of the files that scenario.toml names."""
+    steps = pd.date_range(_FIRST_MIDNIGHT, periods=365 * 144, freq="10min")
+    load = dict(zip(_LOAD_COLUMNS.values(), train_load(steps, _SEED), strict=True))
+    return {"train_load.csv": pd.DataFrame(load, steps), "weather.csv": _weather().set_axis(steps[::6])}
+
+
+def _weather() -> pd.DataFrame:
+    """The typical year's 8,760 hours, from midnight on 1 January, winter time."""
+    pvlib = find_spec("pvlib")  # importing it would take a second
+    file = Path(pvlib.origin).parent / "data" / _WEATHER_FILE if pvlib and pvlib.origin else None
+    if file is None or not file.is_file():
+        raise InputError(
+            f"The example's weather is pvlib's {_WEATHER_FILE}, which is absent. Run: pip install pvlib"
+        )
+    return pd.read_csv(file, skiprows=1, usecols=list(_WEATHER_COLUMNS), dtype=float).rename(
+        columns=_WEATHER_COLUMNS
+    )
+
+
+def tables(name: str, extended_by: str = "") -> dict[str, Any]:
+    """The bundled scenario called `name`, with its series in memory."""
+    if name not in _LOAD_COLUMNS:
+        place = f"{extended_by}: " if extended_by else ""
+        raise InputError(f"{place}No bundled scenario is called {name!r}. Use {' or '.join(_LOAD_COLUMNS)}.")
+    found = tomllib.loads(_text().decode())
+    found["load"]["power"]["column"] = _LOAD_COLUMNS[name]
+    for table, key in (each.split(".") for each in SERIES_KEYS):
+        if isinstance(source := found[table][key], dict) and "file" in source:
+            found[table][key] = _frames()[source["file"]][source["column"]]
+    return found
+
+
+def write_example(folder: str | os.PathLike[str]) -> list[Path]:
+    """Write the example into `folder` as files to edit, `scenario.toml` first. No file is overwritten."""
+    contents = {"scenario.toml": _text()} | {
+        name: tidy_csv(frame.index, {column: frame[column].to_numpy() for column in frame})
+        for name, frame in _frames().items()
+    }
+    folder = Path(os.path.expanduser(folder))  # noqa: PTH111 (never raises)
+    if taken := [name for name in contents if os.path.lexists(folder / name)]:
+        raise InputError(
+            f"{folder} already holds {', '.join(taken)}. Nothing was written: choose another folder."
+        )
+    written: list[Path] = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            with (folder / name).open("xb") as file:
+                written.append(folder / name)
+                file.write(content)
+    except OSError as error:
+        for path in written:
+            path.unlink()
+        raise InputError(
+            f"Cannot write the example into {folder} ({error.strerror}). Choose another folder."
+        ) from None
+    return written

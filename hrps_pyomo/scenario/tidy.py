@@ -1,0 +1,27 @@
+"""Writing series as a tidy CSV file that reads back to the same bits."""
+
+import io
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hrps_pyomo.physics import Array
+
+
+def tidy_csv(time: pd.DatetimeIndex, columns: Mapping[str, Array]) -> bytes:
+    """A `time` column of interval starts, in ISO form with their offsets, then `columns`."""
+    # Arrow prints the shortest exact digits, many times faster than pandas.
+    import pyarrow
+    import pyarrow.csv
+
+    wall, utc = (each.tz_localize(None).to_numpy("datetime64[m]") for each in (time, time.tz_convert("UTC")))
+    offsets, which = np.unique((wall - utc).astype(int), return_inverse=True)
+    suffixes = np.array(
+        [f"{'-' if each < 0 else '+'}{abs(each) // 60:02}:{abs(each) % 60:02}" for each in offsets]
+    )
+    table = pyarrow.table({"time": np.char.add(wall.astype("U16"), suffixes[which]), **columns})
+    file = io.BytesIO()
+    file.write(",".join(table.column_names).encode() + b"\n")
+    pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
+    return file.getvalue()
