@@ -20,6 +20,14 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 
 
+def as_folder(folder: Any) -> Path:
+    """A folder's name as a path, with ~ expanded."""
+    # An unset shell variable would otherwise mean the current folder.
+    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder).strip():
+        raise InputError(f"{folder!r} does not name a folder. Give a path, or . for the current folder.")
+    return Path(os.path.expanduser(folder))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+
+
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace a file whole or not at all, making its folder if need be. Text is written as UTF-8."""
     write_in_order([(Path(path), content)])
@@ -63,7 +71,9 @@ def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     """A CSV table with numbers in full, None and NaN left empty, and text made `spreadsheet_safe`."""
     text = io.StringIO()
-    csv.writer(text).writerows([_cell(value) for value in row] for row in (header, *rows))
+    csv.writer(text, lineterminator="\n").writerows(
+        [_cell(value) for value in row] for row in (header, *rows)
+    )
     return text.getvalue()
 
 
@@ -96,7 +106,7 @@ def _cell(value: Any) -> Any:
         value = value.tolist()
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
-    return value if isinstance(value, int | float) else spreadsheet_safe(str(value))
+    return value if isinstance(value, int | float) else spreadsheet_safe(re.sub(r"\r\n?", "\n", str(value)))
 
 
 def _is_there(path: Path) -> bool:

@@ -1,6 +1,9 @@
 """A dict that cannot be changed, yet pickles and serialises like any other."""
 
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar, get_args
+
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
 
 Value = TypeVar("Value")
 
@@ -13,3 +16,10 @@ class FrozenDict(dict[str, Value]):
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
         return type(self), (dict(self),)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        values = handler.generate_schema(get_args(source)[0])
+        return core_schema.no_info_after_validator_function(
+            cls, core_schema.dict_schema(values_schema=values)
+        )

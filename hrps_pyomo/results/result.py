@@ -1,7 +1,9 @@
 """The answer to a scenario."""
 
+import os
 from dataclasses import asdict, dataclass, fields
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -12,20 +14,18 @@ from hrps_pyomo.problem import SIZES, Design, Flows, Problem
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import Indicators
 from hrps_pyomo.results.outcome import Round
+from hrps_pyomo.results.saving import FORMAT, save_result
+from hrps_pyomo.results.summary import summary_html, summary_text
 from hrps_pyomo.scenario import Scenario
 
-FORMAT = 1
 HISTORY_COLUMNS = ("round", "lower_bound", "upper_bound", "gap", *SIZES, "seconds")
 
 Rows = tuple[FrozenDict[Any], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
-    """A design and its dispatch, checked against every constraint and billed without the solver.
-
-    It cannot be changed: each table is a new DataFrame, yours to edit.
-    """
+class Record:
+    """The part of a result that `result.json` holds under the same names."""
 
     status: Literal["optimal", "converged", "limit"]
     strategy: str
@@ -44,6 +44,15 @@ class Result:
     seconds: float
     warnings: tuple[str, ...]
     versions: FrozenDict[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """A design and its dispatch, checked against every constraint and billed without the solver.
+
+    It cannot be changed: each table is a new DataFrame, yours to edit.
+    """
+
     scenario: Scenario
     problem: Problem
     flows: Flows
@@ -107,11 +116,19 @@ class Result:
         """The plots, such as `result.plot.convergence()`."""
         return import_module("hrps_pyomo.report.plots").ResultPlots(self)
 
+    def summary(self) -> str:
+        """The result in words and units, as `hrps solve` prints it."""
+        return summary_text(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the folder that `read_result` opens. An older result there is replaced; nothing else is."""
+        return save_result(self, folder)
+
     def to_dict(self) -> dict[str, Any]:
         """The document of `result.json` and `--json`, as plain dicts, lists, text, numbers and None."""
         problem = self.problem
         document = {"format": FORMAT, "name": self.scenario.name, "currency": self.scenario.currency}
-        document |= {name: getattr(self, name) for name in DOCUMENT_FIELDS}
+        document |= {field.name: getattr(self, field.name) for field in fields(Record)}
         document |= {
             "design": asdict(self.design),
             "indicators": asdict(self.indicators),
@@ -133,12 +150,8 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result {self.status}: {self.total_cost:,.2f} {self.scenario.currency}, {self.design}>"
 
+    def _repr_html_(self) -> str:
+        return summary_html(self)
+
     def _by_step(self, **columns: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.problem.time.rename("time"), copy=True)
-
-
-DOCUMENT_FIELDS = tuple(
-    field.name
-    for field in fields(Result)
-    if not field.name.startswith("_") and field.name not in ("scenario", "problem", "flows")
-)

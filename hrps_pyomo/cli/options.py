@@ -1,0 +1,115 @@
+"""The arguments that several commands share, and what they turn into."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+import hrps_pyomo as hrps
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.files import as_folder
+
+if TYPE_CHECKING:
+    from hrps_pyomo import Benders, Collaborative, Monolithic, Scenario
+
+
+def _positive_seconds(seconds: float | None) -> float | None:
+    if seconds is not None and not seconds > 0:
+        raise typer.BadParameter("give a number of seconds above 0")
+    return None if seconds == math.inf else seconds
+
+
+def _folder(text: str) -> Path:
+    try:
+        return as_folder(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", parser=_folder, help="A folder.")]
+ScenarioArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="SCENARIO", help="A scenario's TOML file. Default: the bundled example."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, as in storage.cost_per_kwh=150. Repeatable."
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", parser=_folder, help="Save in this folder.")
+]
+StrategyOption = Annotated[
+    Literal["benders", "monolithic", "collaborative"] | None,
+    typer.Option("--strategy", help="How to solve. Default: benders."),
+]
+BlockOption = Annotated[
+    Literal["day", "week", "month", "horizon"] | None,
+    typer.Option("--block", help="The length of a Benders subproblem. Default: the fastest."),
+]
+SubsolverOption = Annotated[
+    Literal["kernel", "highs", "ipopt"] | None,
+    typer.Option("--subsolver", help="What solves the subproblems, or the monolithic model."),
+]
+FormulationOption = Annotated[
+    Literal["energy", "power"] | None,
+    typer.Option("--formulation", help="The form of the monolithic model; implies --strategy monolithic."),
+]
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option(
+        "--time-limit",
+        metavar="S",
+        callback=_positive_seconds,
+        help="Stop after S seconds with the best design.",
+    ),
+]
+WorkersOption = Annotated[
+    int, typer.Option("--workers", metavar="N", min=1, help="How many processes work at once.")
+]
+
+# For each strategy, the constructor's name for each flag that it takes.
+_STRATEGY_FLAGS = {
+    "benders": {"block": "block", "subsolver": "subsolver"},
+    "monolithic": {"formulation": "formulation", "subsolver": "solver"},
+    "collaborative": {"subsolver": "subsolver"},
+}
+
+
+def load_scenario(path: Path | None, settings: list[str] | None) -> "Scenario":
+    """The scenario of SCENARIO and `--set`."""
+    from hrps_pyomo.scenario import parse_setting
+
+    overrides = dict(parse_setting(setting) for setting in settings or ())
+    if path is not None:
+        return hrps.load(path, overrides)
+    return hrps.example().replace(overrides) if overrides else hrps.example()
+
+
+def choose_strategy(
+    strategy: str | None = None,
+    block: str | None = None,
+    subsolver: str | None = None,
+    formulation: str | None = None,
+) -> "Benders | Monolithic | Collaborative":
+    """The strategy of the four flags, refusing one that does not apply to it."""
+    name = strategy or ("monolithic" if formulation else "benders")
+    flags = {"block": block, "subsolver": subsolver, "formulation": formulation}
+    options: dict[str, Any] = {}
+    for flag, value in flags.items():
+        if value is None:
+            continue
+        if flag not in _STRATEGY_FLAGS[name]:
+            owner = next(other for other, taken in _STRATEGY_FLAGS.items() if flag in taken)
+            chosen = f"--strategy {name}" + ("" if strategy else ", which --formulation implies")
+            raise InputError(f"--{flag} does not apply to {chosen}. Leave it out, or use --strategy {owner}.")
+        options[_STRATEGY_FLAGS[name][flag]] = value
+    if options.get("solver") == "kernel":
+        raise InputError(
+            "--subsolver kernel does not apply to --strategy monolithic. "
+            "Use --subsolver highs or ipopt, or --strategy benders."
+        )
+    return getattr(hrps, name.capitalize())(**options)

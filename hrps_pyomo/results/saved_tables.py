@@ -1,0 +1,92 @@
+"""Read a result's CSV tables, also after a spreadsheet has saved them in its own way."""
+
+import codecs
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+class Damage(Exception):
+    """What is wrong with a saved file."""
+
+
+def read_table(
+    path: Path, numbers: Sequence[str], stamps: str | None = None, may_be_empty: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The named columns, wherever they stand. Other columns and empty rows are passed over."""
+    wanted = [*numbers, stamps] if stamps else list(numbers)
+    cells, decimal_comma = _cells(path, wanted)
+    table = pd.DataFrame({name: _numbers(cells[name], decimal_comma) for name in numbers}, index=cells.index)
+    unreadable = ~np.isfinite(table)
+    for name in may_be_empty:
+        unreadable[name] &= cells[name] != ""
+    if stamps:
+        table[stamps] = _instants(cells[stamps])
+        unreadable[stamps] = table[stamps].isna()
+    if unreadable.any(axis=None):
+        line = unreadable.any(axis=1).idxmax()
+        name = unreadable.loc[line].idxmax()
+        kind = "an ISO time with its offset" if name == stamps else "a plain number"
+        raise Damage(f"{path.name}, line {line}: {name} is {cells.at[line, name]!r}, not {kind}")
+    return table
+
+
+def _cells(path: Path, wanted: list[str]) -> tuple[pd.DataFrame, bool]:
+    """The cells as text, by line number, and whether a comma in one is a decimal mark."""
+    text = _text(path)
+    header = re.search(rf"^.*\b{wanted[0]}\b.*$", text, re.MULTILINE | re.IGNORECASE)
+    if header is None:
+        raise Damage(f"{path.name} has no column {wanted[0]}")
+    separator = max(",;\t|", key=header[0].count)
+    try:
+        cells = pd.read_csv(
+            io.StringIO(text[header.start() :]),
+            sep=separator,
+            header=None,
+            usecols=range(header[0].count(separator) + 1),
+            dtype=str,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except ValueError as error:
+        raise Damage(f"{path.name} is not a CSV table ({str(error).strip()})") from None
+    cells.index += text.count("\n", 0, header.start()) + 1
+    names = [name.strip().lower() for name in cells.iloc[0]]
+    if unclear := [name for name in wanted if names.count(name) != 1]:
+        raise Damage(
+            f"{path.name} has {'more than one' if unclear[0] in names else 'no'} column {unclear[0]}"
+        )
+    cells = pd.DataFrame({name: cells.iloc[1:, names.index(name)].str.strip() for name in wanted})
+    cells = cells[(cells != "").any(axis=1)]
+    return cells, not any(cells[name].str.contains(r"\.\d", regex=True).any() for name in wanted[:-1])
+
+
+def _text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise Damage(f"cannot open {path.name} ({error.strerror})") from None
+    # All that is read is ASCII, so any code page will do.
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _numbers(cells: pd.Series, decimal_comma: bool) -> np.ndarray:
+    """NaN where a cell is no number."""
+    if decimal_comma:
+        cells = cells.str.replace(",", ".")
+    try:
+        return cells.to_numpy(dtype=float)  # exact, which pd.to_numeric is not
+    except ValueError:
+        return cells.where(pd.to_numeric(cells, errors="coerce").notna(), "nan").to_numpy(dtype=float)
+
+
+def _instants(cells: pd.Series) -> pd.Series:
+    with_offset = cells.where(cells.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$"))
+    return pd.to_datetime(with_offset, format="ISO8601", utc=True, errors="coerce")

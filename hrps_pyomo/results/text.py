@@ -1,0 +1,19 @@
+"""Numbers and tables as plain text."""
+
+from collections.abc import Sequence
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """With thousands separators and never a negative zero; a dash for None."""
+    return "-" if value is None else f"{value:z,.{decimals}f}"
+
+
+def text_table(rows: Sequence[Sequence[str]], align: str = "") -> str:
+    """Cells in columns; `align` has a < or > for each (default: the first left, the others right)."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    sides = (align or "<").ljust(len(widths), ">")
+    lines = (
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True))
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
