@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from hrps_pyomo import series
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.physics import Array
-from hrps_pyomo.scenario.sources import SERIES_KEYS, PandasSeries
+from hrps_pyomo.scenario.sources import SERIES_KEYS, FileSeries, PandasSeries
 from hrps_pyomo.scenario.tables import oversize
 from hrps_pyomo.scenario.tariff import Subscription
-from hrps_pyomo.series import FileSeries, Samples, TimeGrid
+from hrps_pyomo.series import Samples, TimeGrid
 
 if TYPE_CHECKING:
     from hrps_pyomo.scenario.model import Scenario

@@ -29,7 +29,13 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _restore_defaults(cls, given: Any) -> Any:
-        return without_unset(given, cls) if isinstance(given, Mapping) else given
+        """None stands for a key's default. An unknown key is kept, so that it is refused."""
+        if isinstance(given, BaseModel) and not isinstance(given, cls):
+            given = {key: getattr(given, key) for key in given.model_fields_set}
+        if not isinstance(given, Mapping):
+            return given
+        known = cls.model_fields
+        return {key: _builtin(value) for key, value in given.items() if value is not None or key not in known}
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise InputError(
@@ -44,18 +50,22 @@ class Table(BaseModel):
         lower, upper = getattr(self, low), getattr(self, high)
         if lower > upper:
             raise Conflict(
-                low, f"({lower:g}) is above {{table}}{high} ({upper:g}). Lower the one or raise the other."
+                low,
+                f"({lower:,.12g}) is above {{table}}{high} ({upper:,.12g}). Change one of them.",
             )
 
 
-def without_unset(given: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """None stands for a key's default. An unknown key is kept, so that it is refused."""
-    return {key: value for key, value in given.items() if value is not None or key not in model.model_fields}
+def _builtin(value: Any) -> Any:
+    """NumPy's numbers, as a sweep or a DataFrame gives them, become Python's."""
+    if isinstance(value, list | tuple | range):
+        return [_builtin(item) for item in value]
+    is_numeric = isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biuf"
+    return value.tolist() if is_numeric else value
 
 
 def shown(value: Any) -> str:
     """A user's value as it reads in a message."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Mapping | list | tuple):
         return "a table" if isinstance(value, Mapping) else "a list"
@@ -65,6 +75,8 @@ def shown(value: Any) -> str:
 
 
 def as_number(value: Any) -> float:
+    if isinstance(value, str) and value == "inf":  # as JSON must spell it
+        return math.inf
     if isinstance(value, str):
         raise ValueError(
             f"must be a number, not the text {shown(value)}. Write it with a decimal point, and without "
@@ -92,7 +104,7 @@ def number(allowed: Callable[[float], bool], rule: str, *, share: bool = False) 
         remedy = (
             f" It is a fraction, not a percentage: for {given:g}% write {given / 100:g}." if percent else ""
         )
-        raise ValueError(f"must be {rule}, not {given:g}.{remedy}")
+        raise ValueError(f"must be {rule}, not {given:.12g}.{remedy}")
 
     return BeforeValidator(check)
 
@@ -113,7 +125,7 @@ def between(lowest: float, highest: float, unit: str = "") -> BeforeValidator:
 
 
 def _switch(value: Any) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool):
         return bool(value)
     if isinstance(value, str) and value.lower() in ("true", "false"):
         return value.lower() == "true"

@@ -8,6 +8,7 @@ from typing import Any
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario import bundled
 from hrps_pyomo.scenario.fields import shown
+from hrps_pyomo.scenario.messages import with_origin
 from hrps_pyomo.scenario.model import FORMAT, Scenario
 from hrps_pyomo.scenario.overrides import overridden, without_other_kind
 from hrps_pyomo.scenario.sources import SERIES_KEYS, located
@@ -28,14 +29,15 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     origins[""] = os.fspath(path)
     if overrides is not None:
         tables = overridden(tables, overrides, Scenario)
-        for key in map(str, overrides):
+        for changed in map(str, overrides):
+            key = next((series for series in SERIES_KEYS if changed.startswith(f"{series}.")), changed)
             origins = {each: name for each, name in origins.items() if not each.startswith(f"{key}.")}
             origins[key] = f"{origins['']} (overridden)"
     scenario = Scenario._from_tables(tables, origins)
     try:
         _ = scenario.data
     except InputError as error:
-        raise InputError(f"{origins['']}: {error}") from None
+        raise with_origin(error, origins) from None
     return scenario
 
 

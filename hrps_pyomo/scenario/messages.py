@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.fields import Conflict, shown
-from hrps_pyomo.scenario.schema import known_keys, unknown_key
+from hrps_pyomo.scenario.schema import ITEM, known_keys, pattern, unknown_key
 
 MOST_FAULTS = 8
 _EXPECTED = {
@@ -16,6 +16,9 @@ _EXPECTED = {
     "tuple_type": "a list",
     "list_type": "a list",
     "string_type": "text",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
 }
 
 
@@ -26,11 +29,16 @@ def explain(error: ValidationError, root: type[BaseModel], origins: Mapping[str,
     # A misspelt key also leaves its right spelling missing: that is one fault, not two.
     if unknown:
         faults = unknown + [fault for fault in faults if fault["type"] not in ("extra_forbidden", "missing")]
-    described = (_describe(fault, root) for fault in faults)
-    lines = list(dict.fromkeys(_origin(key, origins) + text for key, text in described))
+    first_of_key = dict(_describe(fault, root) for fault in reversed(faults))
+    lines = [_origin(key, origins) + text for key, text in reversed(first_of_key.items())]
     if len(lines) > MOST_FAULTS:
         lines[MOST_FAULTS:] = [f"… and {len(lines) - MOST_FAULTS} more."]
     return InputError("\n".join(lines))
+
+
+def with_origin(error: InputError, origins: Mapping[str, str]) -> InputError:
+    """An error that begins with a key, now after the name of the file that set that key."""
+    return InputError(_origin(str(error).split(" ")[0].rstrip(":"), origins) + str(error))
 
 
 def _origin(key: str, origins: Mapping[str, str]) -> str:
@@ -41,6 +49,11 @@ def _origin(key: str, origins: Mapping[str, str]) -> str:
 
 def _describe(fault: Any, root: type[BaseModel]) -> tuple[str, str]:
     key, kind, given = ".".join(map(str, fault["loc"])), fault["type"], fault["input"]
+    if kind in ("extra_forbidden", "invalid_key"):
+        return key, unknown_key(key, root)
+    # pydantic adds the member of a union to the key.
+    while "." in key and pattern(key).removesuffix(f".{ITEM}") not in known_keys(root):
+        key = key.rpartition(".")[0]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, Conflict):
         table = f"{key}." if key else ""
@@ -50,15 +63,13 @@ def _describe(fault: Any, root: type[BaseModel]) -> tuple[str, str]:
         if text.startswith(key):
             return key, text
         return key, f"{key}{'' if text.startswith(('must ', 'is ', 'has ')) else ':'} {text}"
-    if kind == "extra_forbidden":
-        return key, unknown_key(key, root)
     if kind == "missing":
         required = {"load": "load.power", "grid": "grid.buy_price"}.get(key, key)
         return key, f"{required} is missing, and has no default. Add it to {required.rpartition('.')[0]}."
     if kind == "literal_error":
         return key, f"{key} must be {fault['ctx']['expected']}, not {shown(given)}."
     if kind in _EXPECTED:
-        is_list_of_tables = any(known.startswith(f"{key}.N.") for known in known_keys(root))
+        is_list_of_tables = any(known.startswith(f"{key}.{ITEM}.") for known in known_keys(root))
         remedy = f" Head each item with [[{key}]]." if is_list_of_tables else ""
         return key, f"{key or 'A scenario'} must be {_EXPECTED[kind]}, not {shown(given)}.{remedy}"
-    return key, f"{key}: {fault['msg']}, not {shown(given)}."
+    return key, f"{key} {fault['msg'].replace('Input should', 'must')}, not {shown(given)}."

@@ -13,7 +13,7 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.data import Memo, Reading, ScenarioData, lay_out, read_all
 from hrps_pyomo.scenario.fields import REMOVABLE, Table, whole
 from hrps_pyomo.scenario.listing import as_html, flattened
-from hrps_pyomo.scenario.messages import explain
+from hrps_pyomo.scenario.messages import explain, with_origin
 from hrps_pyomo.scenario.overrides import overridden
 from hrps_pyomo.scenario.tables import Economics, Load, Pv, Storage, Time, Wind
 from hrps_pyomo.scenario.tariff import Grid
@@ -67,7 +67,11 @@ class Scenario(Table):
             self.__pydantic_validator__.validate_python(tables, self_instance=self)
         except ValidationError as error:
             raise explain(error, Scenario, origins) from None
-        BaseModel.__setattr__(self, "_readings", read_all(self, inherited, memo))
+        try:
+            readings = read_all(self, inherited, memo)
+        except InputError as error:
+            raise with_origin(error, origins) from None
+        BaseModel.__setattr__(self, "_readings", readings)
         BaseModel.__setattr__(self, "_memo", memo)
         return self
 

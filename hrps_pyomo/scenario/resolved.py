@@ -8,9 +8,8 @@ import tomli_w
 from hrps_pyomo.scenario.data import source_at
 from hrps_pyomo.scenario.listing import nested
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.sources import SERIES_KEYS, PandasSeries
+from hrps_pyomo.scenario.sources import SERIES_KEYS, FileSeries, PandasSeries
 from hrps_pyomo.scenario.tidy import tidy_csv
-from hrps_pyomo.series import FileSeries
 
 SCENARIO_FILE, SERIES_FILE = "resolved_scenario.toml", "resolved_series.csv"
 # Each series' name in ScenarioData, which is also its column.

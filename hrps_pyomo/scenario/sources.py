@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import BaseModel, PlainValidator
+from pydantic import PlainValidator, field_validator
 
-from hrps_pyomo.scenario.fields import Finite, Table, as_number, shown, without_unset
-from hrps_pyomo.series import FileSeries, Quantity, TimeOfUse
+from hrps_pyomo.scenario.fields import Conflict, Finite, Table, as_number, shown
+from hrps_pyomo.series import Quantity, specs
 
 # Every key that holds a series, with what it measures.
 SERIES_KEYS = {
@@ -36,7 +36,7 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        rows = pd.util.hash_pandas_object(self._series).to_numpy()
+        rows = pd.util.hash_pandas_object(self._series, categorize=False).to_numpy()
         return hashlib.sha256(rows.tobytes() + str(self._series.index.dtype).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -85,15 +85,44 @@ def located(file: str | os.PathLike[str], folder: Path) -> Path:
     return folder.absolute() / os.path.expanduser(text)  # noqa: PTH111 (likewise)
 
 
+class FileSeries(specs.FileSeries, Table):
+    """A column of a file, found wherever the working directory moves to."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _absolute(cls, file: Any) -> Path:
+        if not isinstance(file, str | os.PathLike):
+            raise ValueError(f"must be the path of a file, not {shown(file)}.")
+        return located(file, Path())
+
+
+class Period(specs.Period, Table):
+    value: Finite
+
+
+class TimeOfUse(specs.TimeOfUse, Table):
+    periods: tuple[Period, ...]
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.periods:
+            raise Conflict("periods", "is empty. Add a period, such as { value = 0.1 }.")
+
+
+_KINDS: dict[str, type[Table]] = {"file": FileSeries, "periods": TimeOfUse, "values": PandasSeries}
+
+
 def _source(value: Any) -> Any:
     if isinstance(value, pd.Series):
         value = {"values": value}
-    if isinstance(value, FileSeries) and not Path(value.file).is_absolute():
-        value = {key: getattr(value, key) for key in value.model_fields_set}
-    if isinstance(value, FileSeries | TimeOfUse | PandasSeries):
-        return value
+    if isinstance(value, specs.FileSeries | specs.TimeOfUse | PandasSeries):
+        return next(kind for key, kind in _KINDS.items() if hasattr(value, key)).model_validate(value)
     if isinstance(value, Mapping):
-        return _series_table(value)
+        named = [key for key in _KINDS if value.get(key) is not None] or ["file"]
+        if len(named) > 1:
+            raise ValueError(
+                f"has both `{named[0]}` and `{named[1]}`. Keep one, or replace the series whole."
+            )
+        return _KINDS[named[0]].model_validate(value)
     if isinstance(value, pd.DataFrame):
         raise ValueError('must be one pandas Series, not a DataFrame. Pick its column: frame["name"].')
     if not isinstance(value, numbers.Real):
@@ -104,18 +133,6 @@ def _source(value: Any) -> Any:
     if not math.isfinite(number := as_number(value)):
         raise ValueError(f"must be finite, not {number}.")
     return number
-
-
-def _series_table(table: Mapping[str, Any]) -> BaseModel:
-    kinds: dict[str, type[BaseModel]] = {"file": FileSeries, "periods": TimeOfUse, "values": PandasSeries}
-    named = [key for key in kinds if table.get(key) is not None]
-    if len(named) > 1:
-        raise ValueError(f"has both `{named[0]}` and `{named[1]}`. Keep one, or replace the series whole.")
-    kind = kinds[named[0]] if named else FileSeries
-    given = without_unset(table, kind)
-    if isinstance(given.get("file"), str | os.PathLike):
-        given["file"] = str(located(given["file"], Path()))
-    return kind.model_validate(given)
 
 
 Source = Annotated[float | FileSeries | TimeOfUse | PandasSeries, PlainValidator(_source)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict
+from pydantic import BeforeValidator
 
 from hrps_pyomo.formula import Formula
 from hrps_pyomo.scenario.fields import REMOVABLE, Amount, Conflict, Limit, Switch, Table, number
@@ -56,8 +56,6 @@ def _cost_table(cost: Any) -> Any:
 
 class TimeClass(Calendar, Table):
     """The steps that share one subscribed power."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: str
     power_price_per_kw_year: Amount

@@ -71,9 +71,9 @@ def train_load(time: pd.DatetimeIndex, seed: int) -> tuple[Array, Array]:
     """Mean kW in each 10-minute step of whole days: without regenerative braking, and with it."""
     random = np.random.RandomState(seed)  # its stream is the same in every version of NumPy
     hours = time[::6]
-    hour, weekend = hours.hour.to_numpy(), hours.dayofweek.to_numpy() >= 5
+    hour, weekend = hours.hour.to_numpy(), hours.day_of_week.to_numpy() >= 5
     # Heating peaks in mid-January, cooling less high in mid-July.
-    winter = np.cos(2 * np.pi * (hours.dayofyear.to_numpy() - 15) / 365)
+    winter = np.cos(2 * np.pi * (hours.day_of_year.to_numpy() - 15) / 365)
     comfort = 1 + 1.5 * np.maximum(winter, 0) ** 2 + 0.6 * np.minimum(winter, 0) ** 2
     drawn, returned = np.zeros(len(time)), np.zeros(len(time))
 
