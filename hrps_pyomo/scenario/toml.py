@@ -17,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _HINTS = {
+    r"[\xa0\u202f]": "Replace its no-break space with an ordinary one.",
     r"[“”‘’]": "Use straight quotes (\"), not a word processor's curly ones.",
     r'"[^"]*\\': "Write a path with forward slashes, or in single quotes.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Write a number with a decimal point and no thousands mark.",
@@ -56,10 +57,14 @@ def _decoded(raw: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in raw[:2]:  # UTF-16 without its mark: TOML begins with an ASCII character
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    if encoding != "utf-8":
+        return raw.decode(encoding, errors="replace")
+    # Byte by byte, so that one Windows character pasted into a UTF-8 file spoils nothing else.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        raw.decode(errors="surrogateescape"),
+    )
 
 
 def _advice(path: Path, text: str, error: str) -> str:
@@ -67,7 +72,7 @@ def _advice(path: Path, text: str, error: str) -> str:
         return " A scenario is a .toml file that names the data files; `hrps init DIR` writes one."
     if not (place := re.search(r"at line (\d+)", error)):
         return " Close the last quote or bracket."
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t")
     hint = next((hint for sign, hint in _HINTS.items() if re.search(sign, line)), "Correct that line.")
     if "twice" in error or "overwrite" in error:
         hint = "Give each table and key once."

@@ -77,11 +77,17 @@ def test_any_editors_file_loads(site, path, encoding, newline):
     assert hrps.load(path) == site
 
 
+def test_a_stray_windows_byte_spoils_nothing_else(site, path):
+    path.write_bytes("# 250 € each\n".encode("cp1252") + path.read_bytes())
+    assert hrps.load(path).name == "Gare de Sète"
+
+
 @pytest.mark.parametrize(
     ("text", "remedy"),
     [
         ("efficiency = 0,2", "decimal point"),
         ("efficiency = 20%", "fraction"),
+        ("format =\xa01", "no-break space"),
         ("name = Lyon", "in quotes"),
         ("name = “Lyon”", "straight quotes"),
         ('extends = "C:\\Users\\base.toml"', "forward slashes"),
