@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 def as_folder(folder: Any) -> Path:
     """A folder's name as a path, with ~ expanded."""
     # An unset shell variable would otherwise mean the current folder.
-    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder).strip():
+    if not isinstance(folder, str | os.PathLike) or not str(folder).strip() or "\0" in str(folder):
         raise InputError(f"{folder!r} does not name a folder. Give a path, or . for the current folder.")
     return Path(os.path.expanduser(folder))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
@@ -60,7 +60,9 @@ def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) 
     path = folder = Path(folder)
     try:
         nearest = next(each for each in (folder, *folder.parents) if _is_there(each))
-        tempfile.NamedTemporaryFile(dir=nearest, prefix=".hrps-").close()
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".hrps-") as trial:
+            missing = [name for name in folder.relative_to(nearest).parts if name != ".."]
+            Path(trial, *missing).mkdir(parents=True, exist_ok=True)
         for path in (folder / name for name in names):
             if path.exists():
                 path.open("r+b").close()  # fails on a folder, a read-only file, or one that Excel holds
@@ -124,5 +126,5 @@ def _unwritable(path: Path, error: Exception) -> InputError:
         )
     return InputError(
         f"Cannot write to {path}: {getattr(error, 'strerror', None) or error}. "
-        "Choose another folder, or check its permissions and free space and that no program has the file open."
+        "Choose another folder, or check its permissions and free space, and close it in other programs."
     )

@@ -151,7 +151,7 @@ def _for_history(step: Round) -> Round:
 
 def _monthly_bill(problem: Problem, flows: Flows, paid: Bill, unbuilt: Bill | None) -> Rows:
     starts = problem.month_starts[:-1]
-    columns = {
+    columns: dict[str, Any] = {
         **paid.monthly,
         "total": sum(paid.monthly.values(), np.zeros(len(starts))),
         "baseline_total": np.full(len(starts), np.nan) if unbuilt is None else sum(unbuilt.monthly.values()),

@@ -24,17 +24,17 @@ from hrps_pyomo.results.saving import (
     DOCUMENT,
     FORMAT,
     HISTORY,
-    SCENARIO,
     UNFINISHED,
     is_our_document,
 )
 from hrps_pyomo.scenario import load
+from hrps_pyomo.scenario.resolved import SCENARIO_FILE
 
 _GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder written by `Result.save` or `hrps solve --out`. Its dispatch is checked and billed again."""
+    """Open a folder written by `Result.save` or `hrps solve --out`, checking and billing it again."""
     folder = as_folder(folder)
     if folder.name == DOCUMENT and not os.path.isdir(folder):  # noqa: PTH112 (never raises)
         folder = folder.parent
@@ -42,8 +42,8 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         return _read(folder)
     except Damage as damage:
         raise InputError(
-            f"The result in {folder} is damaged or was changed after it was saved: {str(damage).rstrip('.')}. "
-            "Restore the folder from a copy, or solve again."
+            f"The result in {folder} is damaged or was changed after it was saved: "
+            f"{str(damage).rstrip('.')}. Restore the folder from a copy, or solve again."
         ) from None
 
 
@@ -51,7 +51,7 @@ def _read(folder: Path) -> Result:
     document = _document(folder)
     record = _validated(Record, document)
     try:
-        scenario = load(folder / SCENARIO)
+        scenario = load(folder / SCENARIO_FILE)
         problem = build_problem(scenario)
     except InputError as error:
         raise Damage(error) from None
@@ -109,9 +109,8 @@ def _validated(kind: Any, value: Any, *place: str) -> Any:
         return TypeAdapter(kind).validate_python(value)
     except ValidationError as error:
         first = error.errors()[0]
-        raise Damage(
-            f"{DOCUMENT}, {'.'.join(map(str, (*place, *first['loc'])))}: {first['msg'].lower()}"
-        ) from None
+        key = ".".join(map(str, (*place, *first["loc"])))
+        raise Damage(f"{DOCUMENT}, {key}: {first['msg'].lower()}") from None
 
 
 def _dispatch(path: Path, problem: Problem) -> pd.DataFrame:

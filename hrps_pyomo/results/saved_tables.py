@@ -17,9 +17,10 @@ class Damage(Exception):
 def read_table(
     path: Path, numbers: Sequence[str], stamps: str | None = None, may_be_empty: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The named columns, wherever they stand. Other columns and empty rows are passed over."""
-    wanted = [*numbers, stamps] if stamps else list(numbers)
-    cells, decimal_comma = _cells(path, wanted)
+    """The named columns, wherever they stand. Other columns, and rows such as totals, are passed over."""
+    wanted = [stamps, *numbers] if stamps else list(numbers)
+    cells = _cells(path, wanted)
+    decimal_comma = not any(cells[name].str.contains(".", regex=False).any() for name in numbers)
     table = pd.DataFrame({name: _numbers(cells[name], decimal_comma) for name in numbers}, index=cells.index)
     unreadable = ~np.isfinite(table)
     for name in may_be_empty:
@@ -35,12 +36,12 @@ def read_table(
     return table
 
 
-def _cells(path: Path, wanted: list[str]) -> tuple[pd.DataFrame, bool]:
-    """The cells as text, by line number, and whether a comma in one is a decimal mark."""
+def _cells(path: Path, wanted: list[str]) -> pd.DataFrame:
+    """The cells as text, by line number."""
     text = _text(path)
-    header = re.search(rf"^.*\b{wanted[0]}\b.*$", text, re.MULTILINE | re.IGNORECASE)
+    header = re.search(rf"^.*\b{wanted[-1]}\b.*$", text, re.MULTILINE | re.IGNORECASE)
     if header is None:
-        raise Damage(f"{path.name} has no column {wanted[0]}")
+        raise Damage(f"{path.name} has no column {wanted[-1]}")
     separator = max(",;\t|", key=header[0].count)
     try:
         cells = pd.read_csv(
@@ -62,8 +63,7 @@ def _cells(path: Path, wanted: list[str]) -> tuple[pd.DataFrame, bool]:
             f"{path.name} has {'more than one' if unclear[0] in names else 'no'} column {unclear[0]}"
         )
     cells = pd.DataFrame({name: cells.iloc[1:, names.index(name)].str.strip() for name in wanted})
-    cells = cells[(cells != "").any(axis=1)]
-    return cells, not any(cells[name].str.contains(r"\.\d", regex=True).any() for name in wanted[:-1])
+    return cells[cells[wanted[0]].str.contains(r"\d")]
 
 
 def _text(path: Path) -> str:

@@ -5,34 +5,32 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
 from hrps_pyomo import __version__
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.files import as_folder, csv_text, json_text, require_writable, write_in_order
+from hrps_pyomo.scenario import resolved_files
+from hrps_pyomo.scenario.resolved import SCENARIO_FILE, SERIES_FILE
+from hrps_pyomo.scenario.tidy import tidy_csv
 
 if TYPE_CHECKING:
     from hrps_pyomo.results.result import Result
 
 FORMAT = 1
-DOCUMENT, DISPATCH, HISTORY, SCENARIO = "result.json", "dispatch.csv", "history.csv", "resolved_scenario.toml"
-FILES = (DOCUMENT, DISPATCH, HISTORY, SCENARIO, "resolved_series.csv")
+DOCUMENT, DISPATCH, HISTORY = "result.json", "dispatch.csv", "history.csv"
+FILES = (DOCUMENT, DISPATCH, HISTORY, SCENARIO_FILE, SERIES_FILE)
 UNFINISHED = "unfinished"
 
 
 def save_result(result: "Result", folder: str | os.PathLike[str]) -> Path:
-    from hrps_pyomo.scenario import resolved_files
-
     folder = as_folder(folder)
     require_saveable(folder)
-    history = result.history
+    dispatch, history = result.dispatch, result.history
     # A placeholder holds the document's place while the others change, so that a killed save
     # leaves a folder that is known as ours to overwrite, and that never opens as a result.
     placeholder = {"format": FORMAT, "status": UNFINISHED, "versions": {"hrps_pyomo": __version__}}
     files: list[tuple[str, str | bytes]] = [
         (DOCUMENT, json_text(placeholder)),
-        (DISPATCH, _dispatch_csv(result.dispatch)),
+        (DISPATCH, tidy_csv(dispatch.index, {name: dispatch[name].to_numpy() for name in dispatch})),
         (HISTORY, csv_text(list(history.columns), history.itertuples(index=False))),
         *resolved_files(result.scenario).items(),
         (DOCUMENT, json_text(result.to_dict())),
@@ -63,25 +61,3 @@ def _holds_result(folder: Path) -> bool:
         return is_our_document(json.loads((folder / DOCUMENT).read_bytes()))
     except (OSError, ValueError, RecursionError):
         return False
-
-
-def _dispatch_csv(dispatch: pd.DataFrame) -> bytes:
-    """Arrow writes every float so that it reads back exactly, and ten times faster than pandas."""
-    import pyarrow as pa
-    import pyarrow.csv
-
-    columns = {"time": _iso_stamps(dispatch.index)} | {name: dispatch[name].to_numpy() for name in dispatch}
-    rows = pa.BufferOutputStream()
-    pyarrow.csv.write_csv(
-        pa.table(columns), rows, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-    )
-    return f"{','.join(columns)}\n".encode() + rows.getvalue().to_pybytes()
-
-
-def _iso_stamps(time: pd.DatetimeIndex) -> np.ndarray:
-    clock = time.tz_localize(None).to_numpy()
-    _, first, which = np.unique(
-        clock - time.tz_convert(None).to_numpy(), return_index=True, return_inverse=True
-    )
-    offsets = np.array([time[step].isoformat()[19:] for step in first])
-    return np.char.add(np.datetime_as_string(clock, unit="s"), offsets[which])

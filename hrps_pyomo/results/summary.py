@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import astuple
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hrps_pyomo.results.text import number, text_table
 
@@ -40,24 +40,32 @@ class Section(NamedTuple):
     rows: list[tuple[str, str, str]]
 
 
+class Text(str):
+    """Text that a notebook shows as it is, without quotes and escapes."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
 def summary_text(result: "Result") -> str:
     parts = ["\n".join(headlines(result))]
     parts += [
         f"{title}\n{textwrap.indent(text_table(rows, '<><'), '  ')}" for title, rows in sections(result)
     ]
     parts += [f"Warning: {warning}" for warning in result.warnings]
-    return "\n\n".join(parts)
+    return Text("\n\n".join(parts))
 
 
 def summary_html(result: "Result") -> str:
     def row(cells: tuple[str, str, str]) -> str:
         sides = zip(cells, ("left", "right", "left"), strict=True)
-        return "".join(f'<td style="text-align:{side}">{escape(cell)}</td>' for cell, side in sides)
+        html = "".join(f'<td style="text-align:{side}">{escape(cell)}</td>' for cell, side in sides)
+        return f"<tr>{html}</tr>"
 
     name, *lines = map(escape, headlines(result))
     tables = "".join(
-        f'<table style="margin:0"><thead><tr><th colspan="3" style="text-align:left">{escape(title)}</th></tr>'
-        f"</thead><tbody>{''.join(f'<tr>{row(cells)}</tr>' for cells in rows)}</tbody></table>"
+        '<table style="margin:0"><thead><tr><th colspan="3" style="text-align:left">'
+        f"{escape(title)}</th></tr></thead><tbody>{''.join(map(row, rows))}</tbody></table>"
         for title, rows in sections(result)
     )
     warnings = "".join(f"<p><strong>Warning:</strong> {escape(warning)}</p>" for warning in result.warnings)
@@ -113,7 +121,8 @@ def _saving(result: "Result") -> str:
         return "Saving: no baseline, as the site cannot run with nothing built"
     saving = baseline - result.total_cost
     share = f" ({saving / baseline:z.1%})" if baseline > 0 else ""
-    return f"Saving: {number(saving)} {currency}{share} against building nothing, at {number(baseline)} {currency}"
+    before = f"{number(baseline)} {currency}"
+    return f"Saving: {number(saving)} {currency}{share} against building nothing ({before})"
 
 
 def _proof(result: "Result") -> str:
@@ -124,11 +133,12 @@ def _proof(result: "Result") -> str:
     }[result.status]
     if result.gap is None:
         return f"Status: {status}; no lower bound"
-    return f"Status: {status}; proven within {number(result.gap, 2)} {result.scenario.currency} of the least cost"
+    gap = f"{number(result.gap, 2)} {result.scenario.currency}"
+    return f"Status: {status}; at most {gap} above the least possible cost"
 
 
 def _contract(result: "Result") -> list[tuple[str, str, str]]:
-    before = result.baseline_subscribed_kw or {}
+    before = dict(result.baseline_subscribed_kw or {})
     return [
         (name, number(power, 1), "kW" + _against(before.get(name), 1))
         for name, power in result.subscribed_kw.items()
