@@ -39,14 +39,23 @@ class FileSeries(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    missing: Number | None = None
-    """The number that the file writes in place of a missing value."""
+    missing: Number | str | None = None
+    """What the file writes in place of a missing value."""
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
         if name is not None:
             zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'unknown encoding {name!r}; write one like "utf-8" or "cp1250"') from None
         return name
 
     @field_validator("fill", mode="before")

@@ -99,6 +99,7 @@ _CHOICES = {
     _SPEED: "m/s, km/h, knots, mph",
     Quantity.PRICE: "{0}/kWh, {0}/MWh, ct/kWh",
 }
+_PRICE_WORDS = re.compile("price|prix|preis|tarif|rate|cost")
 # Measured by meters, and easily taken for power.
 _NOT_ACTIVE_POWER = re.compile(r"(?<![a-z])[km](?:va|var)h?(?![a-z])|[(\[](?:va|var)h?[)\]]")
 
@@ -162,12 +163,14 @@ def _unit_among_words(text: str, *, bracketed: bool) -> Unit | None:
     words = re.findall(r"(?:[^\W_]|[€£$¥¢])+", text)
     for last in reversed(range(len(words))):
         pair = "/".join(words[max(0, last - 1) : last + 1])
-        if last and (unit := find_unit(pair)):
+        # The c of "phase_c_kwh" is not a cent.
+        lone_letter = words[last - 1] in ("c", "p") and pair not in text and not _PRICE_WORDS.search(text)
+        if last and not lone_letter and (unit := find_unit(pair)):
             return unit
         if not (unit := find_unit(words[last])):
             continue
-        # "xyz/MWh" is a price in money that is not listed, but "kWh/15min" is an energy.
-        if words[last] in _KWH_IN and re.search(rf"(?:^|\b[a-z]{{3}}|price|prix|preis)/{words[last]}", text):
+        # "Price per MWh" is a price, but "Energy / kWh" is an energy.
+        if words[last] in _KWH_IN and _PRICE_WORDS.search(text) and f"/{words[last]}" in text:
             return find_unit(f"/{words[last]}")
         # "PV 250 kW" is a rating, and a lone W within a name may be a compass point or a phase.
         is_rating = last and words[last - 1].isdigit() and f"{words[last - 1]} {words[last]}" in text

@@ -1,0 +1,238 @@
+"""A file and its options become samples, with an account of how the file was understood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted, fixed_zone_name, standard_offset, wall_clock
+from hrps_pyomo.series.files.dates import Stamps
+from hrps_pyomo.series.files.layouts import Layout, find_layout, says_end, says_start
+from hrps_pyomo.series.files.numbers import read_numbers
+from hrps_pyomo.series.files.opening import open_table
+from hrps_pyomo.series.files.shapes import listed, squeezed
+from hrps_pyomo.series.files.stamping import divide_days, read_days
+from hrps_pyomo.series.files.table import Column, Table
+from hrps_pyomo.series.files.values import choose_columns, declared_unit, settle_unit
+from hrps_pyomo.series.files.zones import zones_in, zones_in_notes
+from hrps_pyomo.series.samples import Samples, usual_step
+from hrps_pyomo.series.specs import FileSeries
+from hrps_pyomo.series.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
+from hrps_pyomo.series.units import Quantity, Unit, names_other_power, parse_unit
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The samples, and every decision that led to them."""
+
+    samples: Samples
+    columns: list[Column]
+    unit: Unit | None
+    timezone: str | None
+    """None where every stamp carries its offset."""
+    timezone_assumed: bool
+    stamps: str
+    date_order: str | None
+    decimal: str
+
+
+def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
+    table = open_table(spec.file, spec.sheet, spec.encoding).where(spec.where or {})
+    return table, find_layout(table, spec.time_column)
+
+
+def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, currency: str) -> Reading:
+    """With no `quantity`, the values need no unit."""
+    table, layout = select_rows(spec)
+    columns = choose_columns(table, layout, spec, quantity)
+    neighbours = [each for each in table.columns if each not in (*columns, *layout.columns, *layout.unused)]
+    numbers = read_numbers(table, columns, spec.decimal, spec.missing, neighbours)
+    if np.isnan(numbers.values).all():
+        raise InputError(f"{columns[0]} holds no values; choose another column")
+    unit = settle_unit(spec.unit, declared_unit(table, columns, numbers.units), quantity, currency)
+
+    declared = _declared_zones(table, layout)
+    zones = (spec.timezone,) if spec.timezone else declared or (timezone,)
+    days, typical = read_days(table, layout, spec.date_order, zones[0])
+    if typical:
+        # Months from different years cannot follow any one year's clock changes.
+        zones = (fixed_zone_name(standard_offset(zones[0], int(days.day[0]) * DAY)),)
+    for zone in zones:
+        try:
+            stamped, ends_at_24, warnings = _stamped(table, layout, days, numbers.values, zone)
+            at_end = _stamps_at_end(spec, layout, stamped, ends_at_24, zone, warnings)
+            sure = bool(spec.timezone) or len(declared) == 1
+            edges, values, repairs = to_intervals(stamped, zone, at_end=at_end, zone_is_sure=sure)
+            break
+        except WrongClockError:
+            if zone == zones[-1]:
+                raise
+        except RepeatedTimeError as error:
+            raise InputError(f"{error}; {_remedy_for_repeats(table, layout, columns)}") from None
+
+    local = bool(np.isnan(stamped.offset).any())
+    warnings = [*table.warnings, *numbers.warnings, *days.warnings, *warnings, *repairs]
+    warnings += _doubts_about_zone(edges, zone, spec.timezone, declared) if local else []
+    warnings += _doubts_about_values(columns[0], unit, values)
+    samples = Samples(
+        edges,
+        values,
+        unit or parse_unit(None, Quantity.POWER),
+        source=spec.file.name if layout.per_day else f"{spec.file.name}, {columns[0]}",
+        utc_offset=standard_offset(zone, int(edges[0])) if local else int(stamped.offset.min()),
+        typical_year=typical,
+        warnings=tuple(warnings),
+    )
+    if unit and unit.quantity.is_weather and not unit.per_interval:
+        samples = _placed_within_intervals(samples, table, spec.stamps is None and not at_end, timezone)
+    stamps = "intervals" if stamped.length is not None else "end" if at_end else "start"
+    assumed = local and not spec.timezone and not declared
+    return Reading(
+        samples, columns, unit, zone if local else None, assumed, stamps, days.date_order, numbers.decimal
+    )
+
+
+def _declared_zones(table: Table, layout: Layout) -> tuple[str, ...]:
+    in_column = layout.zone and zones_in(" ".join(sorted(set(layout.zone.sample))))
+    if found := zones_in(layout.heading) or in_column:
+        return found
+    # The notes may speak of another column of stamps.
+    return () if "local" in layout.heading.lower() else zones_in_notes(table.facts)
+
+
+def _stamped(
+    table: Table, layout: Layout, days: Stamps, values: np.ndarray, zone: str
+) -> tuple[Stamped, bool, list[str]]:
+    """The values from first to last, and whether their days close with 24:00."""
+    width = values.shape[1]
+    stamps, cells = divide_days(table, layout, days, values, zone)
+    steps = np.diff(stamps.wall)
+    if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
+        stamps, cells = stamps.take(slice(None, None, -1)), cells[::-1]
+    wall, warnings = stamps.wall, []
+    # "31/01 23:45" and then "31/01 00:00", which closes that day.
+    midnights = np.flatnonzero(stamps.seconds[1:] == 0) + 1
+    closing = (stamps.day[midnights] == stamps.day[midnights - 1]) & (
+        stamps.seconds[midnights - 1] >= 23 * HOUR
+    )
+    if midnights.size and closing.all() and stamps.seconds[0] > 0:
+        wall[midnights] += DAY
+        warnings.append(f"read {counted(midnights.size, 'stamp')} of 00:00 at the end of a day as 24:00")
+    ends_at_24 = bool(warnings) or ((stamps.seconds == DAY).any() and not (stamps.seconds == 0).any())
+    stamped = Stamped(
+        wall, stamps.offset, values.ravel()[cells], stamps.length, lambda i: table.place(cells[i] // width)
+    )
+    return stamped, bool(ends_at_24), warnings
+
+
+def _stamps_at_end(
+    spec: FileSeries, layout: Layout, stamped: Stamped, ends_at_24: bool, zone: str, warnings: list[str]
+) -> bool:
+    if stamped.length is not None:
+        return False
+    if spec.stamps:
+        return spec.stamps == "end"
+    if says_end(layout.heading) or says_start(layout.heading):
+        return says_end(layout.heading)
+    first, last = int(stamped.wall.argmin()), int(stamped.wall.argmax())
+    if ends_at_24 and stamped.wall[first] % DAY:
+        return True
+    steps = np.abs(np.diff(stamped.wall[:1000]))
+    if not steps.any() or (step := usual_step(steps[steps > 0])) >= DAY:
+        return False
+    # A last stamp of 23:59 stands for midnight.
+    late = -stamped.wall[last] % DAY
+    if late > min(MINUTE, step // 10) or (stamped.wall[first] - step) % DAY not in (0, -late % DAY):
+        return False
+    shape = "the stamps run from one step after midnight to midnight"
+    offset = stamped.offset[first]
+    if np.isnan(offset):
+        offset = wall_clock(stamped.wall[[first]], zone)[0] - stamped.wall[first]
+    if offset == step and not late:
+        warnings.append(
+            f'{shape}, as whole days of UTC do; read as stamps = "start"; if they are ends, set stamps = "end"'
+        )
+        return False
+    warnings.append(f'{shape}, so they are read as stamps = "end"; set stamps to be sure')
+    return True
+
+
+def _remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
+    for column in table.columns:
+        if column not in (*layout.columns, *layout.unused, *values):
+            kinds = column.cells.unique()
+            if 1 < len(kinds) <= len(table.lines) / 2 and _parts_evenly(column, len(kinds)):
+                names = kinds.to_pylist()
+                example = f'where = {{ "{column.name or column.position}" = "{names[0]}" }}'
+                return f"choose the rows of one series, as with {example}; {column} holds {listed(names)}"
+    return (
+        "delete one of them; or if the clocks go back then, set timezone to the zone of the stamps, "
+        'such as "Europe/Paris"; or if the hour is in another column, name both with time_column'
+    )
+
+
+def _parts_evenly(column: Column, kinds: int) -> bool:
+    """Whether a column looks like the name of a site or a channel rather than a flag or a measurement."""
+    counts = column.cells.value_counts().field("counts").to_numpy()
+    return kinds <= 1000 and bool(np.median(counts) >= 0.6 * counts.max())
+
+
+def _doubts_about_zone(
+    edges: np.ndarray, zone: str, stated: str | None, declared: tuple[str, ...]
+) -> list[str]:
+    days = np.linspace(edges[0], edges[-1], 25).astype(np.int64)
+    clock = wall_clock(days, zone)
+    differing = [each for each in declared if not np.array_equal(wall_clock(days, each), clock)]
+    if stated and declared and len(differing) == len(declared):
+        return [f'the file says that its clock is {declared[0]}, but it is read with timezone = "{stated}"']
+    if not stated and differing and zone == declared[0] and np.ptp(clock - days) == 0:
+        return [
+            f'read with summer time, as in {zone}; for a clock without it, set timezone = "{differing[0]}"'
+        ]
+    return []
+
+
+def _doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
+    doubts = []
+    if names_other_power(column.heading):
+        doubts.append(
+            "the heading names apparent or reactive power, which is read as if it were active power"
+        )
+    known = values[~np.isnan(values)]
+    if (
+        unit
+        and unit.per_interval
+        and len(known) > 20
+        and (np.diff(known) >= 0).all()
+        and len(np.unique(known)) > 10
+    ):
+        doubts.append(
+            "the values never fall, like a meter's running total; they are read as energy per interval"
+        )
+    for marker in (-999.0, -9999.0, -99999.0):
+        if (count := np.count_nonzero(known == marker)) and not (known[known != marker] < marker / 2).any():
+            doubts.append(
+                f"{counted(count, 'value')} of {marker:g} may mark gaps; if so, set missing = {marker:g}"
+            )
+    return doubts
+
+
+def _placed_within_intervals(samples: Samples, table: Table, may_move: bool, timezone: str) -> Samples:
+    """Satellite weather is sampled at some minute of each hour, and says so in a note or in its stamps."""
+    if samples.step_seconds != HOUR:
+        return samples
+    for name, value in table.facts:
+        if squeezed(name) == "irradiancetimeoffseth" and samples.unit.quantity is Quantity.IRRADIANCE:
+            try:
+                return replace(
+                    samples, taken_at=float(np.clip(np.nan_to_num(float(value.replace(",", "."))), -1, 1))
+                )
+            except ValueError:
+                continue
+    past = int(samples.edges[0] + samples.utc_offset) % HOUR
+    if not may_move or not past or not wall_clock(samples.edges[:1], timezone)[0] % HOUR:
+        return samples
+    note = f"values stamped {past // MINUTE} minutes past the hour are read as samples at that time; or set stamps"
+    return replace(
+        samples, edges=samples.edges - past, taken_at=past / HOUR, warnings=(*samples.warnings, note)
+    )
