@@ -42,7 +42,7 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
 
 
 def example(*, braking: bool = False) -> Scenario:
-    """A year of an invented suburban substation: synthetic train load, and a measured typical year's weather.
+    """A year of an invented suburban substation: synthetic train load, and NREL's typical year of weather.
 
     With `braking`, the trains feed their braking energy back, and the load is at times negative.
     """

@@ -1,0 +1,76 @@
+"""The example and each study in scenarios/ solve, and show what their comments claim."""
+
+import pickle
+import shutil
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hrps_pyomo as hrps
+from hrps_pyomo.scenario import resolved_files
+
+STUDIES = Path(__file__).parents[2] / "scenarios"
+
+
+@cache
+def solved(name):
+    result = hrps.solve(hrps.load(STUDIES / f"{name}.toml"))
+    assert result.status == "optimal"
+    return result
+
+
+def test_the_example_builds_some_of_everything_and_reaches_no_cap():
+    scenario = hrps.example()
+    design, store = hrps.solve(scenario).design, scenario.storage
+    shares = [
+        design.pv_area_m2 / scenario.pv.max_area_m2,
+        design.wind_area_m2 / scenario.wind.max_area_m2,
+        design.storage_power_kw / store.max_power_kw,
+        design.storage_energy_kwh / store.max_energy_kwh,
+    ]
+    assert all(0.05 < share < 0.9 for share in shares)
+
+
+def test_the_published_model_spills_and_loses_nothing():
+    dispatch = solved("published").dispatch
+    assert dispatch["spilled_kw"].max() == pytest.approx(0, abs=1e-6)
+    assert dispatch["charge_kw"].sum() == pytest.approx(dispatch["discharge_kw"].sum())
+    assert dispatch["charge_kw"].sum() > 0
+
+
+def test_a_quadratic_cost_builds_more_and_flattens_the_import():
+    linear, quadratic = solved("published"), solved("nonlinear")
+    assert quadratic.dispatch["import_kw"].std() < 0.8 * linear.dispatch["import_kw"].std()
+    assert quadratic.design.pv_area_m2 > linear.design.pv_area_m2
+    assert quadratic.design.wind_area_m2 > linear.design.wind_area_m2
+
+
+def test_storage_carries_the_peak_through_a_weak_connection():
+    result = solved("weak_grid")
+    peak = result.dispatch["load_kw"].max()
+    assert result.baseline_cost is None
+    assert result.dispatch["import_kw"].max() <= 6000 + 1e-3 < peak / 2
+    assert result.design.storage_power_kw >= peak - 6000 - 1e-3
+
+
+def test_a_store_pays_for_itself_on_braking_energy():
+    result = solved("braking")
+    braking = np.maximum(-result.dispatch["load_kw"], 0).sum()
+    assert result.dispatch["spilled_kw"].sum() < 0.5 * braking
+    assert result.total_cost < result.baseline_cost
+
+
+def test_the_site_subscribes_far_less_than_its_peak():
+    result = solved("subscription")
+    assert 0 < max(result.subscribed_kw.values()) < 0.5 * result.dispatch["load_kw"].max()
+
+
+def test_copies_solve_to_the_same_answer_without_the_files(site, path, tmp_path):
+    expected = hrps.solve(site).total_cost
+    for name, content in resolved_files(site).items():
+        (tmp_path / name).write_bytes(content)
+    shutil.rmtree(path.parent)
+    for copied in (hrps.load(tmp_path / "resolved_scenario.toml"), pickle.loads(pickle.dumps(site))):
+        assert hrps.solve(copied).total_cost == pytest.approx(expected, rel=1e-9)
