@@ -57,6 +57,11 @@ class Store(NamedTuple):
     min_soc: float = 0.0
     wear_cost: float = 0.0
 
+    @property
+    def converts_freely(self) -> bool:
+        """Whether one signed power describes a step, as in the paper."""
+        return self.charge_efficiency == self.discharge_efficiency == 1 and self.wear_cost == 0
+
 
 @dataclass(frozen=True, eq=False)
 class Contract:
@@ -155,6 +160,32 @@ class Problem:
         return self.contract is not None and self.contract.overrun_factor is not None
 
     @property
+    def limits(self) -> dict[str, float]:
+        """The finite grid limits, by their key in the grid table."""
+        both = {"import_limit_kw": self.import_limit, "export_limit_kw": self.export_limit}
+        return {name: limit for name, limit in both.items() if math.isfinite(limit)}
+
+    @property
+    def class_count(self) -> int:
+        """A site without a contract has one class, with no ceiling."""
+        return 1 if self.contract is None else len(self.contract.names)
+
+    @cached_property
+    def step_class(self) -> Indices:
+        return np.zeros(self.steps, dtype=np.int64) if self.contract is None else self.contract.step_class
+
+    @cached_property
+    def overrun_prices(self) -> Array:
+        """By class, the most that one kW over the subscription in one step can add to the running cost.
+
+        Where overruns are forbidden, that is the price of subscribing the kW.
+        """
+        if self.contract is None:
+            return np.zeros(1)
+        factor = self.contract.overrun_factor
+        return self.contract.power_price * (1 / self.weight if factor is None else factor)
+
+    @property
     def is_linear(self) -> bool:
         return self.nonlinear is None and not self.charges_overruns
 
@@ -220,7 +251,12 @@ def _wind_yield(scenario: Scenario) -> Array:
     if wind.measured_height_m is not None and wind.hub_height_m is not None:
         speed = physics.hub_speed(speed, wind.measured_height_m, wind.hub_height_m, wind.shear_exponent)
     return physics.wind_yield(
-        speed, wind.air_density, wind.power_coefficient, wind.cut_in_speed, wind.rated_speed, wind.cut_off_speed
+        speed,
+        wind.air_density,
+        wind.power_coefficient,
+        wind.cut_in_speed,
+        wind.rated_speed,
+        wind.cut_off_speed,
     )
 
 
@@ -279,7 +315,9 @@ def _nonlinear(scenario: Scenario) -> Formula | None:
     cost = scenario.grid.nonlinear
     if cost is None or (cost.kind == "power_law" and cost.coefficient == 0):
         return None
-    return Formula(f"{cost.coefficient!r} * p ** {cost.exponent!r}" if cost.kind == "power_law" else cost.formula)
+    return Formula(
+        f"{cost.coefficient!r} * p ** {cost.exponent!r}" if cost.kind == "power_law" else cost.formula
+    )
 
 
 def _sell_price(scenario: Scenario) -> tuple[Array, list[str]]:
@@ -309,7 +347,9 @@ def _partial_month_warnings(scenario: Scenario) -> list[str]:
         return []
     edges = ((time[0], time[0].day == 1), (time[-1], time[-1].day == time[-1].days_in_month))
     partial = sorted({f"{stamp:%Y-%m}" for stamp, whole in edges if not whole})
-    return [f"The horizon covers only part of {month}, which is charged as a whole month." for month in partial]
+    return [
+        f"The horizon covers only part of {month}, which is charged as a whole month." for month in partial
+    ]
 
 
 def _require_usable_cost(problem: Problem, cost: Formula) -> None:

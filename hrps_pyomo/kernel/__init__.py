@@ -1,0 +1,1 @@
+"""Exact dispatch of a block by dynamic programming, compiled with Numba."""

@@ -1,0 +1,66 @@
+"""A convex cost f as the kernel sees it: a marginal cost that is linear between knots.
+
+A quadratic needs two knots. Any other cost is approximated, but cuts use the true conjugate
+f*(y) = max over p of y·p − f(p), so the approximation can loosen a bound and never falsify it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hrps_pyomo.formula import Formula
+from hrps_pyomo.physics import Array
+
+_SAMPLES = np.array([[0.1], [0.3], [0.5], [0.7], [0.9]])
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    cost: Formula
+    kw: Array
+    price: Array
+    tolerance: float  # per hour
+
+    @classmethod
+    def fit(cls, cost: Formula, top: float, tolerance: float) -> Self:
+        """Halve segments until dispatching on the approximation wastes at most `tolerance` per hour."""
+        kw = np.array([0.0, top])
+        for _ in range(60):
+            price = np.maximum.accumulate(cost.marginal(kw))
+            width, rise = np.diff(kw), np.diff(price)
+            error = np.abs(cost.marginal(kw[:-1] + _SAMPLES * width) - price[:-1] - _SAMPLES * rise).max(
+                axis=0
+            )
+            waste = error**2 * width / np.maximum(rise, 1e-300)
+            # A steep cost would ask for endless knots far out, where no good design goes.
+            coarse = (rise > 0) & (waste > tolerance * np.maximum(1.0, np.abs(price[:-1]) / 1e3) ** 2)
+            if not coarse.any():
+                break
+            kw = np.union1d(kw, (kw[:-1] + width / 2)[coarse])
+        return cls(cost, kw, np.maximum.accumulate(cost.marginal(kw)), tolerance)
+
+    def conjugate(self, price: Array) -> tuple[Array, Array]:
+        """An upper bound on f* at each price, and by how much the approximation's import falls short of it."""
+        bound, waste = np.full(len(price), -float(self.cost(0.0))), np.zeros(len(price))
+        rows = np.flatnonzero(price > self.price[0])
+        y = np.minimum(price[rows], self.price[-1])
+        above = np.searchsorted(self.price, y)
+        low, high = self.kw[above - 1], self.kw[above]
+        p = low + (high - low) * (y - self.price[above - 1]) / (self.price[above] - self.price[above - 1])
+        for attempt in range(50):
+            value, slope, curvature = self.cost.derivatives(p)
+            low, high = np.where(slope < y, p, low), np.where(slope < y, high, p)
+            # The maximum lies between `low` and `high`, and under the tangent at p.
+            slack = np.abs(y - slope) * (high - low)
+            bound[rows] = y * p - value + slack
+            if attempt == 0:
+                waste[rows] = value - y * p
+            loose = slack > self.tolerance / 10
+            if not loose.any():
+                break
+            with np.errstate(all="ignore"):
+                newton = p + (y - slope) / curvature
+            p = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            rows, y, p, low, high = rows[loose], y[loose], p[loose], low[loose], high[loose]
+        return bound, np.where(price > self.price[0], waste + bound, 0.0)

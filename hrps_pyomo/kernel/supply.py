@@ -1,0 +1,167 @@
+"""The price of power at the bus in one step, as a rising function of the power drawn.
+
+From cheap to dear: export over the limit, export, import, import over each ceiling. Spilling is free,
+so it enters where the price crosses zero. Prices are per kWh. Going over a ceiling is allowed at a price,
+which gives every block a dispatch at every point.
+"""
+
+from typing import NamedTuple
+
+from hrps_pyomo.decomposition import Given
+from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.physics import Array
+from hrps_pyomo.problem import Indices, Store
+
+
+class Site(NamedTuple):
+    """A problem in the types that Numba takes."""
+
+    dt: float
+    load: Array
+    pv_yield: Array
+    wind_yield: Array
+    buy: Array
+    sell: Array
+    step_month: Indices
+    step_class: Indices
+    curtailment: bool
+    store: Store
+    price_scale: float
+    penalty: float  # over a grid limit
+    peak_price: float
+    overrun_price: Array  # by class
+    knot_kw: Array  # the marginal nonlinear cost is linear between knots, and flat after the last
+    knot_price: Array
+
+
+class Step(NamedTuple):
+    net: float  # load less production
+    spillable: float
+    buy: float
+    sell: float
+    peak: float
+    subscribed: float
+    norm: float  # the overrun's price climbs to `overrun_price` over this many kW
+    overrun_price: float
+
+
+@inner
+def step_at(site: Site, given: Given, t: int) -> Step:
+    made = given.pv_area * site.pv_yield[t] + given.wind_area * site.wind_yield[t]
+    month, i = site.step_month[t], site.step_class[t]
+    return Step(
+        site.load[t] - made,
+        (made if site.curtailment else 0.0) + max(0.0, -site.load[t]),
+        site.buy[t],
+        site.sell[t],
+        given.peak[month],
+        given.subscribed[i],
+        given.overrun_norm[month, i],
+        site.overrun_price[i],
+    )
+
+
+@inner
+def between(x: float, x0: float, x1: float, y0: float, y1: float) -> float:
+    """The line through (x0, y0) and (x1, y1), at x."""
+    return y0 if y0 == y1 else y0 + (y1 - y0) * ((x - x0) / (x1 - x0))
+
+
+@inner
+def first_above(values: Array, low: int, high: int, x: float) -> int:
+    """The first index in [low, high) whose sorted value exceeds x, or `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] > x:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inner
+def nonlinear_price(site: Site, above: int, power: float) -> float:
+    """The marginal nonlinear cost at a power between knots `above - 1` and `above`."""
+    kw, price = site.knot_kw, site.knot_price
+    if above == len(kw):
+        return price[above - 1]
+    return between(power, kw[above - 1], kw[above], price[above - 1], price[above])
+
+
+@inner
+def grid_segment(
+    site: Site, given: Given, step: Step, start: float, end: float
+) -> tuple[float, float, float]:
+    """From a net import of `start`: how far towards `end` the price is linear, and its two end values."""
+    if start < -given.export_limit:
+        return min(end, -given.export_limit), step.sell - site.penalty, step.sell - site.penalty
+    if start < 0:
+        return min(end, 0.0), step.sell, step.sell
+    price = step.buy
+    full_overrun = step.subscribed + step.norm
+    for ceiling, surcharge in (
+        (given.import_limit, site.penalty),
+        (step.peak, site.peak_price),
+        (full_overrun, step.overrun_price),
+    ):
+        if start >= ceiling:
+            price += surcharge
+        else:
+            end = min(end, ceiling)
+    if start < step.subscribed:
+        end = min(end, step.subscribed)
+    above = first_above(site.knot_kw, 1, len(site.knot_kw), start)
+    if above < len(site.knot_kw):
+        end = min(end, site.knot_kw[above])
+    first, last = price + nonlinear_price(site, above, start), price + nonlinear_price(site, above, end)
+    if step.subscribed <= start < full_overrun:
+        first += between(start, step.subscribed, full_overrun, 0.0, step.overrun_price)
+        last += between(end, step.subscribed, full_overrun, 0.0, step.overrun_price)
+    return end, first, last
+
+
+@inner
+def _append(curve: Array, count: int, power: float, u0: float, u1: float, first: float, last: float) -> int:
+    left, right = max(u0, -power), min(u1, power)
+    if left >= right:
+        return count
+    curve[count, 0], curve[count, 1] = left, right
+    curve[count, 2], curve[count, 3] = between(left, u0, u1, first, last), between(right, u0, u1, first, last)
+    return count + 1
+
+
+@inner
+def supply_curve(site: Site, given: Given, step: Step, curve: Array) -> tuple[int, float]:
+    """Fill rows (u0, u1, price at u0, price at u1) over the storage's net charging power −P ≤ u ≤ P.
+
+    Returns the number of rows, and the net import up to which spilling pays.
+    """
+    power, net, spilled = given.power, step.net, step.spillable
+    bottom, top = net - power, net + power + spilled
+    start, spill_until, count = bottom, top, 0
+    while True:
+        end, first, last = grid_segment(site, given, step, start, top)
+        if spilled > 0 and last >= 0:
+            spill_until = start if first >= 0 else between(0.0, first, last, start, end)
+            if spill_until > bottom:
+                u = spill_until - net
+                count = _append(curve, count, power, start - net - spilled, u - spilled, first, 0.0)
+                count = _append(curve, count, power, u - spilled, u, 0.0, 0.0)
+            start, first, spilled = spill_until, max(first, 0.0), 0.0
+        count = _append(curve, count, power, start - net - spilled, end - net - spilled, first, last)
+        if end >= top or end - spilled >= net + power:
+            break
+        start = end
+    if count == 0:  # no power, or too little to tell apart from the load
+        price = 0.0 if bottom < spill_until < top else last if spilled > 0 else first
+        curve[0, 0], curve[0, 1], curve[0, 2], curve[0, 3] = -power, power, price, price
+    return max(count, 1), spill_until
+
+
+@inner
+def idle_price(curve: Array, count: int) -> float:
+    """The price with the storage at rest."""
+    row = 0
+    while row < count - 1 and curve[row, 1] < 0:
+        row += 1
+    return between(0.0, curve[row, 0], curve[row, 1], curve[row, 2], curve[row, 3])

@@ -1,0 +1,119 @@
+"""The dynamic programme: the value of stored energy λ and the bus price π at every step.
+
+Forwards, the least cost of reaching each level is kept as a stack. A step merges in its offer, then both
+ends are trimmed to the level's bounds, at prices `low` and `high`. Backwards, λ_t = clip(keep · λ_(t+1)).
+"""
+
+import math
+from typing import NamedTuple
+
+from hrps_pyomo.decomposition import Given
+from hrps_pyomo.kernel import stack as stacks
+from hrps_pyomo.kernel.compiling import entry, inner
+from hrps_pyomo.kernel.offer import storage_offer
+from hrps_pyomo.kernel.stack import JUMP, PRICE, SPREAD
+from hrps_pyomo.kernel.supply import Site, idle_price, step_at, supply_curve
+from hrps_pyomo.physics import Array
+from hrps_pyomo.problem import Indices
+
+
+class Spans(NamedTuple):
+    """Consecutive blocks. Where `level_end` is NaN the end is free, and a kWh left is worth `end_value`."""
+
+    starts: Indices
+    level_start: Array
+    level_end: Array
+    end_value: float = 0.0
+
+
+class Scratch(NamedTuple):
+    curve: Array
+    offer: Array
+    stack: Array
+    spare: Array
+    notes: Array  # a row per step, passed from the forward to the backward sweep
+
+
+LOW, HIGH, DISCHARGING, IDLE, CHARGING = range(5)
+
+
+@inner
+def clip(x: float, low: float, high: float) -> float:
+    return min(max(x, low), high)
+
+
+@inner
+def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratch) -> bool:
+    curve, offer, stack, spare, notes = scratch
+    store, capacity = site.store, stack.shape[1]
+    most_out = site.dt * given.power / store.discharge_efficiency
+    most_in = site.dt * given.power * store.charge_efficiency
+    lowest = highest = spans.level_start[block]
+    head = tail = capacity // 2
+    # Self-discharge shrinks the whole stack; it is held in units of `decay` so as not to be rewritten.
+    decay = 1.0
+    for t in range(spans.starts[block], spans.starts[block + 1]):
+        rows, _ = supply_curve(site, given, step_at(site, given, t), curve)
+        count, _ = storage_offer(site, given.power, curve, rows, offer)
+        if head < count or tail + count > capacity:
+            if 2 * (tail - head + 2 * count) > capacity:
+                return False
+            head, tail = stacks.recentre(stack, head, tail, spare)
+        decay *= store.keep
+        if decay < 1e-6:
+            stacks.rescale(stack, head, tail, decay)
+            decay = 1.0
+        if decay < 1:
+            stacks.rescale(offer, 0, count, 1 / decay)
+        spread = 0.0
+        for i in range(count):
+            spread += offer[SPREAD, i]
+        if spread > 0:
+            head, tail = stacks.merge(stack, head, tail, offer, count, spare)
+        else:
+            for i in range(count):
+                head, tail = stacks.insert(stack, head, tail, offer[PRICE, i], offer[JUMP, i])
+
+        floor, ceiling = store.min_soc * given.energy, given.energy
+        if t + 1 == spans.starts[block + 1] and not math.isnan(spans.level_end[block]):
+            floor = ceiling = spans.level_end[block]
+        lowest, highest = store.keep * lowest - most_out, store.keep * highest + most_in
+        low, high = -math.inf, math.inf
+        if lowest < floor:
+            head, low = stacks.trim_cheapest(stack, head, tail, (floor - lowest) / decay)
+            lowest = floor
+        if highest > ceiling:
+            tail, high = stacks.trim_dearest(stack, head, tail, (highest - ceiling) / decay)
+            highest = ceiling
+        row = t - spans.starts[0]
+        notes[row, LOW], notes[row, HIGH] = low / decay, high / decay
+        notes[row, DISCHARGING], notes[row, CHARGING] = curve[0, 2], curve[rows - 1, 3]
+        notes[row, IDLE] = idle_price(curve, rows)
+    return True
+
+
+@inner
+def _backward(site: Site, spans: Spans, block: int, notes: Array, value: Array, price: Array) -> None:
+    store = site.store
+    first, last = spans.starts[block] - spans.starts[0], spans.starts[block + 1] - 1 - spans.starts[0]
+    # Any value between the last trims is right for a fixed end; the local price gives a balanced cut.
+    later = spans.end_value if math.isnan(spans.level_end[block]) else notes[last, IDLE]
+    for t in range(last, first - 1, -1):
+        value[t] = clip(later, notes[t, LOW], notes[t, HIGH])
+        later = store.keep * value[t]
+        charge_below = store.charge_efficiency * value[t]
+        discharge_above = value[t] / store.discharge_efficiency + store.wear_cost
+        if charge_below > discharge_above:
+            charge_below = discharge_above = (charge_below + discharge_above) / 2
+        wanted = clip(notes[t, IDLE], charge_below, discharge_above)
+        price[t] = clip(wanted, notes[t, DISCHARGING], notes[t, CHARGING])
+
+
+@entry
+def find_values(site: Site, given: Given, spans: Spans, scratch: Scratch, value: Array, price: Array) -> bool:
+    """Fill λ and π for every step of the spans. False if the scratch stack is too short."""
+    for block in range(len(spans.level_start)):
+        if not _forward(site, given, spans, block, scratch):
+            return False
+        _backward(site, spans, block, scratch.notes, value, price)
+    return True

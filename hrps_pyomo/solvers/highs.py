@@ -1,0 +1,99 @@
+"""A linear Pyomo model compiled once for HiGHS. Each solve starts from the last basis."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from hrps_pyomo.budget import Budget, BudgetSpent
+from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
+from hrps_pyomo.models.standard_form import standard_form
+from hrps_pyomo.physics import Array
+from hrps_pyomo.problem import Indices
+from hrps_pyomo.solvers.compiled import CompiledModel, Solution
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+
+
+class HighsModel(CompiledModel):
+    """`HighsModel(model).solve(pinned)`. Later changes to the Pyomo model are not seen."""
+
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        super().__init__(model, form := standard_form(model))
+        self._highs = highspy.Highs()
+        for option, setting in _OPTIONS.items():
+            self._highs.setOptionValue(option, setting)
+        self._highs.addVars(len(form.cost), form.lower / self._unit, form.upper / self._unit)
+        self.set_costs(np.arange(len(form.cost)), form.cost)
+        self._add_scaled(self._matrix, form.row_lower / self._row_unit, form.row_upper / self._row_unit)
+
+    def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
+        unit = self._unit[columns]
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower / unit, upper / unit)
+
+    def set_costs(self, columns: Indices, costs: Array) -> None:
+        scaled = costs * self._unit[columns] / self._cost_unit
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), scaled)
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Array, like_column: int) -> None:
+        """Add `matrix` @ x ≥ `lower`, held to the precision of the variable in `like_column`."""
+        row_unit = self._unit[like_column]
+        scaled = matrix.copy()
+        scaled.data *= self._unit[scaled.indices] / row_unit
+        self._add_scaled(scaled, lower / row_unit, np.full(len(lower), np.inf))
+
+    def run(self, budget: Budget | None) -> Solution:
+        status = self._attempt(budget)
+        # A stale basis, or presolve, can leave the verdict open or wrong.
+        for presolve in ("on", "off"):
+            if status in (_Status.kOptimal, _Status.kInterrupt):
+                break
+            self._highs.clearSolver()
+            self._highs.setOptionValue("presolve", presolve)
+            status = self._attempt(budget)
+        if status == _Status.kInterrupt:
+            raise BudgetSpent
+        if status == _Status.kInfeasible:
+            raise InfeasibleError("HiGHS found no solution that meets the model's constraints and bounds.")
+        if status == _Status.kUnbounded:
+            raise UnboundedError(
+                "The model is unbounded. Bound its variables; a master needs a cut per block."
+            )
+        if status != _Status.kOptimal:
+            raise SolverError(
+                f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}. "
+                "Check the scenario for extreme values, or try another strategy."
+            )
+        found = self._highs.getSolution()
+        return self._unscaled(
+            self._highs.getObjectiveValue(), found.col_value, found.col_dual, found.row_dual
+        )
+
+    def _attempt(self, budget: Budget | None) -> Any:
+        # HiGHS's own time limit adds up over re-solves, and it does not see Ctrl-C.
+        def watch(event: Any) -> None:
+            event.interrupt(budget is not None and budget.spent)
+
+        if budget is not None:
+            self._highs.cbSimplexInterrupt.subscribe(watch)
+        try:
+            self._highs.run()
+        finally:
+            if budget is not None:
+                self._highs.cbSimplexInterrupt.unsubscribe(watch)
+        return self._highs.getModelStatus()
+
+    def _add_scaled(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model's rows. Check the scenario for extreme values.")

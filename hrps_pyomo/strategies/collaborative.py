@@ -1,0 +1,110 @@
+"""Collaborative optimisation: the double loop of the paper's equations (24) and (25)."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hrps_pyomo.budget import BudgetSpent
+from hrps_pyomo.decomposition import Layout
+from hrps_pyomo.problem import ENERGY, POWER, Indices, Problem
+from hrps_pyomo.results.outcome import Outcome
+from hrps_pyomo.strategies.contracts import Strategy, Task, require_choice, require_count
+from hrps_pyomo.strategies.master import first_guess
+from hrps_pyomo.strategies.outcomes import outcome_of
+from hrps_pyomo.strategies.outer_problem import OuterProblem
+from hrps_pyomo.strategies.outer_solvers import OUTER_SOLVERS
+from hrps_pyomo.strategies.spreading import open_subsolver
+from hrps_pyomo.strategies.subsolvers import SUBSOLVERS, require_able
+
+_STEPS = (1e-4, 1e-2, 1e-6, 1e-3)  # of the finite differences, as a share of each variable's scale
+_WINDOW = 10  # iterations over which progress is judged
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collaborative(Strategy):
+    """A general NLP solver moves the sizes and day levels; each day's dispatch is solved inside it.
+
+    It proves no bound, so its best status is "converged".
+
+    subsolver: "kernel", "highs" (the paper's second case) or "ipopt" (its first).
+    outer: "slsqp" or "ipopt".
+    tolerance: it has converged when restarts no longer lower the cost by this share.
+    """
+
+    name: ClassVar[str] = "collaborative"
+    subsolver: str = "kernel"
+    outer: str = "slsqp"
+    tolerance: float = 1e-6
+    max_rounds: int = 5000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("subsolver", self.subsolver, tuple(SUBSOLVERS))
+        require_choice("outer", self.outer, tuple(OUTER_SOLVERS))
+        require_count("max_rounds", self.max_rounds)
+
+    def require_solvable(self, problem: Problem) -> None:
+        require_able(self.subsolver, problem)
+        require_able(self.outer, problem)
+
+    def run(self, task: Task) -> Outcome | None:
+        layout, converged = Layout(task.problem, "day"), False
+        with open_subsolver(self.subsolver, layout, task) as subsolver:
+            outer = OuterProblem(layout, subsolver, task)
+            with suppress(BudgetSpent):
+                outer.evaluate(outer.master.towards(first_guess(layout)))
+                converged = self._descend(outer, task)
+        return outer.best and outcome_of(layout, outer.best, None, not converged, None)
+
+    def _descend(self, outer: OuterProblem, task: Task) -> bool:
+        """The cost has kinks, where a smooth solver stalls. Restart it with other steps until none helps."""
+        idle = 0
+        for restart in range(self.max_rounds):
+            before = _least_cost(outer)
+            outer.step = _STEPS[restart % len(_STEPS)]
+            self._run_outer_solver(outer, task)
+            if len(task.rounds) >= self.max_rounds:
+                break
+            idle = 0 if self._improves(outer, before) else idle + 1
+            if idle >= len(_STEPS):
+                return True
+        return False
+
+    def _run_outer_solver(self, outer: OuterProblem, task: Task) -> None:
+        assert outer.least is not None
+        costs: list[float] = []
+
+        def proceed() -> bool:
+            assert outer.least is not None
+            task.report(None, outer.best and outer.best.cost, outer.layout.design(outer.least.point))
+            costs.append(_least_cost(outer))
+            stalled = len(costs) > _WINDOW and not self._improves(outer, costs[-1 - _WINDOW])
+            return not stalled and len(task.rounds) < self.max_rounds
+
+        if outer.colours:
+            OUTER_SOLVERS[self.outer](
+                outer, outer.variables(outer.least.point), _rows_that_matter(outer), proceed
+            )
+        if not task.rounds:
+            proceed()
+
+    def _improves(self, outer: OuterProblem, before: float) -> bool:
+        return before - _least_cost(outer) > max(self.tolerance * abs(before), 1e-9 * outer.cost_unit)
+
+
+def _least_cost(outer: OuterProblem) -> float:
+    return math.inf if outer.least is None else outer.least.cost
+
+
+def _rows_that_matter(outer: OuterProblem) -> Indices:
+    """Two rows a day slow the outer solver, and a store that fills in a few hours does not need them."""
+    assert outer.least is not None
+    point, store = outer.least.point, outer.layout.problem.store
+    is_quick = (
+        point[ENERGY]
+        < 12 * store.charge_efficiency * store.keep ** (24 / outer.layout.problem.dt) * point[POWER]
+    )
+    return outer.design_rows if is_quick else np.append(outer.design_rows, outer.reach_rows)

@@ -1,0 +1,135 @@
+"""The Pyomo master, compiled once. Cuts go straight into HiGHS, which then restarts from its basis."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hrps_pyomo.decomposition import Cuts, Layout
+from hrps_pyomo.errors import InfeasibleError
+from hrps_pyomo.models.builders import build_master_model
+from hrps_pyomo.models.year import Constraints
+from hrps_pyomo.physics import Array
+from hrps_pyomo.problem import ENERGY, SIZES, Problem
+from hrps_pyomo.solvers.highs import HighsModel
+
+_SIZES = slice(len(SIZES))
+
+
+class Proposal(NamedTuple):
+    point: Array
+    block_costs: Array
+    objective: float  # a lower bound inside the box
+    reduced_costs: Array
+
+
+class Master:
+    """The sizes stay in a box that grows on demand, because early cuts alone leave them unbounded."""
+
+    def __init__(self, layout: Layout, constraints: Constraints | None) -> None:
+        self.layout, self.problem = layout, layout.problem
+        self.solver = HighsModel(
+            build_master_model(self.problem, block=layout.block, constraints=constraints)
+        )
+        form = self.solver.form
+        self.columns = np.concatenate([form.columns_of(name) for name in dict(layout.keys)])
+        self.block_columns = form.columns_of("block_cost")
+        self.costs, self.lower, self.upper = (
+            form.cost[self.columns],
+            form.lower[self.columns],
+            form.upper[self.columns],
+        )
+        self.matrix, self.row_lower, self.row_upper = (
+            form.matrix[:, self.columns],
+            form.row_lower,
+            form.row_upper,
+        )
+        self.smallest = self._smallest()
+        self._set_box(np.maximum(8 * typical_sizes(self.problem), 4 * self.smallest[_SIZES]))
+
+    def total_cost(self, point: Array, block_costs: Array) -> float:
+        return float(self.costs @ point + self.problem.running_weight * block_costs.sum())
+
+    def add(self, cuts: Cuts) -> None:
+        slopes, count = cuts.slopes, len(cuts.constants)
+        ends = slopes.indptr[1:]
+        rows = (
+            np.insert(-slopes.data, ends, 1.0),
+            np.insert(self.columns[slopes.indices], ends, self.block_columns),
+            slopes.indptr + np.arange(count + 1),
+        )
+        matrix = sparse.csr_array(rows, shape=(count, len(self.solver.form.cost)))
+        self.solver.add_rows(matrix, cuts.constants, like_column=self.block_columns[0])
+
+    def solve(self) -> Proposal:
+        solution = self.solver.run(None)
+        point, reduced_costs = solution.at(self.columns)
+        return Proposal(self.tidy(point), solution.values("block_cost"), solution.objective, reduced_costs)
+
+    def gain_outside_box(self, proposal: Proposal, noise: float) -> Array:
+        """For each size, the most that the cost could fall between the box and the size's cap."""
+        slope = np.minimum(proposal.reduced_costs[_SIZES], 0.0)
+        room = np.where(-slope * self.box > noise, self.problem.largest - self.box, 0.0)
+        return -slope * room
+
+    def widen(self, sizes: Array) -> None:
+        self._set_box(np.where(sizes, 4 * self.box, self.box))
+
+    def towards(self, target: Array) -> Array:
+        """The point nearest `target` on the line from the smallest design that meets the constraints."""
+        direction = self.tidy(target) - self.smallest
+        rows, change = self.matrix @ self.smallest, self.matrix @ direction
+        moving = np.abs(change) > 1e-12 * (abs(self.matrix) @ np.abs(direction))
+        room = np.where(change > 0, self.row_upper, self.row_lower)[moving] - rows[moving]
+        share = np.clip((room / change[moving]).min(initial=np.inf), 0.0, np.inf)
+        return self.tidy(self.smallest + (1.0 if share >= 1 else 0.9 * share) * direction)
+
+    def tidy(self, point: Array) -> Array:
+        """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
+        point, levels = np.clip(point, self.lower, self.upper), self.layout.columns("level_kwh")
+        point[levels] = np.clip(point[levels], self.problem.store.min_soc * point[ENERGY], point[ENERGY])
+        return point
+
+    def _smallest(self) -> Array:
+        """The cheapest point before any cut."""
+        free = np.full(len(self.block_columns), np.inf)
+        self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
+        try:
+            return self.solve().point
+        except InfeasibleError:
+            raise InfeasibleError(_no_design_message(self.problem, self.solver.form.rows)) from None
+        finally:
+            self.solver.set_bounds(self.block_columns, -free, free)
+
+    def _set_box(self, box: Array) -> None:
+        self.box = np.minimum(box, self.problem.largest)
+        self.solver.set_bounds(self.columns[_SIZES], self.problem.smallest, self.box)
+
+
+def typical_sizes(problem: Problem) -> Array:
+    """Sizes of the right order: each device could serve the peak load, the store for four hours."""
+    yields = [float(each.max()) or 1.0 for each in (problem.pv_yield, problem.wind_yield)]
+    return problem.power_scale / np.array([*yields, 1.0, 0.25])
+
+
+def first_guess(layout: Layout) -> Array:
+    """A point well inside the bounds, whose cuts say more than those of a corner."""
+    problem, point = layout.problem, np.zeros(len(layout.keys))
+    middle = (problem.smallest + problem.largest) / 2
+    point[_SIZES] = np.maximum(problem.smallest, np.minimum(typical_sizes(problem) / 3, middle))
+    point[layout.columns("level_kwh")] = (1 + problem.store.min_soc) / 2 * point[ENERGY]
+    drawn = np.maximum(problem.load, 0.0)
+    if problem.peak_charge:
+        point[layout.columns("peak_kw")] = np.maximum.reduceat(drawn, problem.month_starts[:-1])
+    point[layout.columns("subscribed_kw")] = 0.7 * drawn.max()
+    point[layout.columns("overrun_norm_kw")] = 0.3 * drawn.max()
+    return point
+
+
+def _no_design_message(problem: Problem, rows: dict[str, object]) -> str:
+    causes = {
+        "user_constraints": "The constraints contradict each other or the bounds on the sizes: loosen one.",
+        "holds_floor": "The storage needs power to hold storage.min_soc against self-discharge: "
+        "raise storage.max_power_kw or lower storage.min_energy_kwh.",
+    }
+    return " ".join(["No design is possible.", *(text for name, text in causes.items() if name in rows)])
