@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InvalidConstraintError, InvalidExpressionError
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from hrps_pyomo.errors import InputError
@@ -112,7 +112,7 @@ def _compile(model: pyo.ConcreteModel, objective: Any, fixed: list[Any]) -> Any:
             own.deactivate()
         if objective is not None:
             model.compiled_objective = pyo.Objective(expr=objective)
-        return LinearStandardFormCompiler().write(model, format="mixed", set_sense=pyo.minimize)
+        return LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED, set_sense=pyo.minimize)
     except (InvalidConstraintError, InvalidExpressionError) as error:
         raise InputError(f"The model is not linear, so it needs Ipopt: {error}") from None
     finally:
