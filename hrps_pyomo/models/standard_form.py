@@ -112,7 +112,9 @@ def _compile(model: pyo.ConcreteModel, objective: Any, fixed: list[Any]) -> Any:
             own.deactivate()
         if objective is not None:
             model.compiled_objective = pyo.Objective(expr=objective)
-        return LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED, set_sense=pyo.minimize)
+        return LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=pyo.minimize
+        )
     except (InvalidConstraintError, InvalidExpressionError) as error:
         raise InputError(f"The model is not linear, so it needs Ipopt: {error}") from None
     finally:
