@@ -36,7 +36,9 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        rows = pd.util.hash_pandas_object(self._series, categorize=False).to_numpy()
+        # Objects may be unhashable; the reader is the one to refuse them.
+        hashable = self._series.map(repr) if self._series.dtype == object else self._series
+        rows = pd.util.hash_pandas_object(hashable).to_numpy()
         return hashlib.sha256(rows.tobytes() + str(self._series.index.dtype).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:

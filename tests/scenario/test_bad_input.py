@@ -44,6 +44,8 @@ CLASSES = "grid.subscription.classes"
         ("grid.buy_price", True, "not true"),
         ("grid.buy_price", "prices.csv", "file ="),
         ("grid.buy_price", pd.DataFrame(), "Pick its column"),
+        ("grid.buy_price", pd.Series([0.1, 0.2]), "time stamps"),
+        ("grid.buy_price", pd.Series([[1], [2]], pd.date_range("2024-10-26", periods=2)), "number"),
         ("grid.buy_price.scale", True, "not true"),
         ("wind.speed.scale", 2, "Set wind.speed itself"),
         ("format", 2, "Upgrade"),
