@@ -44,6 +44,7 @@ class Task:
     workers: int = 1
     client: Any = None
     rounds: list[Round] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def report(
         self, lower: float | None, upper: float | None, design: Design, cuts: tuple[Cut, ...] = ()

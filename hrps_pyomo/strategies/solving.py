@@ -56,11 +56,11 @@ def solve(
         task = Task(problem, constraints, budget, callback, workers, client)
         outcome = strategy.run(task) or _stand_in(task)
         if outcome.stopped_early:
-            outcome = replace(outcome, warnings=(*outcome.warnings, _why_stopped(task)))
+            task.warnings.append(_why_stopped(task))
         return make_result(
             scenario,
             problem,
-            outcome,
+            replace(outcome, warnings=(*outcome.warnings, *task.warnings)),
             strategy=strategy.name,
             settings=asdict(strategy),
             gap=strategy.gap,
