@@ -1,9 +1,8 @@
 """A solve's rounds as a table that grows on the terminal."""
 
 import math
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hrps_pyomo.cli.output import tell
@@ -32,7 +31,7 @@ def show_progress(label: str, enabled: bool) -> Iterator[Callable[["Round"], Non
         gap = None if low is None or high is None else max(0.0, high - low)
         tell(_ROW.format(step.number, _money(low), _money(high), _money(gap), f"{step.seconds:.2f}"))
 
-    with _announcing_compilation() if "numba" in sys.modules else nullcontext():
+    with _announcing_compilation():
         yield show
     tell("")
 

@@ -1,10 +1,13 @@
 """Run a command so that every failure is one message and an exit status."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
+from importlib import import_module
 
 import typer
 
@@ -20,6 +23,8 @@ def run(app: typer.Typer, arguments: Sequence[str] | None) -> int:
     # Read ahead of the parser, whose own errors must come out as JSON too.
     as_json = "--json" in words and not {"-h", "--help"} & set(words)
     tolerate_any_encoding()
+    if arguments is None:
+        atexit.register(gc.freeze)  # collecting garbage on the way out takes longer than solving a year
     with stdout_kept_for_json(own_process=arguments is None) if as_json else nullcontext():
         try:
             status = typer.main.get_command(app).main(words, prog_name="hrps", standalone_mode=False) or 0
@@ -28,6 +33,18 @@ def run(app: typer.Typer, arguments: Sequence[str] | None) -> int:
         if status == INTERRUPTED and as_json:
             print_json({"status": "error", "error": "Interrupted."})
     return int(status)
+
+
+def import_strategies() -> None:
+    """Import Pyomo, Numba and pandas without the garbage collector searching them again and again."""
+    if "hrps_pyomo.strategies" in sys.modules:
+        return
+    gc.disable()
+    try:
+        import_module("hrps_pyomo.strategies")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _report(error: HrpsError, as_json: bool) -> int:

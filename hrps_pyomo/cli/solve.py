@@ -4,7 +4,7 @@ import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import on_terminal, print_json, say, tell
 from hrps_pyomo.cli.progress import show_progress
-from hrps_pyomo.cli.running import STOPPED_AT_LIMIT
+from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.errors import InputError
 
 
@@ -25,6 +25,7 @@ def solve(
     Exit status: 0 solved; 2 bad input; 3 infeasible or unbounded; 4 stopped by --time-limit or Ctrl-C,
     with the best design so far.
     """
+    import_strategies()
     from hrps_pyomo.results import require_saveable
 
     method = options.choose_strategy(strategy, block, subsolver, formulation)
