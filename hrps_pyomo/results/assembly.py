@@ -15,11 +15,12 @@ import pandas as pd
 
 from hrps_pyomo import __version__
 from hrps_pyomo.errors import SolverError
+from hrps_pyomo.files import json_ready
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import Design, Flows, Problem
 from hrps_pyomo.results.billing import Bill, bill
 from hrps_pyomo.results.feasibility import check, power_tolerance
-from hrps_pyomo.results.frozen import FrozenDict
+from hrps_pyomo.results.frozen import FrozenDict, frozen
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment
 from hrps_pyomo.results.outcome import Gap, Outcome, Round
@@ -54,7 +55,7 @@ def make_result(
     return Result(
         status="optimal" if proven else "limit" if outcome.stopped_early else "converged",
         strategy=strategy,
-        settings=FrozenDict(settings),
+        settings=frozen(json_ready(dict(settings))),
         total_cost=total,
         lower_bound=lower_bound,
         design=design,

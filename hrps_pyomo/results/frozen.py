@@ -21,5 +21,12 @@ class FrozenDict(dict[str, Value]):
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         values = handler.generate_schema(get_args(source)[0])
         return core_schema.no_info_after_validator_function(
-            cls, core_schema.dict_schema(values_schema=values)
+            frozen, core_schema.dict_schema(values_schema=values)
         )
+
+
+def frozen(value: Any) -> Any:
+    """The value with every dict in it frozen."""
+    if isinstance(value, dict):
+        return FrozenDict({key: frozen(item) for key, item in value.items()})
+    return value

@@ -20,7 +20,7 @@ def read_table(
     """The named columns, wherever they stand. Other columns, and rows such as totals, are passed over."""
     wanted = [stamps, *numbers] if stamps else list(numbers)
     cells = _cells(path, wanted)
-    decimal_comma = not any(cells[name].str.contains(".", regex=False).any() for name in numbers)
+    decimal_comma = _has_decimal_commas(pd.concat([cells[name] for name in numbers]))
     table = pd.DataFrame({name: _numbers(cells[name], decimal_comma) for name in numbers}, index=cells.index)
     unreadable = ~np.isfinite(table)
     for name in may_be_empty:
@@ -75,6 +75,14 @@ def _text(path: Path) -> str:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _has_decimal_commas(cells: pd.Series) -> bool:
+    """Only where some comma cannot be a thousands mark, as that of 4,207 could."""
+    if cells.str.contains(".", regex=False).any():
+        return False
+    with_comma = cells[cells.str.contains(",", regex=False)]
+    return not with_comma.str.fullmatch(r"-?[1-9]\d{0,2}(?:,\d{3})+").all()
 
 
 def _numbers(cells: pd.Series, decimal_comma: bool) -> np.ndarray:

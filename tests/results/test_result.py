@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import hrps_pyomo as hrps
 from hrps_pyomo.errors import SolverError
 from hrps_pyomo.problem import SIZES, Design
 from tests.results.sites import ONE_CLASS, PV, STORAGE, result_of, site, varied_result
@@ -168,3 +169,12 @@ def test_plots_are_found_on_first_use(monkeypatch):
     monkeypatch.setitem(sys.modules, "hrps_pyomo.report.plots", SimpleNamespace(ResultPlots=lambda of: [of]))
     result = result_of(site())
     assert result.plot[0] is result
+
+
+def test_a_negative_price_with_losses_is_solved_with_the_warning():
+    storage = STORAGE | {"charge_efficiency": 0.5, "max_power_kw": 30}
+    result = hrps.solve(site({"grid.buy_price": -0.1, "grid.sell_price": -0.1, "storage": storage}))
+    # Charging 20 kW and discharging 10 burns 10 kW all day.
+    assert result.total_cost == approx(-1.01 * TOTAL + 30 * 50, rel=1e-7)
+    assert "charging and discharging in one step in 24 of 24 steps" in result.warnings[0]
+    assert "240.0 kWh" in result.warnings[0]

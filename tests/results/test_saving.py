@@ -217,3 +217,10 @@ def test_tables_saved_again_by_a_spreadsheet_still_open(result, saved, style):
     assert again.to_dict() == result.to_dict()
     assert again.dispatch.to_numpy() == approx(result.dispatch.to_numpy(), rel=1e-9)
     assert again.history.to_numpy() == approx(result.history.to_numpy(), rel=1e-9, nan_ok=True)
+
+
+def test_a_thousands_mark_is_not_taken_for_a_decimal_comma(saved):
+    table = pd.read_csv(saved / "history.csv").round().astype("Int64").assign(lower_bound="4,207")
+    table.to_csv(saved / "history.csv", index=False)
+    with pytest.raises(InputError, match="lower_bound is '4,207'"):
+        hrps.read_result(saved)
