@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hrps_pyomo import __version__
-from hrps_pyomo.cli import init, solve
+from hrps_pyomo.cli import init, inspect, solve
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.running import run
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command("solve")(solve.solve)
 app.command("init")(init.init)
+app.command("inspect")(inspect.inspect)
 
 
 @app.callback(invoke_without_command=True)

@@ -46,7 +46,8 @@ def as_index(seconds: np.ndarray) -> pd.DatetimeIndex:
 
 def as_seconds(index: pd.DatetimeIndex) -> np.ndarray:
     """Seconds since 1970: in UTC where the index has a zone, else on its own clock."""
-    return np.asarray(index.values.astype("datetime64[s]").view(np.int64))
+    naive = index.tz_convert(None) if index.tz else index
+    return np.asarray(naive.to_numpy().astype("datetime64[s]").view(np.int64))
 
 
 def wall_clock(instants: np.ndarray, timezone: str) -> np.ndarray:
@@ -88,5 +89,5 @@ def show_duration(seconds: int) -> str:
     return counted(seconds, "second")
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -131,7 +131,8 @@ def _check_currency(unit: Unit, currency: str, options: FileSeries | None) -> li
     exchange = ", or give the exchange rate as scale" if options else ""
     code = "USD" if unit.currency == "$" else unit.currency
     raise InputError(
-        f'the prices are in {unit.currency} but the scenario is in {currency}; set currency = "{code}"{exchange}'
+        f"the prices are in {unit.currency} but the scenario is in {currency}; "
+        f'set currency = "{code}"{exchange}'
     )
 
 
@@ -172,7 +173,8 @@ def _without_negatives(
     if (wrong := np.flatnonzero(used & (values < floor))).size:
         raise InputError(
             f"{quantity.name.lower()} cannot be negative, but it is {values[wrong[0]]:g} {quantity.value} at "
-            f"{show_time(edges[wrong[0]], grid.timezone)} ({counted(wrong.size, 'such value')}); if that number "
+            f"{show_time(edges[wrong[0]], grid.timezone)} ({counted(wrong.size, 'such value')}); "
+            "if that number "
             "marks a missing value, give it as missing and set fill; or set min = 0"
         )
     warnings = [f"set {counted(used.sum(), 'small negative value')} to zero"] if used.any() else []

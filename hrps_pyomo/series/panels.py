@@ -24,7 +24,7 @@ def on_panels(
 
     middles = grid.index + pd.Timedelta(seconds=grid.step_seconds / 2)
     sun = pvlib.solarposition.ephemeris(middles, latitude, longitude)
-    zenith, day = sun["zenith"].to_numpy(), middles.dayofyear.to_numpy()
+    zenith, day = sun["zenith"].to_numpy(), middles.day_of_year.to_numpy()
     at_night = irradiance[zenith > 96].sum()
     if np.ptp(irradiance) > 0 and at_night > _MOST_LIGHT_AT_NIGHT * irradiance.sum():
         raise InputError(

@@ -6,9 +6,10 @@ import pandas as pd
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import as_seconds, standard_offset
 from hrps_pyomo.series.grid import FIRST_YEAR, LAST_YEAR
+from hrps_pyomo.series.instants import RepeatedTimeError, Stamped, WrongClockError
 from hrps_pyomo.series.samples import Samples
 from hrps_pyomo.series.specs import FileSeries
-from hrps_pyomo.series.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
+from hrps_pyomo.series.timeline import to_intervals
 from hrps_pyomo.series.units import Quantity, parse_unit
 
 

@@ -152,7 +152,7 @@ def unit_choices(quantity: Quantity | None, currency: str) -> str:
 
 def unit_in_heading(heading: str) -> Unit | None:
     """The unit in "Price [€/MWh]", "load_kw", "price_eur_mwh" or "Wirkleistung in kW"."""
-    plain = _plain(heading)
+    plain = _plain(re.sub(r"(?<=[a-z]{3})(?=[kKM]?Wh?$)", " ", heading))
     for bracketed in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", plain):
         if unit := _unit_among_words(bracketed, bracketed=True):
             return unit

@@ -127,7 +127,10 @@ def read_stamps(
     stamps = Stamps(start.days(order or "dmy"), start.seconds, start.offset, None, order, warnings)
     if dated and (wrong := np.flatnonzero(stamps.day == NO_DAY)).size:
         raise unreadable(table, column, wrong[0], f' as date_order = "{order}"' if order else "")
-    if has_end.all():
+    if has_end.all() and not dated and len(np.unique(end.seconds)) <= 2 < len(np.unique(start.seconds)):
+        # "13:00-05:00" looks like an interval, but intervals do not all end together.
+        stamps.offset = -end.seconds.astype(float)
+    elif has_end.all():
         clock = end.seconds - start.seconds
         stamps.length = np.where(
             end.dated, (end.days(order or "dmy") - stamps.day) * DAY + clock, clock % DAY

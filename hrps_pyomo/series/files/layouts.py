@@ -1,7 +1,6 @@
 """Which columns tell the time, and in what way."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,14 +8,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.series.files.framing import NO_STAMPS, is_date
-from hrps_pyomo.series.files.numbers import holds_numbers, is_number
+from hrps_pyomo.series.files.day_rows import values_of_a_day
+from hrps_pyomo.series.files.framing import NO_STAMPS, is_date, is_time
+from hrps_pyomo.series.files.headings import names_time
+from hrps_pyomo.series.files.numbers import holds_numbers
 from hrps_pyomo.series.files.shapes import shape_of, squeezed, words_of
 from hrps_pyomo.series.files.spellings import month_number, spelling_of
 from hrps_pyomo.series.files.table import Column, Table, before_bracket
 from hrps_pyomo.series.files.zones import MARKS, names_zone, zones_in
 
-PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _PARTS = {
     "year": r"year|yr|yyyy|annee|an|jahr|ano|anno|jaar",
     "month": r"month|mo|mon|mm|mois|monat|mes|mese|maand",
@@ -28,7 +28,6 @@ _PERIOD = re.compile(
     r"|interval|halfhour|time|hhmm|hrmn|zeit|uhrzeit|viertelstunde)"
     r"(ending|end|beginning|starting|start|ofday|number|no|id|utc|[a-z]st|cet)?"
 )
-_TIME_WORDS = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|horodat|fecha|^(ts|t|dt|utc|start|end)$")
 _END_WORDS = frozenset(
     ("end", "ending", "ended", "to", "until", "fin", "bis", "ende", "hasta", "fine", "tot", "he")
 )
@@ -80,12 +79,12 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
     names = named if isinstance(named, tuple) else () if named is None else (named,)
     columns = [table.find(name) for name in names] or list(table.columns)
     dates = [each for each in columns if _mostly(each, is_date)]
-    times = [each for each in columns if each not in dates and _mostly(each, _is_time)]
+    times = [each for each in columns if each not in dates and _mostly(each, is_time)]
     layout = Layout(unused=dates + times)
     rest = [each for each in columns if each not in layout.unused]
     layout.parts = _parts(rest)
     rest = [each for each in rest if each not in layout.parts.values()]
-    counts = [each for each in rest if _counts_time(each, bool(names) or (each.position == 1 and not dates))]
+    counts = [each for each in rest if _counts_time(each, bool(names) or each.position == 1, bool(dates))]
     layout.unused += [*counts, *layout.parts.values()]
 
     date, date_end = _start_and_end(dates)
@@ -110,18 +109,13 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         if not layout.period and whole and not any(each.name for each in columns):
             layout.period = _unnamed_hour(layout, rest)
         if not layout.period:
-            layout.per_day = _values_of_a_day([each for each in table.columns if each not in layout.unused])
+            layout.per_day = values_of_a_day([each for each in table.columns if each not in layout.unused])
     layout.zone = next((each for each in table.columns if _holds_zones(each)), None)
     return layout
 
 
 def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
     return 2 * sum(map(test, column.sample)) > len(column.sample)
-
-
-def _is_time(cell: str) -> bool:
-    spelling = spelling_of(shape := shape_of(cell))
-    return bool(spelling and spelling.hour and not spelling.date and not is_number(shape))
 
 
 def _has_times(column: Column) -> bool:
@@ -205,12 +199,12 @@ def _is_period(column: Column) -> bool:
     return bool(_PERIOD.fullmatch(_bare_name(column))) and _integers_within(column, 0, 2400)
 
 
-def _counts_time(column: Column, expected: bool) -> bool:
-    named = any(_TIME_WORDS.search(word) for word in words_of(column.name))
-    if not named and not expected:
+def _counts_time(column: Column, expected: bool, beside_dates: bool) -> bool:
+    named = names_time(column.name)
+    if not named and (beside_dates or not expected):
         return False
     numbers = _plain_numbers(column)
-    if ((numbers > 20_000) & (numbers < 80_000)).all():
+    if not beside_dates and ((numbers > 20_000) & (numbers < 80_000)).all():
         return named or bool((np.diff(numbers) > 0).all() and np.median(np.diff(numbers[:20])) < 1)
     epoch = any(((numbers > 3e8 * tick) & (numbers < 4.2e9 * tick)).all() for tick in (1, 1e3, 1e6, 1e9))
     return epoch and len(set(numbers)) > 1
@@ -223,59 +217,3 @@ def _whole_days(count: Column) -> bool:
 def _holds_zones(column: Column) -> bool:
     marks = all(cell.upper() in MARKS and cell.upper() not in ("Z", "EST", "WEST") for cell in column.sample)
     return bool(column.sample) and (names_zone(column.name) or (marks and len(set(column.sample)) <= 2))
-
-
-def _values_of_a_day(columns: list[Column]) -> list[Column]:
-    """Columns headed by times, or numbered through a day, or with no headings and as many as a day has."""
-    timed = [each for each in columns if heading_time(each)]
-    if len(timed) >= 23:
-        return _largest_family(timed, lambda name: re.sub(r"\d+|[ap]\.?m", "", name.lower()))
-    numbered = _largest_family(
-        [each for each in columns if len(re.findall(r"\d+", each.name)) == 1],
-        lambda name: re.sub(r"\s*\d+", "#", name.lower()),
-    )
-    numbers = [int(re.findall(r"\d+", each.name)[0][:9]) for each in numbered]
-    if numbers and numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers))):
-        return numbered if periods_in_a_day(len(numbered)) else []
-    if any(each.name for each in columns):
-        return []
-    run: list[Column] = []
-    for column in columns:
-        if holds_numbers(column):
-            run.append(column)
-        elif periods_in_a_day(len(run)):
-            break
-        else:
-            run = []
-    # A lone first number is the record's type, on the other side of the date.
-    run = run[1:] if len(run) > 1 and run[1].position - run[0].position > 1 else run
-    return run if periods_in_a_day(len(run)) else []
-
-
-def _largest_family(columns: list[Column], family: Callable[[str], str]) -> list[Column]:
-    families = defaultdict(list)
-    for column in columns:
-        families[family(column.name)].append(column)
-    numeric = [each for each in families.values() if any(map(holds_numbers, each))]
-    large = [each for each in numeric if len(each) >= 23]
-    if len(large) > 1:
-        raise InputError(
-            f"each row holds a day of several series, from {large[0][0]} and from {large[1][0]}; keep one of them"
-        )
-    return large[0] if large else []
-
-
-def periods_in_a_day(columns: int) -> int | None:
-    """The periods of an ordinary day, given columns for those or for a day of 25 hours."""
-    return next((count for count in PERIODS_IN_A_DAY if columns in (count, count + count // 24)), None)
-
-
-def heading_time(column: Column) -> str | None:
-    """The time or interval in a heading such as "00:30" or "kWh 00:00-00:30"."""
-    found = re.search(
-        r"\d{1,2}[:h]\d\d.*(?:\d|[ap]\.?m\.?)|\d{1,2}[:h]\d\d|\d{1,2} ?[ap]m", column.name, re.I
-    )
-    if found and _is_time(found[0]):
-        return found[0]
-    hours = re.fullmatch(r"(\d\d?) ?[-–] ?(\d\d?) ?h?", column.name)
-    return f"{hours[1]}:00 - {hours[2]}:00" if hours else None

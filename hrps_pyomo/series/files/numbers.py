@@ -103,7 +103,8 @@ def read_numbers(
             groups.append((form, rows))
         elif not is_missing(shape):
             raise InputError(
-                f"{cell_at(rows[0])} is not a number; correct it, or if it marks a missing value give it as missing"
+                f"{cell_at(rows[0])} is not a number; correct it, "
+                "or if it marks a missing value give it as missing"
             )
     warnings: tuple[str, ...] = ()
     decimal = decimal or _evident_decimal(cells, groups)

@@ -7,18 +7,20 @@ import numpy as np
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted, fixed_zone_name, standard_offset, wall_clock
 from hrps_pyomo.series.files.dates import Stamps
+from hrps_pyomo.series.files.doubts import doubts_about_values, doubts_about_zone, remedy_for_repeats
 from hrps_pyomo.series.files.layouts import Layout, find_layout, says_end, says_start
 from hrps_pyomo.series.files.numbers import read_numbers
 from hrps_pyomo.series.files.opening import open_table
-from hrps_pyomo.series.files.shapes import listed, squeezed
+from hrps_pyomo.series.files.shapes import squeezed
 from hrps_pyomo.series.files.stamping import divide_days, read_days
 from hrps_pyomo.series.files.table import Column, Table
 from hrps_pyomo.series.files.values import choose_columns, declared_unit, settle_unit
 from hrps_pyomo.series.files.zones import zones_in, zones_in_notes
+from hrps_pyomo.series.instants import RepeatedTimeError, Stamped, WrongClockError
 from hrps_pyomo.series.samples import Samples, usual_step
 from hrps_pyomo.series.specs import FileSeries
-from hrps_pyomo.series.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
-from hrps_pyomo.series.units import Quantity, Unit, names_other_power, parse_unit
+from hrps_pyomo.series.timeline import to_intervals
+from hrps_pyomo.series.units import Quantity, Unit, parse_unit
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,12 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
             if zone == zones[-1]:
                 raise
         except RepeatedTimeError as error:
-            raise InputError(f"{error}; {_remedy_for_repeats(table, layout, columns)}") from None
+            raise InputError(f"{error}; {remedy_for_repeats(table, layout, columns)}") from None
 
     local = bool(np.isnan(stamped.offset).any())
     warnings = [*table.warnings, *numbers.warnings, *days.warnings, *warnings, *repairs]
-    warnings += _doubts_about_zone(edges, zone, spec.timezone, declared) if local else []
-    warnings += _doubts_about_values(columns[0], unit, values)
+    warnings += doubts_about_zone(edges, zone, spec.timezone, declared) if local else []
+    warnings += doubts_about_values(columns[0], unit, values)
     samples = Samples(
         edges,
         values,
@@ -132,8 +134,9 @@ def _stamps_at_end(
         return False
     if spec.stamps:
         return spec.stamps == "end"
-    if says_end(layout.heading) or says_start(layout.heading):
-        return says_end(layout.heading)
+    for heading in (*(each.heading for each in (layout.time, layout.period) if each), layout.heading):
+        if says_end(heading) or says_start(heading):
+            return says_end(heading)
     first, last = int(stamped.wall.argmin()), int(stamped.wall.argmax())
     if ends_at_24 and stamped.wall[first] % DAY:
         return True
@@ -150,71 +153,12 @@ def _stamps_at_end(
         offset = wall_clock(stamped.wall[[first]], zone)[0] - stamped.wall[first]
     if offset == step and not late:
         warnings.append(
-            f'{shape}, as whole days of UTC do; read as stamps = "start"; if they are ends, set stamps = "end"'
+            f'{shape}, as whole days of UTC do; read as stamps = "start"; if they are ends, '
+            'set stamps = "end"'
         )
         return False
     warnings.append(f'{shape}, so they are read as stamps = "end"; set stamps to be sure')
     return True
-
-
-def _remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
-    for column in table.columns:
-        if column not in (*layout.columns, *layout.unused, *values):
-            kinds = column.cells.unique()
-            if 1 < len(kinds) <= len(table.lines) / 2 and _parts_evenly(column, len(kinds)):
-                names = kinds.to_pylist()
-                example = f'where = {{ "{column.name or column.position}" = "{names[0]}" }}'
-                return f"choose the rows of one series, as with {example}; {column} holds {listed(names)}"
-    return (
-        "delete one of them; or if the clocks go back then, set timezone to the zone of the stamps, "
-        'such as "Europe/Paris"; or if the hour is in another column, name both with time_column'
-    )
-
-
-def _parts_evenly(column: Column, kinds: int) -> bool:
-    """Whether a column looks like the name of a site or a channel rather than a flag or a measurement."""
-    counts = column.cells.value_counts().field("counts").to_numpy()
-    return kinds <= 1000 and bool(np.median(counts) >= 0.6 * counts.max())
-
-
-def _doubts_about_zone(
-    edges: np.ndarray, zone: str, stated: str | None, declared: tuple[str, ...]
-) -> list[str]:
-    days = np.linspace(edges[0], edges[-1], 25).astype(np.int64)
-    clock = wall_clock(days, zone)
-    differing = [each for each in declared if not np.array_equal(wall_clock(days, each), clock)]
-    if stated and declared and len(differing) == len(declared):
-        return [f'the file says that its clock is {declared[0]}, but it is read with timezone = "{stated}"']
-    if not stated and differing and zone == declared[0] and np.ptp(clock - days) == 0:
-        return [
-            f'read with summer time, as in {zone}; for a clock without it, set timezone = "{differing[0]}"'
-        ]
-    return []
-
-
-def _doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
-    doubts = []
-    if names_other_power(column.heading):
-        doubts.append(
-            "the heading names apparent or reactive power, which is read as if it were active power"
-        )
-    known = values[~np.isnan(values)]
-    if (
-        unit
-        and unit.per_interval
-        and len(known) > 20
-        and (np.diff(known) >= 0).all()
-        and len(np.unique(known)) > 10
-    ):
-        doubts.append(
-            "the values never fall, like a meter's running total; they are read as energy per interval"
-        )
-    for marker in (-999.0, -9999.0, -99999.0):
-        if (count := np.count_nonzero(known == marker)) and not (known[known != marker] < marker / 2).any():
-            doubts.append(
-                f"{counted(count, 'value')} of {marker:g} may mark gaps; if so, set missing = {marker:g}"
-            )
-    return doubts
 
 
 def _placed_within_intervals(samples: Samples, table: Table, may_move: bool, timezone: str) -> Samples:

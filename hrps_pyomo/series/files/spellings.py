@@ -75,6 +75,8 @@ def spelling_of(shape: str) -> Spelling | None:
         return None
     if whole := _single(shape, 0):
         return whole
+    if hours := re.fullmatch(r"(99?) ?[-–] ?(99?) ?h?", shape):
+        return Spelling(hour=hours.span(1), end=Spelling(hour=hours.span(2)))
     for between in _BETWEEN.finditer(shape):
         start, end = _single(shape[: between.start()], 0), _single(shape[between.end() :], between.end())
         if start and end and start.hour and end.hour and (start.date or not end.date):
@@ -94,7 +96,7 @@ def _single(shape: str, at: int) -> Spelling | None:
         rest = shape[:first] + " " * (last - first) + shape[last:]
         date = _date(rest, at)
         # With no date, "00:00-00:15" is an interval and not an offset.
-        if date is None and (rest.strip() or (zone and zone["sign"] in ("-", "−"))):
+        if date is None and (rest.strip() or (zone and zone["sign"] == "-" and ":" in zone[0])):
             continue
         hours = zone and span(zone, "hours")
         return replace(

@@ -8,7 +8,8 @@ import pyarrow as pa
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, readings, standard_offset
 from hrps_pyomo.series.files.dates import NO_DAY, Stamps, days_since_1970, read_stamps, unreadable
-from hrps_pyomo.series.files.layouts import PERIODS_IN_A_DAY, Layout, heading_time, periods_in_a_day
+from hrps_pyomo.series.files.day_rows import PERIODS_IN_A_DAY, heading_time, periods_in_a_day
+from hrps_pyomo.series.files.layouts import Layout
 from hrps_pyomo.series.files.numbers import read_numbers
 from hrps_pyomo.series.files.spellings import month_number
 from hrps_pyomo.series.files.table import Column, Table
@@ -61,7 +62,7 @@ def divide_days(
             seconds = numbers * HOUR + minutes * MINUTE
         elif numbers.max() >= 1500 and (numbers % 100 < 60).all():
             seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
-        elif numbers.min() == 0 and numbers.max() <= 24:
+        elif numbers.max() <= 23 + (numbers.min() == 0):
             seconds = numbers * HOUR
         else:
             periods = numbers - min(numbers.min(), 1)
@@ -71,6 +72,7 @@ def divide_days(
             if count is None:
                 raise InputError(
                     f"{layout.period} counts from {numbers.min()} to {numbers.max()}, which is not the hours, "
+                    ""
                     "half hours or quarter hours of a day; give whole days, or a column of clock times"
                 )
             return _from_periods(days, periods, count, values.ravel(), timezone)
@@ -117,7 +119,8 @@ def _from_periods(
     np.maximum.at(last, date[given], periods[given] + 1)
     if (over := np.flatnonzero(last > np.maximum(in_day, count))).size:
         raise InputError(
-            f"{np.datetime64(int(dates[over[0]]), 'D')} has {last[over[0]]} periods, but only {in_day[over[0]]} "
+            f"{np.datetime64(int(dates[over[0]]), 'D')} has {last[over[0]]} periods, "
+            f"but only {in_day[over[0]]} "
             f"fit in that day in {timezone}; set timezone to the zone in which the file was made"
         )
     elapsed = np.where(in_day < count, last <= in_day, last > count)[date]

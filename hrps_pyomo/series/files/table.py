@@ -56,9 +56,10 @@ class Table:
     facts: tuple[tuple[str, str], ...] = ()
     """Names and values found above and below the rows."""
     warnings: tuple[str, ...] = ()
+    row_word: str = "row"
 
     def place(self, row: int) -> str:
-        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{self.row_word} {self.lines[row]}"
 
     def find(self, name: str | int) -> Column:
         """The column with this heading, in any case or spacing and with or without its bracketed unit."""
@@ -128,5 +129,6 @@ def _same_value(cell: str, wanted: str | float | bool) -> bool:
 
 def _suggestion(name: str, names: list[str]) -> str:
     near = [each for each in names if squeezed(name) and squeezed(name) in squeezed(each)]
-    near = near or difflib.get_close_matches(name, names, n=1)
+    lowered = {each.lower(): each for each in names}
+    near = near or [lowered[each] for each in difflib.get_close_matches(name.lower(), lowered, n=1)]
     return f"did you mean {near[0]!r}? " if near else ""

@@ -82,6 +82,8 @@ def declared_unit(table: Table, columns: list[Column], in_cells: frozenset[str])
     noted = {
         find_unit(value.strip("[]()")) for name, value in table.facts if _UNIT_KEYS.fullmatch(squeezed(name))
     }
+    if not any(each.name for each in table.columns):
+        noted |= {find_unit(name) for name, _ in table.facts if len(name) > 1}
     units = [unit for unit in noted if unit]
     return (units[0], "the note above the table") if len(units) == 1 else None
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.files.binary import typed_table
-from hrps_pyomo.series.files.framing import facts_in
+from hrps_pyomo.series.files.headings import facts_in
 from hrps_pyomo.series.files.table import Table
 
 _EPW_COLUMNS = {

@@ -1,0 +1,146 @@
+"""`hrps inspect`"""
+
+import sys
+import textwrap
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from hrps_pyomo.cli.options import JsonOption
+from hrps_pyomo.cli.output import print_json, print_table, say
+from hrps_pyomo.errors import InputError
+
+_SHOWN_GAPS = 5
+_STAMPS = {
+    "start": "the start of each interval",
+    "end": "the end of each interval",
+    "intervals": "whole intervals",
+}
+
+
+def _text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx, Parquet or weather file.")],
+    column: Annotated[str | None, _text("NAME", "The values' heading, or their column's number.")] = None,
+    unit: Annotated[str | None, _text("UNIT", "Such as kW, kWh, W/m2, m/s or EUR/MWh.")] = None,
+    timezone: Annotated[str | None, _text("ZONE", "The clock of stamps that carry no offset.")] = None,
+    stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What each stamp marks.")] = None,
+    where: Annotated[list[str] | None, _text("COLUMN=VALUE", "Keep only these rows. Repeatable.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,
+    time_column: Annotated[list[str] | None, _text("NAME", "A column of the time. Repeatable.")] = None,
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="As in 01/02/2024.")] = None,
+    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "A code page, such as cp1250.")] = None,
+    missing: Annotated[str | None, _text("VALUE", "What stands for a missing value.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show how a data file is understood, and the line that reads it in a scenario."""
+    from pydantic import ValidationError
+
+    from hrps_pyomo.series import FileSeries
+    from hrps_pyomo.series.inspection import inspect_file
+
+    try:
+        spec = FileSeries(
+            file=file,
+            column=column,
+            unit=unit,
+            timezone=timezone,
+            stamps=stamps,
+            where=dict(map(_condition, where)) if where else None,
+            sheet=sheet,
+            time_column=tuple(time_column) if time_column else None,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            missing=_number_or_text(missing),
+        )
+    except ValidationError as invalid:
+        fault = invalid.errors()[0]
+        raise InputError(f"--{fault['loc'][0]}: {fault['msg'].removeprefix('Value error, ')}") from None
+    document = inspect_file(spec)
+    if as_json:
+        print_json(document)
+    else:
+        _print_summary(document)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"--where {text}: write it as COLUMN=VALUE, such as --where site=Depot")
+    return name.strip(), value.strip()
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    with suppress(ValueError):
+        if text and text[-1].isdigit():
+            return float(text)
+    return text
+
+
+def _print_summary(document: dict[str, Any]) -> None:
+    time = ", ".join(map(str, document["time_columns"]))
+    if document["values_per_row"] > 1:
+        time += f"; one row a day, in {document['values_per_row']} columns"
+    columns = [textwrap.shorten(str(each), 32, placeholder=" …") for each in document["columns"]]
+    facts = {
+        "File": f"{document['file']}: {document['format']}, {document['rows']:,} rows",
+        "Columns": ", ".join(columns if len(columns) <= 24 else [*columns[:20], "…", columns[-1]]),
+        "Time": time + (f" (date order {document['date_order']})" if document["date_order"] else ""),
+        "Stamps": f"{_STAMPS[document['stamps']]}, {document['timezone'] or 'with their own offsets'}",
+        "Step": f"{document['step_minutes']:,g} minutes",
+        "Span": "a typical year" if document["typical_year"] else f"{document['start']} to {document['end']}",
+    }
+    for name, fact in facts.items():
+        say(f"{name:9}{fact}")
+    series = [each for each in document["series"] if "error" not in each]
+    say()
+    print_table(("Column", "Unit", "Values", "Gaps", "Mean", "Min", "Max"), map(_row, series), "<<>>>>>")
+    notes = [f"{each['column']}: {each['error']}" for each in document["series"] if "error" in each]
+    if len(document["series"]) == 1:
+        notes += [
+            f"Gap of {gap['minutes']:,} minutes from {gap['start']}" for gap in document["gaps"][:_SHOWN_GAPS]
+        ]
+    for warning in dict.fromkeys(warning for each in series for warning in each["warnings"]):
+        names = [str(each["column"]) for each in series if warning in each["warnings"]]
+        notes.append(f"Note{'' if len(names) == len(series) else ' on ' + ', '.join(names)}: {warning}")
+    say("".join(f"\n{note}" for note in notes) + "\n" * bool(notes))
+    say(
+        "Paste into a scenario:"
+        if len(series) == 1
+        else "Paste into a scenario, or choose one with --column:"
+    )
+    for each in [each for each in series if each["unit"]] or series[:1]:
+        say(_printable_toml(each["line"]))
+
+
+def _row(series: dict[str, Any]) -> list[str]:
+    unit = series["unit"] or "?"
+    if series["statistics_unit"] != series["unit"]:
+        unit += f", shown as {series['statistics_unit']}"
+    statistics = (
+        f"{series[key]:,.{3 if abs(series[key]) >= 1 else 6}f}".rstrip("0").rstrip(".")
+        for key in ("mean", "min", "max")
+    )
+    return [
+        str(series["column"] or "all"),
+        unit,
+        f"{series['count']:,}",
+        f"{series['gap_count']:,}",
+        *statistics,
+    ]
+
+
+def _printable_toml(line: str) -> str:
+    """On a console that lacks a name's letters, escape them as TOML does, so that the line still works."""
+    try:
+        line.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
+    except UnicodeEncodeError:
+        return "".join(each if each.isascii() else f"\\U{ord(each):08x}" for each in line)
+    return line

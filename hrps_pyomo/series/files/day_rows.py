@@ -1,0 +1,62 @@
+"""Files with one row a day and a column for each period."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.series.files.framing import is_time
+from hrps_pyomo.series.files.numbers import holds_numbers
+from hrps_pyomo.series.files.table import Column
+
+PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
+
+
+def values_of_a_day(columns: list[Column]) -> list[Column]:
+    """Columns headed by times, or numbered through a day, or with no headings and as many as a day has."""
+    timed = [each for each in columns if heading_time(each)]
+    if len(timed) >= 23:
+        return _largest_family(timed, lambda name: re.sub(r"\d+|[ap]\.?m", "", name.lower()))
+    numbered = _largest_family(
+        [each for each in columns if len(re.findall(r"\d+", each.name)) == 1],
+        lambda name: re.sub(r"\s*\d+", "#", name.lower()),
+    )
+    numbers = [int(re.findall(r"\d+", each.name)[0][:9]) for each in numbered]
+    if numbers and numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers))):
+        return numbered if periods_in_a_day(len(numbered)) else []
+    if any(each.name for each in columns):
+        return []
+    run: list[Column] = []
+    for column in columns:
+        if holds_numbers(column) and (not run or column.position == run[-1].position + 1):
+            run.append(column)
+        elif periods_in_a_day(len(run)):
+            break
+        else:
+            run = [column] if holds_numbers(column) else []
+    return run if periods_in_a_day(len(run)) else []
+
+
+def _largest_family(columns: list[Column], family: Callable[[str], str]) -> list[Column]:
+    families = defaultdict(list)
+    for column in columns:
+        families[family(column.name)].append(column)
+    numeric = [each for each in families.values() if any(map(holds_numbers, each))]
+    large = [each for each in numeric if len(each) >= 23]
+    if len(large) > 1:
+        raise InputError(
+            f"each row holds a day of several series, from {large[0][0]} and from {large[1][0]}; "
+            "keep one of them"
+        )
+    return large[0] if large else []
+
+
+def periods_in_a_day(columns: int) -> int | None:
+    """The periods of an ordinary day, given columns for those or for a day of 25 hours."""
+    return next((count for count in PERIODS_IN_A_DAY if columns in (count, count + count // 24)), None)
+
+
+def heading_time(column: Column) -> str | None:
+    """The time or interval in a heading such as "00:30" or "kWh 00:00-00:30"."""
+    found = re.search(r"\d(?:.*(?:\d|[ap]\.?m\b))?", column.name, re.IGNORECASE)
+    return next((text for text in (column.name, found and found[0]) if text and is_time(text)), None)

@@ -1,0 +1,69 @@
+"""What to tell the user when a file reads, but perhaps not as meant, or repeats its times."""
+
+import numpy as np
+
+from hrps_pyomo.series.clock import counted, wall_clock
+from hrps_pyomo.series.files.layouts import Layout
+from hrps_pyomo.series.files.shapes import listed
+from hrps_pyomo.series.files.table import Column, Table
+from hrps_pyomo.series.units import Unit, names_other_power
+
+
+def remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
+    for column in table.columns:
+        if column not in (*layout.columns, *layout.unused, *values):
+            kinds = column.cells.unique()
+            if 1 < len(kinds) <= len(table.lines) / 2 and _parts_evenly(column, len(kinds)):
+                names = kinds.to_pylist()
+                example = f'where = {{ "{column.name or column.position}" = "{names[0]}" }}'
+                return f"choose the rows of one series, as with {example}; {column} holds {listed(names)}"
+    return (
+        "delete one of them; or if the clocks go back then, set timezone to the zone of the stamps, "
+        'such as "Europe/Paris"; or if the hour is in another column, name both with time_column'
+    )
+
+
+def _parts_evenly(column: Column, kinds: int) -> bool:
+    """Whether a column looks like the name of a site or a channel rather than a flag or a measurement."""
+    counts = column.cells.value_counts().field("counts").to_numpy()
+    return kinds <= 1000 and bool(np.median(counts) >= 0.6 * counts.max())
+
+
+def doubts_about_zone(
+    edges: np.ndarray, zone: str, stated: str | None, declared: tuple[str, ...]
+) -> list[str]:
+    days = np.linspace(edges[0], edges[-1], 25).astype(np.int64)
+    clock = wall_clock(days, zone)
+    differing = [each for each in declared if not np.array_equal(wall_clock(days, each), clock)]
+    if stated and declared and len(differing) == len(declared):
+        return [f'the file says that its clock is {declared[0]}, but it is read with timezone = "{stated}"']
+    if not stated and differing and zone == declared[0] and np.ptp(clock - days) == 0:
+        return [
+            f'read with summer time, as in {zone}; for a clock without it, set timezone = "{differing[0]}"'
+        ]
+    return []
+
+
+def doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
+    doubts = []
+    if names_other_power(column.heading):
+        doubts.append(
+            "the heading names apparent or reactive power, which is read as if it were active power"
+        )
+    known = values[~np.isnan(values)]
+    if (
+        unit
+        and unit.per_interval
+        and len(known) > 20
+        and (np.diff(known) >= 0).all()
+        and len(np.unique(known)) > 10
+    ):
+        doubts.append(
+            "the values never fall, like a meter's running total; they are read as energy per interval"
+        )
+    for marker in (-999.0, -9999.0, -99999.0):
+        if (count := np.count_nonzero(known == marker)) and not (known[known != marker] < marker / 2).any():
+            doubts.append(
+                f"{counted(count, 'value')} of {marker:g} may mark gaps; if so, set missing = {marker:g}"
+            )
+    return doubts

@@ -1,0 +1,67 @@
+"""Small synthetic series, and reading them back."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from hrps_pyomo.series import FileSeries, Quantity, TimeGrid, lay_on_grid, read_samples
+
+PARIS = "Europe/Paris"
+SPRING, AUTUMN = "2024-03-30", "2024-10-26"
+
+
+def series(start="2024-01-14", days=3, minutes=30, zone=PARIS):
+    """Whole local days of values that all differ, so that any shift shows."""
+    end = pd.Timestamp(start) + pd.Timedelta(days=days)
+    index = pd.date_range(start, end, freq=f"{minutes}min", tz=zone, inclusive="left")
+    return pd.Series((np.arange(len(index)) * 37 % 1009) * 2.25 + 0.5, index)
+
+
+def ends(truth):
+    return truth.index + (truth.index[1] - truth.index[0])
+
+
+def comma(value):
+    return str(value).replace(".", ",")
+
+
+def text(truth, header, row):
+    """`row(start, end, value)` writes one line."""
+    lines = [row(*each) for each in zip(truth.index, ends(truth), truth, strict=True)]
+    return "\n".join([header, *lines] if header else lines) + "\n"
+
+
+def tidy(truth, name="load_kw"):
+    return text(truth, f"time,{name}", lambda t, _, v: f"{t.isoformat()},{v}")
+
+
+def by_day(truth):
+    return [(day, list(values)) for day, values in truth.groupby(truth.index.date)]
+
+
+def read(folder, content, quantity=Quantity.POWER, zone=PARIS, **options):
+    return read_samples(write(folder, content, **options), quantity, key="key", timezone=zone)
+
+
+def write(folder, content, **options):
+    path = folder / "data.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return FileSeries(file=path, **options)
+
+
+def grid(start="2024-01-14", days=3, minutes=10, zone=PARIS):
+    return TimeGrid(zone, minutes, dt.date.fromisoformat(start), days)
+
+
+def lay(spec, on, quantity=Quantity.POWER, currency="EUR"):
+    common = {"key": "key", "currency": currency}
+    has_samples = isinstance(spec, FileSeries | pd.Series)
+    samples = read_samples(spec, quantity, timezone=on.timezone, **common) if has_samples else None
+    return lay_on_grid(spec, samples, quantity, on, **common)
+
+
+def assert_same(samples, truth):
+    expected = [each.timestamp() for each in (*truth.index, ends(truth)[-1])]
+    np.testing.assert_array_equal(samples.edges, expected)
+    np.testing.assert_array_equal(samples.values, truth.to_numpy())
