@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hrps_pyomo.results import Result, read_result
     from hrps_pyomo.scenario import Scenario, example, load
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic, solve
+    from hrps_pyomo.studies.comparing import compare
 
 __version__ = "0.1.0"
 
@@ -21,6 +22,7 @@ _HOMES = {
     "Monolithic": "strategies",
     "Result": "results",
     "Scenario": "scenario",
+    "compare": "studies.comparing",
     "example": "scenario",
     "load": "scenario",
     "read_result": "results",
@@ -39,6 +41,7 @@ __all__ = [
     "Scenario",
     "SolverError",
     "UnboundedError",
+    "compare",
     "example",
     "load",
     "read_result",

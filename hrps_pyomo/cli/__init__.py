@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hrps_pyomo import __version__
-from hrps_pyomo.cli import init, inspect, solve
+from hrps_pyomo.cli import compare, init, inspect, report, solve
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.running import run
 
@@ -20,6 +20,8 @@ app = typer.Typer(
 app.command("solve")(solve.solve)
 app.command("init")(init.init)
 app.command("inspect")(inspect.inspect)
+app.command("report")(report.report)
+app.command("compare")(compare.compare)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,1 @@
+"""Questions that take many solves: comparisons, sweeps, ranges and replay."""
