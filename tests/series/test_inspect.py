@@ -20,7 +20,8 @@ def inspect(capsys, *arguments):
 
 def meter(folder):
     def rows(_, end, value):
-        return f'"Dépôt ""A""";{end:%d.%m.%Y %H:%M};{comma(value)};1\nB;{end:%d.%m.%Y %H:%M};{comma(value + 1)};1'
+        stamp = f"{end:%d.%m.%Y %H:%M}"
+        return f'"Dépôt ""A""";{stamp};{comma(value)};1\nB;{stamp};{comma(value + 1)};1'
 
     return write(folder, text(series(AUTUMN), "Site;Zeit;Energie [kWh];Status", rows)).file
 

@@ -104,8 +104,8 @@ def test_36_in_each_half_hour(tmp_path, quantity, unit, expected):
     [
         ("load_kw", "kW"), ("LoadKW", "kW"), ("Energy / kWh", "kWh"), ("phase_c_kwh", "kWh"), ("P (W)", "W"),
         ("price_eur_mwh", "EUR/MWh"), ("Price (p/kWh)", "ct/kWh"), ("ghi_w_m2", "W/m2"), ("wind_m_s", "m/s"),
-        ("Plant 2 MW output (kW)", "kW"), ("kWh/15min", "kWh"), ("PV 250 kW roof", None), ("Feeder W 2", None),
-        ("wind_speed", None),
+        ("Plant 2 MW output (kW)", "kW"), ("kWh/15min", "kWh"), ("PV 250 kW roof", None),
+        ("Feeder W 2", None), ("wind_speed", None),
     ],
 )  # fmt: skip
 def test_units_in_headings(heading, unit):

@@ -178,6 +178,24 @@ ROWS = {
     "epoch": ("timestamp,kW", lambda t, e, v: f"{t.timestamp():.0f},{v}", "kW", {}),
     "epoch in ms": ("kW,ts", lambda t, e, v: f"{v},{t.timestamp() * 1000:.0f}", "kW", {}),
     "excel days": ("Date;kW", lambda t, e, v: f"{comma(round(excel_days(t), 5))};{comma(v)}", "kW", {}),
+    "excel days and a time": (
+        "Date,Time,kW",
+        lambda t, e, v: f"{int(excel_days(t))},{t:%H:%M},{v}",
+        "kW",
+        {},
+    ),
+    "periods under any name": (
+        "Day,PTU,kW",
+        lambda t, e, v: f"{t:%Y-%m-%d},{period(t)},{v}",
+        "kW",
+        {"time_column": ["day", "ptu"]},
+    ),
+    "two clocks, one named": (
+        "read at,measured at,kW",
+        lambda t, e, v: f"{(e + HALF_HOUR).isoformat()},{t.isoformat()},{v}",
+        "kW",
+        {"time_column": "measured at"},
+    ),
     "logger": (
         '"TOA5","Depot","CR1000"\n"TIMESTAMP","RECORD","P"\n"TS","RN","kW"\n"","","Avg"',
         lambda t, e, v: f'"{e:%Y-%m-%d %H:%M:%S}",7,{v}',
@@ -314,6 +332,13 @@ def test_a_day_in_columns_with_the_skipped_hour_blank(tmp_path):
     for day, values in by_day(truth):
         lines.append(";".join(map(str, [day, *values[:2], *[""] * (24 - len(values)), *values[2:]])))
     assert_same(read(tmp_path, "\n".join(lines), unit="kW"), truth)
+
+
+@pytest.mark.parametrize("headings", [[f"TP{i}" for i in range(1, 49)], half_hours(0)])
+def test_the_columns_of_a_day_in_any_order(tmp_path, headings):
+    days = pd.DataFrame.from_dict(dict(by_day(series())), orient="index", columns=headings)
+    for order in (sorted(headings), headings[::-1]):
+        assert_same(read(tmp_path, days[order].to_csv(), unit="kW"), series())
 
 
 def test_australian_meter_records(tmp_path):

@@ -64,7 +64,7 @@ def test_dates_that_a_spreadsheet_half_swapped_are_refused(tmp_path):
         (['"1,200"', "950"], ",", [1200, 950]),
         (['"1,234"', '"2,345.5"'], ",", [1234, 2345.5]),
         (["1 234,5", "−2,5", "(3,5)", "4,5-", "+5", ",5"], ";", [1234.5, -2.5, -3.5, -4.5, 5, 0.5]),
-        (["1", "n/a", "-", "NaN", "#N/A", "", "2"], ",", [1, *[np.nan] * 5, 2]),
+        (["1", "n/a", "-", "NaN", "#N/A", "#DIV/0!", "", "2"], ",", [1, *[np.nan] * 6, 2]),
     ],
 )
 def test_marks_in_numbers(tmp_path, cells, separator, expected):
@@ -96,6 +96,7 @@ def test_another_column_shows_the_decimal_mark(tmp_path):
     ("content", "options", "message"),
     [
         ("", {}, "empty"),
+        (pd.DataFrame(1, ["2024-01-14"], range(1, 48)).to_csv(), {}, "not the periods of a whole day"),
         ("time,kW\n", {}, "no rows with a date"),
         ("kW\n1\n2\n3\n", {}, "no rows with a date"),
         ("time,kW\n2024-01-14 00:00,1\n", {}, "at least two rows"),
@@ -203,6 +204,11 @@ def test_a_stated_zone_overrides_the_heading_with_a_warning(tmp_path):
     samples = read(tmp_path, local(series(), header="time (UTC),kW"), timezone="Europe/Paris")
     assert_same(samples, series())
     assert "says that its clock is UTC" in samples.warnings[0]
+
+
+def test_two_columns_of_stamps_are_reported(tmp_path):
+    content = text(series(), "read at,measured at,kW", lambda t, e, v: f"{e},{t},{v}")
+    assert "not from column 'measured at'; set time_column" in str(read(tmp_path, content).warnings)
 
 
 def test_a_step_that_changes_is_not_a_gap(tmp_path):

@@ -21,9 +21,8 @@ def values_of_a_day(columns: list[Column]) -> list[Column]:
         [each for each in columns if len(re.findall(r"\d+", each.name)) == 1],
         lambda name: re.sub(r"\s*\d+", "#", name.lower()),
     )
-    numbers = [int(re.findall(r"\d+", each.name)[0][:9]) for each in numbered]
-    if numbers and numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers))):
-        return numbered if periods_in_a_day(len(numbered)) else []
+    if numbered:
+        return _in_order(numbered)
     if any(each.name for each in columns):
         return []
     run: list[Column] = []
@@ -35,6 +34,22 @@ def values_of_a_day(columns: list[Column]) -> list[Column]:
         else:
             run = [column] if holds_numbers(column) else []
     return run if periods_in_a_day(len(run)) else []
+
+
+def _in_order(columns: list[Column]) -> list[Column]:
+    """A pivot table sorts its headings as text: TP1, TP10, TP11…"""
+    numbers = {each: int(re.findall(r"\d+", each.name)[0][:9]) for each in columns}
+    ordered = sorted(columns, key=numbers.__getitem__)
+    first = min(numbers[ordered[0]], 1)
+    if sorted(numbers.values()) != list(range(first, first + len(columns))) or not periods_in_a_day(
+        len(columns)
+    ):
+        raise InputError(
+            f"the {len(columns)} columns from {ordered[0].name!r} to {ordered[-1].name!r} "
+            "are not the periods "
+            "of a whole day; give one for each, such as 24, 48 or 96, numbered in turn"
+        )
+    return ordered
 
 
 def _largest_family(columns: list[Column], family: Callable[[str], str]) -> list[Column]:

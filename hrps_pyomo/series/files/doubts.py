@@ -44,6 +44,12 @@ def doubts_about_zone(
     return []
 
 
+def doubts_about_stamps(layout: Layout) -> list[str]:
+    if not (layout.date and layout.rival):
+        return []
+    return [f"the time is taken from {layout.date}, not from {layout.rival}; set time_column to be sure"]
+
+
 def doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
     doubts = []
     if names_other_power(column.heading):

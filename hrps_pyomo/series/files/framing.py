@@ -102,12 +102,17 @@ def _anchor(cells: Cells) -> tuple[int, bool]:
     for row in cells.rows(spread(len(cells.lines), 100)):
         numeric = [j for j, cell in enumerate(row[:50]) if is_number(shape_of(cell))]
         dates.update(j for j, cell in enumerate(row[:50]) if is_date(cell))
-        numbers.update(numeric[:1] if len(numeric) > 1 and not any(map(is_time, row[:50])) else ())
+        numbers.update(numeric[:1] if len(numeric) > 1 and not _lacks_date(row[:50], numeric[0]) else ())
     if dates and 2 * max(dates.values()) >= max(numbers.values(), default=0):
         return max(sorted(dates), key=dates.__getitem__), True
     if not numbers:
         raise InputError(NO_STAMPS)
     return numbers.most_common(1)[0][0], False
+
+
+def _lacks_date(row: list[str], first_number: int) -> bool:
+    """A time comes before any number, so the date is in a row above."""
+    return any(map(is_time, row[:first_number]))
 
 
 def _with_dates_carried_down(cells: Cells, anchor: int) -> Cells:

@@ -51,6 +51,8 @@ class Layout:
     """The values of a file with one row a day."""
     unused: list[Column] = field(default_factory=list)
     """Other dates and times, which are not values either."""
+    rival: Column | None = None
+    """Another column of stamps that nothing tells apart from `date`."""
 
     @property
     def columns(self) -> list[Column]:
@@ -94,6 +96,7 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         layout.count, layout.end, layout.parts = count, count_end, {}
     elif date and (_has_times(date) or not whole or _distinct(date) > 1):
         layout.date, layout.end = date, date_end if _has_times(date) else None
+        layout.rival = _rival(date, [each for each in dates if each not in (date, date_end)])
         layout.parts = {name: each for name, each in layout.parts.items() if name == "minute"}
     elif not whole:
         raise InputError(f"{NO_STAMPS}; name the columns that hold the time with time_column")
@@ -150,6 +153,13 @@ def _start_and_end(columns: list[Column]) -> tuple[Column | None, Column | None]
         each for each in alike if says_end(each.heading) or (not each.name and each.position > start.position)
     ]
     return start, ends[0] if ends else None
+
+
+def _rival(chosen: Column, others: list[Column]) -> Column | None:
+    if says_start(chosen.heading) or zones_in(chosen.heading) or not _has_times(chosen):
+        return None
+    alike = (each for each in others if each.sample != chosen.sample and not says_end(each.heading))
+    return next((each for each in alike if _distinct(each) >= 0.9 * _distinct(chosen)), None)
 
 
 def _plain_numbers(column: Column) -> np.ndarray:

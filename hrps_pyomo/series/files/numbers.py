@@ -15,7 +15,7 @@ from hrps_pyomo.series.files.table import Column, Table
 from hrps_pyomo.series.units import find_unit
 
 _MISSING = re.compile(
-    r"[-–—?.*/]*|#?n[/.]?[ade]\.?|nan|null|none|nil|missing|#nv|k\.a\.|\\n|<na>", re.IGNORECASE
+    r"[-–—?.*/]*|#?n[/.]?[ade]\.?|nan|null|none|nil|missing|#nv|#[a-z/09]+[!?]|k\.a\.|\\n|<na>", re.IGNORECASE
 )
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+−–])?\s?(?:[€£$]\s?(?P<inner_sign>[-−])?)?"
@@ -54,9 +54,9 @@ class Numbers:
 def _form(shape: str) -> _Form | None:
     if len(shape) > 60 or not (found := _NUMBER.fullmatch(shape)):
         return None
-    digits, unit = found["digits"], (found["unit"] or "").strip("€£$ ").replace("m9", "m2")
+    digits, unit = found["digits"], (found["unit"] or "").replace("m9", "m2")
     decimals = "".join(mark for mark, pattern in _WITH_DECIMAL.items() if pattern.fullmatch(digits))
-    unit = found["unit"].replace("m9", "m2") if unit else ""
+    unit = unit if unit.strip("€£$ ") else ""
     if not decimals or (unit and not find_unit(unit)):
         return None
     mark = re.sub(r"[^.,]", "", digits) if len(decimals) == 2 else ""
@@ -110,15 +110,14 @@ def read_numbers(
     decimal = decimal or _evident_decimal(cells, groups)
     if decimal is None and (doubtful := [(form, rows) for form, rows in groups if form.mark]):
         form, rows = doubtful[0]
-        decimal = _decimal_of_neighbours(neighbours) or _likely_decimal(
-            cells, groups, form.mark, table.separator
-        )
+        shown = _decimal_of_neighbours(neighbours)
+        decimal = shown or _likely_decimal(cells, groups, form.mark, table.separator)
         if decimal is None:
             raise InputError(
                 f"the {form.mark!r} in {cell_at(rows[0])} may mark decimals or thousands; "
                 'say which mark is the decimal one with decimal = "." or decimal = ","'
             )
-        if (decimal, table.separator) != (".", ",") and not _decimal_of_neighbours(neighbours):
+        if (decimal, table.separator) != (".", ",") and not shown:
             role = "decimals" if decimal == form.mark else "thousands"
             warnings = (
                 f"the {form.mark!r} in {cell_at(rows[0])} is taken to mark {role}; set decimal to be sure",

@@ -7,7 +7,12 @@ import numpy as np
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted, fixed_zone_name, standard_offset, wall_clock
 from hrps_pyomo.series.files.dates import Stamps
-from hrps_pyomo.series.files.doubts import doubts_about_values, doubts_about_zone, remedy_for_repeats
+from hrps_pyomo.series.files.doubts import (
+    doubts_about_stamps,
+    doubts_about_values,
+    doubts_about_zone,
+    remedy_for_repeats,
+)
 from hrps_pyomo.series.files.layouts import Layout, find_layout, says_end, says_start
 from hrps_pyomo.series.files.numbers import read_numbers
 from hrps_pyomo.series.files.opening import open_table
@@ -75,6 +80,9 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
     local = bool(np.isnan(stamped.offset).any())
     warnings = [*table.warnings, *numbers.warnings, *days.warnings, *warnings, *repairs]
     warnings += doubts_about_zone(edges, zone, spec.timezone, declared) if local else []
+    if typical and local and not spec.timezone and not declared:
+        warnings.append(f"this typical year names no zone, so it is read as {zone}; set timezone to be sure")
+    warnings += [] if spec.time_column else doubts_about_stamps(layout)
     warnings += doubts_about_values(columns[0], unit, values)
     samples = Samples(
         edges,
@@ -176,7 +184,7 @@ def _placed_within_intervals(samples: Samples, table: Table, may_move: bool, tim
     past = int(samples.edges[0] + samples.utc_offset) % HOUR
     if not may_move or not past or not wall_clock(samples.edges[:1], timezone)[0] % HOUR:
         return samples
-    note = f"values stamped {past // MINUTE} minutes past the hour are read as samples at that time; or set stamps"
+    note = f"values stamped {past // MINUTE} minutes past the hour are read as samples at that time"
     return replace(
         samples, edges=samples.edges - past, taken_at=past / HOUR, warnings=(*samples.warnings, note)
     )

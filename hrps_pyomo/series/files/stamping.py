@@ -71,7 +71,8 @@ def divide_days(
             )
             if count is None:
                 raise InputError(
-                    f"{layout.period} counts from {numbers.min()} to {numbers.max()}, which is not the hours, "
+                    f"{layout.period} counts from {numbers.min()} to {numbers.max()}, not the hours, "
+                    ""
                     ""
                     "half hours or quarter hours of a day; give whole days, or a column of clock times"
                 )
@@ -92,9 +93,9 @@ def divide_days(
     headings = Column(1, ("headings",), pa.array([heading_time(each) for each in layout.per_day]))
     header = replace(table, lines=np.full(width, table.lines[0] - 1))
     times = read_stamps(header, headings, None, timezone, dated=False)
-    if times.seconds[-1] == 0:
+    if times.seconds[-1] == 0 and times.seconds[-2] >= 23 * HOUR:
         times.seconds[-1] = DAY
-    if (np.diff(times.seconds) < -HOUR).any():
+    if times.seconds[0] > HOUR and (np.diff(times.seconds) < -22 * HOUR).any():
         raise InputError("the times in the headings run past midnight; give each row one calendar day")
     stamps.seconds = np.tile(times.seconds, rows)
     stamps.length = None if times.length is None else np.tile(times.length, rows)

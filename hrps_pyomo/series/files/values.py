@@ -100,7 +100,7 @@ def _only_unit(names: list[str], place: str) -> tuple[Unit, str]:
 def settle_unit(
     stated: str | None, declared: tuple[Unit, str] | None, quantity: Quantity | None, currency: str
 ) -> Unit | None:
-    """The stated unit, which must agree with the file's; None if there is neither and no quantity is needed."""
+    """The stated unit, which must agree with the file's; None if there is none and none is needed."""
     given = parse_unit(stated, quantity, currency) if stated else None
     if declared is None:
         if given is None and quantity:
@@ -114,7 +114,7 @@ def settle_unit(
             return given
         if given is None and unit.quantity is quantity:
             return unit
-    if quantity not in (None, unit.quantity) and quantity:
+    if quantity and quantity is not unit.quantity:
         raise InputError(
             f"{place} says {unit.name}, which is not a unit of {quantity.name.lower()}; check column"
         )

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 
 import pandas as pd
 import pyarrow as pa
@@ -37,7 +38,10 @@ def read_weather(text: str) -> Table | None:
     else:
         return None
     try:
-        data, facts = read(text)
+        with warnings.catch_warnings():
+            # A cell that is not a number is reported later, with its place.
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            data, facts = read(text)
         return typed_table(pa.Table.from_pandas(data, preserve_index=False), f"{name} weather", facts)
     except _PVLIB_ERRORS as error:
         if name == "PVGIS":

@@ -40,7 +40,7 @@ def names_zone(heading: str) -> bool:
 
 
 def zones_in(text: str) -> tuple[str, ...]:
-    """The clocks that a heading may mean, likeliest first. "CET" is written both with and without summer time."""
+    """The clocks that a heading may mean, likeliest first: "CET" may or may not keep summer time."""
     if (named := re.search(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+", text)) and _exists(named[0]):
         return (named[0],)
     if fixed := re.search(r"(?:UTC|GMT)\s*([+-])\s*(\d{1,2})(?::?([0-5]\d))?(?!\d)", text, re.IGNORECASE):
