@@ -1,0 +1,65 @@
+"""Words and units for the columns and keys that plots and the report show."""
+
+from hrps_pyomo.problem import SIZES
+from hrps_pyomo.results.summary import SIZE_LABELS
+
+# Each name's words and unit; ¤ stands for the currency.
+COLUMNS = {
+    **dict(zip(SIZES, SIZE_LABELS, strict=True)),
+    "load_kw": ("Train load", "kW"),
+    "pv_kw": ("PV", "kW"),
+    "wind_kw": ("Wind", "kW"),
+    "spilled_kw": ("Spilled", "kW"),
+    "charge_kw": ("Charge", "kW"),
+    "discharge_kw": ("Discharge", "kW"),
+    "stored_kwh": ("Stored", "kWh"),
+    "import_kw": ("Import", "kW"),
+    "export_kw": ("Export", "kW"),
+    "grid_kw": ("Import − export", "kW"),
+    "storage_kw": ("Discharge − charge", "kW"),
+    "buy_price": ("Buying price", "¤/kWh"),
+    "delivery_price": ("Delivery price", "¤/kWh"),
+    "sell_price": ("Selling price", "¤/kWh"),
+    "total_cost": ("Total cost", "¤"),
+    "lower_bound": ("Lower bound", "¤"),
+    "baseline_cost": ("Cost with nothing built", "¤"),
+    "gap": ("Gap", "¤"),
+    "npv": ("Net present value", "¤"),
+    "investment": ("Investment", "¤"),
+    "relative_cost": ("Total cost over the cheapest run's", ""),
+    "rounds": ("Rounds", ""),
+    "seconds": ("Time", "s"),
+}
+# The unit that the end of a scenario key gives away; the first match wins.
+_ENDINGS = {
+    "_per_kw_month": "¤/kW a month",
+    "_per_kw_year": "¤/kW a year",
+    "_per_kwh": "¤/kWh",
+    "_per_kw": "¤/kW",
+    "_per_m2": "¤/m²",
+    "_price": "¤/kWh",
+    "_kwh": "kWh",
+    "_kw": "kW",
+    "_m2": "m²",
+    "_m": "m",
+    "_speed": "m/s",
+    "_minutes": "min",
+    "years": "years",
+    "days": "days",
+    "air_density": "kg/m³",
+    "tilt": "degrees",
+    "azimuth": "degrees",
+}
+
+
+def unit_of(name: str, currency: str) -> str:
+    """The unit of a column or scenario key; empty for a pure number."""
+    by_ending = next((unit for ending, unit in _ENDINGS.items() if name.endswith(ending)), "")
+    return (COLUMNS[name][1] if name in COLUMNS else by_ending).replace("¤", currency)
+
+
+def label_of(name: object, currency: str = "currency") -> str:
+    """Such as "Total cost (EUR)". A scenario key stays as it is written."""
+    name = str(name)
+    words, unit = COLUMNS[name][0] if name in COLUMNS else name, unit_of(name, currency)
+    return f"{words} ({unit})" if unit else words

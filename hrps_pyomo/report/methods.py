@@ -1,0 +1,176 @@
+"""Plots of how the solving goes: bounds, cuts, matrices, and one strategy against another."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import FuncFormatter
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.report import style
+from hrps_pyomo.report.labels import label_of
+from hrps_pyomo.report.tables import as_curve, currency_of, numbers, require_columns
+from hrps_pyomo.results import Result
+from hrps_pyomo.results.outcome import Gap
+
+_SPARSITY_CELLS = 300  # along the longer side
+
+
+def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Both bounds at each round, over a panel of the gap between them where the strategy proves one."""
+    ax, history, currency = style.axes(ax, (6.4, 4.6)), result.history, result.scenario.currency
+    rounds, has_gap = history["round"], history["gap"].notna().any()
+    ax, *lower = style.panels(ax, (3, 2)) if has_gap else [ax]
+    look: dict[str, Any] = {"markersize": 4, "markevery": 1 + len(history) // 60, "linewidth": 1.4}
+    bounds = (
+        ("upper_bound", "Best design so far", "o-", style.VERMILION),
+        ("lower_bound", "Lower bound", "s-", style.BLUE),
+    )
+    for name, label, marks, colour in bounds:
+        if history[name].notna().any():
+            ax.plot(rounds, history[name], marks, color=colour, label=label, **look)
+    if not ax.lines:
+        style.remark(ax, "No round ended with a bound")
+    # The first lower bounds can be so far down that they would flatten everything else.
+    total = result.total_cost
+    span = max(1.5 * (history["upper_bound"].fillna(total).max() - total), 0.2 * abs(total))
+    if history["lower_bound"].min() < total - span < history["lower_bound"].max():
+        ax.set_ylim(total - span, total + 0.75 * span)
+    elif np.ptp(ax.get_ylim()) < 1e-4 * abs(total):  # only rounding is left to show
+        ax.set_ylim(total - 0.01 * abs(total), total + 0.01 * abs(total))
+    style.measure(ax, "y", label_of("total_cost", currency))
+    style.legend(ax)
+    if has_gap:
+        gap = Gap(
+            result.settings.get("absolute_gap", Gap.absolute),
+            result.settings.get("relative_gap", Gap.relative),
+        )
+        lower[0].plot(rounds, history["gap"], "o-", color=style.INK, label="Gap", **look)
+        _finish_gap(lower[0], gap.allowed(total), history["gap"].max(), currency)
+    style.count([ax, *lower][-1], "Round")
+    ax.set_xlim(0.5, max(len(history), 1) + 0.5)
+    return ax
+
+
+def _finish_gap(ax: Axes, allowed: float, largest: float, currency: str) -> None:
+    """A logarithmic scale that still has room for a gap of zero."""
+    ax.axhline(allowed, color=style.GREEN, linestyle="--", linewidth=1)
+    style.tag(ax, "optimal below this line", (0.5, allowed), (4, 7), fontsize="x-small")
+    ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(allowed or 1.0)), linscale=1.5)
+    ax.set_ylim(0, 5 * max(largest, 2 * allowed, 1.0))
+    style.measure(ax, "y", label_of("gap", currency))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: style.brief(gap).replace(".0M", "M")))
+    ax.locator_params(axis="y", numticks=6)
+
+
+def plot_cuts(
+    curve: pd.DataFrame | pd.Series,
+    cuts: Iterable[tuple[float, float, float]],
+    *,
+    currency: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Cuts closing in on the true cost along one size.
+
+    curve: the table of `hrps.cost_curve`, or a Series of costs indexed by the size.
+    cuts: for each round, the size that was tried, the cost there, and the cost's slope.
+    """
+    true = as_curve(curve)
+    try:
+        tried, costs, slopes = np.array(list(cuts), dtype=float).T
+    except (TypeError, ValueError):
+        raise InputError("cuts must hold at least one cut, each as (size, cost, slope).") from None
+    ax = style.axes(ax)
+    sizes = np.linspace(min(true.index[0], tried.min()), max(true.index[-1], tried.max()), 600)
+    lines = costs + slopes * (sizes[:, None] - tried)
+    envelope = lines.max(axis=1)
+    ax.plot(true.index, true, color=style.INK, linewidth=2, label="True cost")
+    ax.plot(sizes, envelope, "--", color=style.VERMILION, linewidth=1.6, label="Highest cut")
+    ax.plot(tried, costs, "o", color=style.BLUE, markersize=5, label="Tried, by round")
+    ax.margins(x=0.03, y=0.12)
+    ax.set_ylim(ax.get_ylim())
+    ax.plot(sizes, lines, color=style.SKY, linewidth=0.8, zorder=1)
+    for number, at in enumerate(zip(tried, costs, strict=True), start=1):
+        style.tag(ax, str(number), at, (0, 9), ha="center", color=style.BLUE)
+    style.measure(ax, "x", label_of(true.index.name or "Size"), grid=False)
+    style.measure(ax, "y", label_of(true.name or "total_cost", currency_of(curve, currency)), grid=False)
+    style.legend(ax)
+    return ax
+
+
+def plot_sparsity(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Which variables each constraint uses, for a Pyomo model, its `model_size`, or a matrix."""
+    import pyomo.environ as pyo
+    from scipy import sparse
+
+    from hrps_pyomo.models import model_size
+
+    counted = model_size(model) if isinstance(model, pyo.ConcreteModel) else model
+    try:
+        matrix = sparse.coo_array(getattr(counted, "pattern", counted))
+        (rows, columns), (row, column) = matrix.shape, matrix.nonzero()
+    except (TypeError, ValueError):
+        raise InputError(f"Expected a Pyomo model or a matrix, not {type(model).__name__}.") from None
+    # A cell is dark if any entry in it is, so that a year's diagonals do not fade away.
+    per_cell = 1 + max(rows, columns) // _SPARSITY_CELLS
+    used = np.zeros((1 + rows // per_cell, 1 + columns // per_cell), dtype=bool)
+    used[row // per_cell, column // per_cell] = True
+    ax = style.axes(ax, (4.4, 5.0))
+    extent = (0, per_cell * used.shape[1], per_cell * used.shape[0], 0)
+    ax.imshow(used, cmap=ListedColormap(["white", style.BLUE]), vmin=0, vmax=1, extent=extent)
+    ax.spines[:].set(visible=True, color=style.GREY)
+    ax.locator_params(nbins=4, integer=True)
+    style.measure(ax, "x", f"{columns:,} variables, {len(row):,} nonzeros", grid=False)
+    style.measure(ax, "y", f"{rows:,} constraints", grid=False)
+    return ax
+
+
+def plot_comparison(
+    table: pd.DataFrame, y: str = "seconds", *, currency: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The table of `hrps.compare`: a bar per strategy, or a line each if it covers several horizons."""
+    require_columns(table, "strategy", "days", "status", y, source="hrps.compare")
+    runs = table.assign(
+        value=numbers(table, y).where(table["status"].isin(["optimal", "converged", "limit"]))
+    )
+    label = label_of(y, currency_of(table, currency))
+    if runs["days"].nunique() > 1:
+        return _against_days(style.axes(ax, (7.2, 4.4)), runs, label)
+    ax = style.axes(ax, (7.2, 1.0 + 0.4 * len(runs)))
+    colours = {"optimal": style.BLUE, "converged": style.SKY}
+    ax.barh(
+        range(len(runs)),
+        runs["value"].fillna(0),
+        0.7,
+        color=[colours.get(status, style.GREY) for status in runs["status"]],
+    )
+    for row, (value, status) in enumerate(zip(runs["value"], runs["status"], strict=True)):
+        text = status if np.isnan(value) else f"{style.brief(value)} ({status})"
+        style.tag(ax, text, (value if value > 0 else 0.0, row))
+    ax.set_yticks(range(len(runs)), map(style.literal, runs["strategy"]))
+    ax.set_ylim(len(runs) - 0.5, -0.5)
+    ax.margins(x=0.4)
+    style.measure(ax, "x", label)
+    return ax
+
+
+def _against_days(ax: Axes, runs: pd.DataFrame, label: str) -> Axes:
+    for (name, own), look in zip(runs.groupby("strategy", sort=False), style.line_looks(), strict=False):
+        own = own.sort_values("days")
+        ax.plot(own["days"], own["value"], label=style.literal(name), **look)
+    if len(stopped := runs[runs["status"] == "limit"]):
+        cross = {"markersize": 11, "color": style.INK, "label": "stopped at a limit"}
+        ax.plot(stopped["days"], stopped["value"], "x", **cross)  # type: ignore[arg-type]
+    ax.set_xscale("log")
+    ax.set_xticks(sorted(runs["days"].dropna().unique()))
+    style.measure(ax, "x", "Horizon (days)", grid=False)
+    style.measure(ax, "y", label)
+    if 0 < 10 * runs["value"].min() < runs["value"].max():
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: style.brief(value)))
+    ax.minorticks_off()
+    style.legend(ax)
+    return ax

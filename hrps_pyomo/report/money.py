@@ -1,0 +1,89 @@
+"""Plots of what a design costs and earns."""
+
+import calendar
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hrps_pyomo.report import style
+from hrps_pyomo.results import Result
+from hrps_pyomo.results.summary import COST_LABELS
+
+
+def cost_parts(result: Result) -> list[tuple[str, float, float | None]]:
+    """Each part that is paid, then the total: its name, its cost, and its cost with nothing built."""
+    before = result.baseline_costs
+    parts = [
+        (COST_LABELS.get(part, part), cost, None if before is None else before.get(part, 0.0))
+        for part, cost in result.costs.items()
+    ]
+    paid = [part for part in parts if max(abs(part[1]), abs(part[2] or 0.0)) >= 0.5]
+    return [*paid, ("Total", result.total_cost, result.baseline_cost)]
+
+
+def costs(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each part of the total cost, beside the same with nothing built."""
+    ax = style.axes(ax)
+    names, after, before = zip(*cost_parts(result), strict=True)
+    series = [("This design", after, style.BLUE)]
+    if result.baseline_cost is not None:
+        series.append(("Nothing built", before, style.GREY))
+    height = 0.8 / len(series)
+    for place, (label, amounts, colour) in enumerate(series):
+        rows = np.arange(len(names)) - 0.4 + (place + 0.5) * height
+        ax.barh(rows, amounts, height, color=colour, label=label)
+        for row, amount in zip(rows, amounts, strict=True):
+            if abs(amount) >= 0.5:
+                style.tag(ax, style.brief(amount), (max(amount, 0.0), row), fontsize="x-small")
+    ax.set_yticks(range(len(names)), names)
+    ax.get_yticklabels()[-1].set_fontweight("bold")
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.axvline(0, color=style.INK, linewidth=0.6)
+    ax.set_xlim(right=1.12 * max(ax.get_xlim()[1], -0.2 * ax.get_xlim()[0]))
+    ax.locator_params(axis="x", nbins=5)
+    years = result.problem.finance.years
+    style.measure(ax, "x", f"Cost over {years} year{'s' * (years > 1)} ({result.scenario.currency})")
+    style.legend(ax)
+    return ax
+
+
+def cash_flow(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each year's gain against building nothing, and its running total. Without a baseline, the payments."""
+    ax, table = style.axes(ax), result.cash_flows
+    if result.baseline_cost is None:
+        yearly, label = table[["purchases", "upkeep", "salvage", "bill"]].sum(axis=1), "Payments"
+    else:
+        yearly, label = table["net"], "Gain over building nothing"
+    ax.bar(table.index, yearly, color=style.SKY, label="Each year")
+    ax.plot(table.index, yearly.cumsum(), color=style.BLUE, linewidth=1.8, label="Running total")
+    if result.baseline_cost is not None and result.problem.finance.discount_rate:
+        ax.plot(table.index, table["cumulative_discounted"], "--", color=style.VERMILION, label="Discounted")
+    if payback := result.indicators.payback_years:
+        ax.plot(payback, 0, "o", color=style.INK, markersize=5, label="Payback")
+    ax.axhline(0, color=style.INK, linewidth=0.6)
+    style.count(ax, "Year")
+    style.measure(ax, "y", f"{label} ({result.scenario.currency})")
+    style.legend(ax)
+    return ax
+
+
+def monthly_bill(result: Result, *, ax: Axes | None = None) -> Axes:
+    """What each month of the horizon pays to run, beside the same with nothing built."""
+    ax, table = style.axes(ax), result.monthly_bill
+    places = np.arange(len(table))
+    if result.baseline_cost is not None:
+        ax.bar(places, table["baseline_total"], 0.85, color=style.GREY, alpha=0.6, label="Nothing built")
+    ax.bar(places, table["total"], 0.5, color=style.BLUE, label="This design")
+    every = math.ceil(len(table) / 6)
+    ax.set_xticks(places[::every], [_month(month) for month in table.index[::every]])
+    ax.set_xlim(-1, len(table))
+    ax.axhline(0, color=style.INK, linewidth=0.6)
+    style.measure(ax, "y", f"Monthly bill ({result.scenario.currency})")
+    style.legend(ax)
+    return ax
+
+
+def _month(month: str) -> str:
+    year, number = month.split("-")
+    return f"{calendar.month_abbr[int(number)]}\n{year}"

@@ -1,0 +1,153 @@
+"""Plots of how the answer moves: sweeps, near-optimal ranges and cost curves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.report import style
+from hrps_pyomo.report.labels import label_of
+from hrps_pyomo.report.tables import as_curve, currency_of, numbers, require_columns
+
+_ROOM_FOR_NUMBERS = 8  # cells along a side of a map
+
+
+def plot_sweep(
+    table: pd.DataFrame,
+    y: str = "total_cost",
+    *,
+    x: str | None = None,
+    currency: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A column of `hrps.sweep` against the varied key `x`, by default the first.
+
+    Each combination of the other keys gets a line. A run without an answer leaves a break in it.
+    """
+    keys, currency = _varied_keys(table, y, x), currency_of(table, currency)
+    x = x or keys[0]
+    others = [key for key in keys if key != x]
+    runs = pd.DataFrame({"x": _comparable(table[x]), "y": numbers(table, y)})
+    ax, is_numeric = style.axes(ax), pd.api.types.is_numeric_dtype(runs["x"])
+    if not is_numeric:
+        runs["x"], names = pd.factorize(runs["x"])
+    lines = [", ".join(f"{key} = {_shown(row[key])}" for key in others) for row in table.to_dict("records")]
+    for (name, own), look in zip(runs.groupby(np.array(lines), sort=False), style.line_looks(), strict=False):
+        own = own.sort_values("x")
+        ax.plot(own["x"], own["y"], label=style.literal(name), **look)
+    style.measure(ax, "x", label_of(x, currency), grid=False)
+    if not is_numeric:
+        ax.set_xticks(range(len(names)), map(style.literal, names))
+    style.measure(ax, "y", label_of(y, currency))
+    style.legend(ax)
+    return ax
+
+
+def plot_sweep_map(
+    table: pd.DataFrame,
+    value: str = "total_cost",
+    *,
+    x: str | None = None,
+    currency: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A column of `hrps.sweep` as a colour over two varied keys. A run without an answer stays blank."""
+    keys, currency = _varied_keys(table, value, x), currency_of(table, currency)
+    x = x or keys[0]
+    others = [key for key in keys if key != x]
+    others = [key for key in others if _comparable(table[key]).nunique() > 1] or others[:1]
+    if len(others) != 1:
+        raise InputError(
+            f"A map needs two varied keys, but the table varies {', '.join([x, *others])}. "
+            "Select the rows of one value of each further key, or use plot_sweep."
+        )
+    places = [_comparable(table[key]) for key in (others[0], x)]
+    (row, down), (column, across) = (pd.factorize(each, sort=each.dtype == float) for each in places)
+    cells = np.full((len(down), len(across)), np.nan)
+    cells[row, column] = numbers(table, value)
+
+    ax = style.axes(ax)
+    picture = ax.imshow(cells, cmap=style.SEQUENTIAL, origin="lower", aspect="auto", interpolation="nearest")
+    if max(cells.shape) <= _ROOM_FOR_NUMBERS:
+        for (j, i), cell in np.ndenumerate(cells):
+            if not np.isnan(cell):
+                colour = "white" if np.less(picture.norm(cell), 0.55) else style.INK
+                style.tag(ax, style.brief(cell), (i, j), (0, 0), ha="center", color=colour)
+    for axis, key, ticks in ((ax.xaxis, x, across), (ax.yaxis, others[0], down)):
+        kept = range(0, len(ticks), 1 + (len(ticks) - 1) // _ROOM_FOR_NUMBERS)
+        axis.set_ticks(kept, [style.literal(_shown(ticks[place])) for place in kept])
+        axis.set_label_text(style.literal(label_of(key, currency)), fontsize="small")
+    style.colour_bar(ax, picture, label_of(value, currency))
+    return ax
+
+
+def plot_ranges(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The table of `hrps.ranges`: how far each size can move, as a share of its optimum.
+
+    A size whose optimum is zero is drawn from 0 to 100%.
+    """
+    columns = ("smallest", "optimal", "largest")
+    require_columns(table, *columns, source="hrps.ranges")
+    low, best, high = (numbers(table, name).to_numpy() for name in columns)
+    finite_high = np.where(np.isfinite(high), high, 0.0)
+    percent = np.where(best > 1e-6 * finite_high, best, finite_high) / 100
+    percent[percent == 0] = 1.0
+    edge = 1.25 * max(100.0, (finite_high / percent).max())
+    left, right, rows = low / percent, np.minimum(high / percent, edge), np.arange(len(table))
+
+    ax = style.axes(ax, (6.4, 1.2 + 0.55 * len(table)))
+    ax.barh(rows, right - left, 0.4, left, color=style.SKY, label="Near-optimal range")
+    ax.plot(best / percent, rows, "D", color=style.BLUE, markersize=6, label="Optimum")
+    for row in rows.tolist():
+        style.tag(ax, style.brief(best[row]), (best[row] / percent[row], row), (0, 13), ha="center")
+        if high[row] > low[row]:
+            largest = style.brief(high[row]) if np.isfinite(high[row]) else "no limit"
+            style.tag(ax, style.brief(low[row]), (left[row], row), (-6, 0), ha="right")
+            style.tag(ax, largest, (right[row], row), (6, 0))
+    ax.set_yticks(rows, [style.literal(label_of(name)) for name in table.index])
+    ax.set(ylim=(len(table) - 0.5, -0.7), xlim=(-0.15 * edge, 1.15 * max(np.nanmax(right), 100.0)))
+    ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
+    style.measure(ax, "x", "Share of the optimal size (%)")
+    style.legend(ax)
+    return ax
+
+
+def plot_cost_curve(
+    curve: pd.DataFrame | pd.Series, *, currency: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The table of `hrps.cost_curve`: the least total cost at each value of one size."""
+    costs, ax = as_curve(curve), style.axes(ax)
+    ax.plot(costs.index, costs, "o-", color=style.BLUE, markersize=4)
+    if costs.notna().any():
+        cheapest = (float(costs.idxmin()), costs.min())
+        ax.plot(*cheapest, "D", color=style.VERMILION, markersize=7)
+        text = f"{style.brief(cheapest[1])} at {style.brief(cheapest[0])}"
+        halo = [withStroke(linewidth=3, foreground="white")]
+        style.tag(ax, text, cheapest, (0, 16), ha="center", path_effects=halo)
+    style.measure(ax, "x", label_of(costs.index.name or "Size"), grid=False)
+    style.measure(ax, "y", label_of(costs.name or "total_cost", currency_of(curve, currency)))
+    return ax
+
+
+def _varied_keys(table: pd.DataFrame, shown: str, x: str | None) -> list[str]:
+    """A sweep's keys are the columns before `status`."""
+    require_columns(table, "status", shown, *([x] if x else []), source="hrps.sweep")
+    keys = list(table.columns[: list(table.columns).index("status")])
+    if not keys:
+        raise InputError("The table has no varied key before its column 'status'. Give that of hrps.sweep.")
+    return keys if x is None or x in keys else keys[1:]
+
+
+def _comparable(values: pd.Series) -> pd.Series:
+    """Floats if all are finite numbers, else text: a key may also take files, switches or no limit."""
+    is_numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+    if is_numeric and np.isfinite(floats := values.astype("Float64").astype(float)).all():
+        return floats
+    return values.astype(object).map(_shown)
+
+
+def _shown(value: Any) -> str:
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
