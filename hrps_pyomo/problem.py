@@ -146,6 +146,11 @@ class Problem:
         return float(typical) or 1.0
 
     @property
+    def cost_scale(self) -> float:
+        """The order of magnitude of the total cost."""
+        return self.running_weight * self.steps * self.dt * self.price_scale * self.power_scale
+
+    @property
     def highest_import(self) -> float:
         """The top of the range on which the nonlinear cost must be convex."""
         power = self.largest[POWER] if math.isfinite(self.largest[POWER]) else 100 * self.power_scale

@@ -43,7 +43,8 @@ class Knots:
     def conjugate(self, price: Array) -> tuple[Array, Array]:
         """An upper bound on f* at each price, and by how much the approximation's import falls short of it."""
         bound, waste = np.full(len(price), -float(self.cost(0.0))), np.zeros(len(price))
-        rows = np.flatnonzero(price > self.price[0])
+        importing = np.minimum(price, self.price[-1]) > self.price[0]
+        rows = np.flatnonzero(importing)
         y = np.minimum(price[rows], self.price[-1])
         above = np.searchsorted(self.price, y)
         low, high = self.kw[above - 1], self.kw[above]
@@ -63,4 +64,4 @@ class Knots:
                 newton = p + (y - slope) / curvature
             p = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
             rows, y, p, low, high = rows[loose], y[loose], p[loose], low[loose], high[loose]
-        return bound, np.where(price > self.price[0], waste + bound, 0.0)
+        return bound, np.where(importing, waste + bound, 0.0)

@@ -102,12 +102,8 @@ class CuttingPlanes:
         """Coarse knots will do while the bounds are far apart."""
         if self.least is None or self.proposal is None:
             return 1e-4
-        problem = self.layout.problem
-        turnover = (
-            problem.running_weight * problem.steps * problem.dt * problem.price_scale * problem.power_scale
-        )
         open_gap = max(self.least.cost - self.proposal.objective, self.settings.gap.allowed(self.least.cost))
-        return min(1e-4, 0.1 * open_gap / turnover)
+        return min(1e-4, 0.1 * open_gap / self.layout.problem.cost_scale)
 
     def _note_progress(self, gain: float, trial: Trial) -> None:
         if gain > 1e-3 * self.settings.gap.allowed(trial.cost) + 1e-13 * abs(trial.cost):

@@ -91,15 +91,18 @@ class Master:
         return point
 
     def _smallest(self) -> Array:
-        """The cheapest point before any cut."""
+        """The cheapest point before any cut, with nothing built only because it is free."""
         free = np.full(len(self.block_columns), np.inf)
+        sizes, typical = self.columns[_SIZES], typical_sizes(self.problem)
         self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
+        self.solver.set_costs(sizes, self.costs[_SIZES] + self.problem.cost_scale / typical / 1000)
         try:
             return self.solve().point
         except InfeasibleError:
             raise InfeasibleError(_no_design_message(self.problem, self.solver.form.rows)) from None
         finally:
             self.solver.set_bounds(self.block_columns, -free, free)
+            self.solver.set_costs(sizes, self.costs[_SIZES])
 
     def _set_box(self, box: Array) -> None:
         self.box = np.minimum(box, self.problem.largest)
