@@ -25,3 +25,10 @@ COST = cost_at(100)
 
 def two_prices():
     return hrps.Scenario(**tomllib.loads(SITE))
+
+
+def write_load(path, kilowatts):
+    """Write a steady load over the two days, and return the series that names it."""
+    rows = (f"2025-01-0{day}T{hour:02}:00Z,{kilowatts}\n" for day in (1, 2) for hour in range(24))
+    path.write_text("time,load\n" + "".join(rows))
+    return {"file": str(path), "column": "load", "unit": "kW"}

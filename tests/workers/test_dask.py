@@ -1,0 +1,104 @@
+import os
+import socket
+import sys
+import threading
+
+import pandas as pd
+import pytest
+
+import hrps_pyomo as hrps
+from hrps_pyomo.budget import Budget
+from hrps_pyomo.cli import main
+from hrps_pyomo.workers import open_pool, pools
+from tests.studies.two_prices import SITE, cost_at, two_prices, write_load
+from tests.workers.cluster import Cluster, wait_until
+
+KEY = "storage.cost_per_kwh"
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("dask"))
+    yield cluster
+    cluster.close()
+
+
+@pytest.fixture
+def cluster(running):
+    return running.fill()
+
+
+def test_settled_functions_stay_on_their_own_workers(cluster):
+    calls = []
+    with open_pool(1, cluster.client) as pool:
+        pool.settle([lambda _: calls.append(1) or (os.getpid(), len(calls))] * pool.size)
+        answers = [pool.ask_all(None, Budget()) for _ in range(5)]
+    assert sorted(answers[-1]) == sorted((worker.pid, 5) for worker in cluster.workers)
+
+
+def test_the_command_runs_on_a_scheduler(cluster, tmp_path):
+    (tmp_path / "site.toml").write_text(SITE)
+    words = ["sweep", str(tmp_path / "site.toml"), "--vary", f"{KEY}=100:400:4", "--out", str(tmp_path)]
+    assert main([*words, "--scheduler", cluster.address]) == 0
+    costs = pd.read_csv(tmp_path / "sweep.csv")["total_cost"]
+    assert list(costs) == pytest.approx([cost_at(price) for price in (100, 200, 300, 400)])
+
+
+def test_killing_a_worker_loses_no_point_and_workers_need_no_files(cluster, tmp_path):
+    site = two_prices().replace({"load.power": write_load(tmp_path / "load.csv", 900)})
+    (tmp_path / "load.csv").unlink()
+    points, journal = {KEY: range(10, 610, 10)}, tmp_path / "points.jsonl"
+    saved_at_the_kill = []
+
+    def kill():
+        wait_until(journal.exists)
+        cluster.kill_worker()
+        saved_at_the_kill.append(len(journal.read_text().splitlines()))
+
+    killer = threading.Thread(target=kill)
+    killer.start()
+    table = hrps.sweep(site, points, client=cluster.client, out=tmp_path)
+    killer.join()
+    assert saved_at_the_kill[0] < len(table) == 60
+    assert set(table["status"]) == {"optimal"}
+    assert table.drop(columns="seconds").equals(hrps.sweep(site, points).drop(columns="seconds"))
+
+
+def test_a_lost_workers_shard_is_rebuilt(cluster):
+    site = hrps.example().replace({"time.days": 5, "time.step_minutes": 60})
+    strategy = hrps.Benders(block="day")
+    spread = hrps.solve(
+        site,
+        strategy,
+        client=cluster.client,
+        callback=lambda step: step.number == 3 and cluster.kill_worker(),
+    )
+    serial = hrps.solve(site, strategy)
+    assert spread.iterations == serial.iterations > 3
+    assert (spread.status, spread.design, spread.total_cost) == ("optimal", serial.design, serial.total_cost)
+
+
+def test_a_scheduler_that_goes_away_is_an_error_and_no_hang(tmp_path):
+    cluster = Cluster(tmp_path)
+    try:
+        with open_pool(1, cluster.client) as pool:
+            pool.settle([abs])
+            threading.Timer(0.3, cluster.scheduler.terminate).start()
+            with pytest.raises(hrps.HrpsError, match="scheduler went away"):
+                pool.ask_all(-1, Budget(120))
+    finally:
+        cluster.close()
+
+
+def test_an_address_where_no_scheduler_listens_is_refused(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours, pytest.raises(hrps.InputError, match="Cannot reach"):
+        ours.bind(("127.0.0.1", 0))
+        hrps.sweep(two_prices(), {KEY: [1]}, scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(hrps.InputError, match=r"pip install .dask\[distributed\]"):
+        hrps.sweep(two_prices(), {KEY: [1]}, client=object())
