@@ -1,0 +1,1 @@
+"""Speed and memory against peers, and the paper's experiments. Run it with `python -m benchmarks`."""

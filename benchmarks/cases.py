@@ -1,0 +1,80 @@
+"""The scenarios that are measured, and their shorter and longer horizons."""
+
+import datetime as dt
+import json
+from pathlib import Path
+from typing import Any
+
+import hrps_pyomo as hrps
+
+ROOT = Path(__file__).resolve().parents[1]
+# The bundled study that stands in for a reference case.
+_STAND_INS = {"paper": "published", "realistic": "weak_grid"}
+_SEED = 2017
+
+
+def default_folder() -> Path:
+    reference = ROOT.parent / "shared" / "cases"
+    return reference if reference.is_dir() else ROOT / "scenarios"
+
+
+def case_file(folder: Path, case: str) -> Path:
+    for name in (case, _STAND_INS.get(case, case)):
+        if (file := folder / f"{name}.toml").is_file():
+            return file
+    raise hrps.InputError(f"{folder} has no {case}.toml. Give --cases a folder that does.")
+
+
+def expected_cost(folder: Path, case: str) -> float | None:
+    """The optimum of the whole horizon, if the folder has an expected.json that states it."""
+    file = folder / "expected.json"
+    known = json.loads(file.read_text(encoding="utf-8")) if file.is_file() else {}
+    return known.get(case, {}).get("total_cost")
+
+
+def horizon(scenario: "hrps.Scenario", days: int | None) -> dict[str, Any]:
+    """The keys that keep `days` days, from the first Monday of September or as near to it as they fit.
+
+    A year's first days are holidays, when a line may be closed.
+    """
+    if days is None:
+        return {}
+    time = scenario.data.grid.index
+    first, last = time[0].date(), time[-1].date()
+    september = dt.date(first.year, 9, 1)
+    monday = september + dt.timedelta(-september.weekday() % 7)
+    return {"time.start": max(first, min(monday, last - dt.timedelta(days - 1))), "time.days": days}
+
+
+def shortened(scenario: "hrps.Scenario", days: int | None) -> "hrps.Scenario":
+    return scenario.replace(horizon(scenario, days))
+
+
+def repeated(scenario: "hrps.Scenario", times: int) -> "hrps.Scenario":
+    """A synthetic long horizon: the series over and over, with seeded noise so that no two days are alike."""
+    import numpy as np
+    import pandas as pd
+
+    data, rng = scenario.data, np.random.default_rng(_SEED)
+    start, minutes = data.grid.index[0].date(), data.grid.step_minutes
+    days = times * (len(data.grid.day_starts) - 1)
+    index = pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min", tz="UTC")
+
+    def noise() -> Any:
+        by_day = np.repeat(rng.uniform(0.9, 1.1, days), len(index) // days)
+        return by_day * rng.uniform(0.98, 1.02, len(index))
+
+    prices = noise()  # one factor for both, which keeps sell ≤ buy
+    series = {
+        "load.power": (data.load_kw, noise()),
+        "pv.irradiance": (data.irradiance, noise()),
+        "wind.speed": (data.wind_speed, noise()),
+        "grid.buy_price": (data.buy_price, prices),
+        "grid.sell_price": (data.sell_price, prices),
+    }
+    changes = {
+        key: pd.Series(np.resize(values, len(index)) * factor, index)
+        for key, (values, factor) in series.items()
+        if getattr(scenario, key.split(".")[0]) is not None
+    }
+    return scenario.replace({"time.timezone": "UTC", "time.start": start, "time.days": days, **changes})

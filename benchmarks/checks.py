@@ -1,0 +1,38 @@
+"""Whether a measurement counts: it must have finished, with the same cost as the others."""
+
+from typing import NamedTuple
+
+from benchmarks.plan import BY_NAME
+from benchmarks.records import Record
+
+
+class Check(NamedTuple):
+    counts: bool
+    text: str
+    error: float | None = None  # relative
+
+
+def check(name: str, latest: dict[str, Record]) -> Check:
+    record, measurement = latest[name], BY_NAME[name]
+    if not _finished(record):
+        return Check(False, f"**{record['status']}**: {record.get('error') or 'stopped early'}")
+    if "cost" not in record:
+        return Check(True, "")
+    if measurement.reference is None:
+        if record["status"] != "optimal":
+            return Check(False, "**no proven bound**")
+        if record["expected_cost"] is None:
+            return Check(True, "proven by its bound")
+        optimum, source = record["expected_cost"], "the known optimum"
+    else:
+        reference = latest.get(measurement.reference)
+        if not (reference and _finished(reference) and reference["fingerprint"] == record["fingerprint"]):
+            return Check(False, "**unchecked**: the default has not solved this problem")
+        optimum, source = reference["cost"], "the default"
+    error = (record["cost"] - optimum) / abs(optimum)
+    agrees = abs(error) <= measurement.tolerance
+    return Check(agrees, f"{'' if agrees else '**differs**: '}{error:+.1e} from {source}", abs(error))
+
+
+def _finished(record: Record) -> bool:
+    return record["status"] not in ("failed", "limit")

@@ -1,0 +1,35 @@
+"""Table 2: the size of the built models, beside the paper's formulas."""
+
+import numpy as np
+
+import hrps_pyomo as hrps
+from benchmarks.cases import shortened
+from benchmarks.records import Record
+from hrps_pyomo.models import build_full_model, model_size
+
+
+def count(scenario: hrps.Scenario, formulation: str, days: int | None) -> Record:
+    model = build_full_model(shortened(scenario, days), formulation=formulation)
+    size, problem = model_size(model), model.problem
+    n = problem.steps
+    return {
+        "formulation": formulation,
+        "steps": n,
+        "variables": size.variables,
+        "equalities": size.equalities,
+        "inequalities": size.inequalities,
+        "nonzeros": size.nonzeros,
+        "paper_nonzeros": 14 * n + (4 if formulation == "energy" else n**2),
+        "steps_without_sun": n - int(np.count_nonzero(problem.pv_yield)),
+        "steps_without_wind": n - int(np.count_nonzero(problem.wind_yield)),
+    }
+
+
+def table_2(scenario: hrps.Scenario, quick: bool) -> list[Record]:
+    """The power formulation of a year does not fit in memory."""
+    horizons = {"power": (1, 3, 9), "energy": (1, 9, None)}
+    return [
+        count(scenario, formulation, days)
+        for formulation, lengths in horizons.items()
+        for days in (lengths[:1] if quick else lengths)
+    ]

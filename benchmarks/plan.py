@@ -1,0 +1,98 @@
+"""Every measurement, in the order they run: the quick ones first."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`job` is "module:function" below this package. It gets a `Case` and `options`, and returns figures."""
+
+    name: str
+    group: str
+    title: str
+    job: str
+    case: str | None = "paper"
+    options: dict[str, Any] = field(default_factory=dict)
+    days: int | None = None  # None for the case's whole horizon
+    reference: str | None = None  # the measurement whose cost this one must match
+    tolerance: float = 1e-6
+
+
+def _default(case: str) -> Measurement:
+    return Measurement(f"default-{case}", "default", "Default", "ours:default", case)
+
+
+def _rival(name: str, group: str, title: str, job: str, case: str = "paper", **rest: Any) -> Measurement:
+    return Measurement(name, group, title, job, case, **{"reference": f"default-{case}", **rest})
+
+
+def _strategy(
+    name: str, group: str, title: str, case: str, tolerance: float = 1e-6, **options: Any
+) -> Measurement:
+    return _rival(name, group, title, "ours:strategy", case, options=options, tolerance=tolerance)
+
+
+def _spread(workers: int) -> Measurement:
+    return _rival(
+        f"workers-{workers}",
+        "workers",
+        f"Day Benders through Ipopt, {workers} worker{'s' * (workers > 1)}",
+        "ours:strategy",
+        "nonlinear",
+        options={"kind": "Benders", "block": "day", "subsolver": "ipopt", "workers": workers},
+        days=_SPREAD_DAYS,
+        reference="default-part",
+    )
+
+
+def _sweep(workers: int) -> Measurement:
+    title = f"Sweep of 200 points, {workers} worker{'s' * (workers > 1)}"
+    return _rival(f"sweep-{workers}", "sweep", title, "sweeping:sweep", options={"workers": workers})
+
+
+_SPREAD_DAYS = 60
+_CASES = ("paper", "nonlinear", "realistic", "subscription")
+
+PLAN = (
+    *map(_default, _CASES),
+    Measurement("tenfold", "scale", "Default, ten times the horizon (synthetic)", "ours:tenfold"),
+    _rival("command-first", "command", "`hrps solve`, first run", "ours:first_command"),
+    _rival("command-later", "command", "`hrps solve`, later runs", "ours:later_commands"),
+    Measurement("reading", "reading", "Reading files", "ours:reading", case=None),
+    *(
+        _rival(
+            f"clarabel-{case}",
+            "clarabel",
+            "CVXPY with Clarabel",
+            "peers.with_cvxpy:solve",
+            case,
+            tolerance=1e-5 if case == "subscription" else 1e-6,
+        )
+        for case in _CASES
+    ),
+    _sweep(1),
+    _sweep(2),
+    _strategy(
+        "benders-highs", "strategies", "Day Benders on HiGHS", "paper", kind="Benders", subsolver="highs"
+    ),
+    _strategy("collaborative", "strategies", "Collaborative", "paper", 1e-4, kind="Collaborative"),
+    _strategy("monolithic", "strategies", "Monolithic on HiGHS", "paper", kind="Monolithic"),
+    Measurement("default-part", "workers", "Default", "ours:default", "nonlinear", days=_SPREAD_DAYS),
+    _spread(1),
+    _spread(2),
+    _rival("pypsa-paper", "pypsa", "PyPSA with HiGHS", "peers.with_pypsa:solve"),
+    _strategy(
+        "benders-ipopt", "ipopt", "Day Benders through Ipopt", "nonlinear", kind="Benders", subsolver="ipopt"
+    ),
+    _strategy("monolithic-ipopt", "ipopt", "Monolithic on Ipopt", "nonlinear", kind="Monolithic"),
+)
+BY_NAME = {each.name: each for each in PLAN}
+GROUPS = tuple(dict.fromkeys(each.group for each in PLAN))
+
+
+def select(words: list[str]) -> list[Measurement]:
+    """The named groups and measurements, or all, with those that their costs are checked against."""
+    chosen = [each for each in PLAN if not words or each.group in words or each.name in words]
+    names = {each.name for each in chosen} | {each.reference for each in chosen}
+    return [each for each in PLAN if each.name in names]

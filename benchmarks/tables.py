@@ -1,0 +1,92 @@
+"""The results as Markdown."""
+
+from collections.abc import Iterable, Sequence
+
+from benchmarks.checks import check
+from benchmarks.plan import BY_NAME, PLAN
+from benchmarks.records import Record, describe
+from benchmarks.targets import TARGETS, Target, judge
+
+_METHOD = """\
+Each row ran in a fresh process, one at a time. Seconds are wall time from series in memory to the answer,
+with the kernel already compiled; `hrps solve` is timed from outside. Repeated runs show their median and
+range. Peak memory is resident and includes imports. It is that of the largest single process, except for a
+sweep, where it is the sum of the parent's and the workers'."""
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", "/") for cell in line) + " |" for line in lines)
+
+
+def number(value: float | None, unit: str = "") -> str:
+    """Three significant digits, or all those before the point."""
+    if value is None:
+        return ""
+    return f"{value:,.0f}{unit}" if abs(value) >= 100 else f"{value:.3g}{unit}"
+
+
+def report(latest: dict[str, Record], whole_horizon: bool) -> str:
+    names = [each.name for each in PLAN if each.name in latest]
+    columns = (
+        "Measurement",
+        "Case",
+        "Days",
+        "Seconds",
+        "In the solver",
+        "Rounds",
+        "Peak MB",
+        "Cost",
+        "Check",
+    )
+    parts = [
+        "## Targets",
+        markdown_table(
+            ("Target", "Measured", "Needed", "Verdict"),
+            (_target_row(target, latest, whole_horizon) for target in TARGETS),
+        ),
+        "## Measurements",
+        markdown_table(columns, (row for name in names for row in _measurement_rows(name, latest))),
+        _METHOD,
+        describe([latest[name] for name in names]),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _target_row(target: Target, latest: dict[str, Record], whole_horizon: bool) -> tuple[str, ...]:
+    figure, word = judge(target, latest)
+    measured = number(figure, target.unit)
+    if figure is not None and target.unit == "×" and "solver_seconds" in (peer := latest[target.needs[-1]]):
+        measured += f" ({number(figure * peer['solver_seconds'] / peer['seconds'], '×')} its solver alone)"
+    if figure is not None and not whole_horizon:
+        word = "not judged on a short horizon"
+    needed = (
+        "to finish" if target.relation is None else f"{target.relation} {number(target.bound, target.unit)}"
+    )
+    return target.text, measured, needed, word
+
+
+def _measurement_rows(name: str, latest: dict[str, Record]) -> list[tuple[object, ...]]:
+    record, title = latest[name], BY_NAME[name].title
+    if "figures" in record:
+        return [
+            (f"{title}: {key.removesuffix('_seconds').replace('_', ' ')}", "", "", number(seconds), *[""] * 5)
+            for key, seconds in record["figures"].items()
+        ]
+    seconds, each = number(record.get("seconds")), record.get("each_seconds", [])
+    if len(each) > 1:
+        seconds += f" ({number(min(each))} to {number(max(each))})"
+    case, cost = record.get("case", BY_NAME[name].case), record.get("cost")
+    return [
+        (
+            title,
+            f"`{case}`" if case else "",
+            number(record.get("days")),
+            seconds,
+            number(record.get("solver_seconds")),
+            number(record.get("rounds")),
+            number(record["peak_mb"]),
+            "" if cost is None else f"{cost:,.2f}",
+            check(name, latest).text,
+        )
+    ]

@@ -1,0 +1,77 @@
+"""The harness, without peers and without any claim about speed."""
+
+import pytest
+
+import hrps_pyomo as hrps
+from benchmarks import cases, records
+from benchmarks.__main__ import main
+from benchmarks.checks import check
+from benchmarks.plan import BY_NAME, select
+from benchmarks.targets import TARGETS, judge
+
+BUNDLED = cases.ROOT / "scenarios"
+AGAINST_CLARABEL = next(each for each in TARGETS if each.needs == ("default-paper", "clarabel-paper"))
+
+
+def race(**peer):
+    ours = {"status": "optimal", "seconds": 0.5, "cost": 1000.0, "fingerprint": "a", "expected_cost": None}
+    return {"default-paper": ours, "clarabel-paper": ours | {"seconds": 60.0} | peer}
+
+
+@pytest.mark.parametrize(
+    ("peer", "figure", "word"),
+    [
+        ({}, 120, "met"),
+        ({"seconds": 40.0}, 80, "**missed**"),
+        ({"cost": 1000.1}, None, "**not shown**: see clarabel-paper"),
+        ({"cost": float("nan")}, None, "**not shown**: see clarabel-paper"),
+        ({"fingerprint": "b"}, None, "**not shown**: see clarabel-paper"),
+        ({"status": "failed"}, None, "**not shown**: see clarabel-paper"),
+    ],
+)
+def test_only_a_peer_with_the_same_answer_counts(peer, figure, word):
+    assert judge(AGAINST_CLARABEL, race(**peer)) == (figure, word)
+
+
+def test_the_default_is_held_to_a_known_optimum():
+    latest = race()
+    latest["default-paper"]["expected_cost"] = 999.0
+    assert not check("default-paper", latest).counts
+
+
+def test_a_group_brings_its_reference_and_every_target_is_planned():
+    assert [each.name for each in select(["pypsa"])] == ["default-paper", "pypsa-paper"]
+    assert {name for target in TARGETS for name in target.needs} <= set(BY_NAME)
+
+
+def test_results_add_up_over_runs_and_the_latest_is_shown(tmp_path, capsys):
+    words = ["default-paper", "--cases", str(BUNDLED), "--days", "1", "--out", str(tmp_path)]
+    assert main([*words, "--limit", "0.01"]) == 1
+    assert "**limit**" in capsys.readouterr().out
+    assert main(words) == 0
+
+    stopped, finished = records.read(tmp_path / "results.json")
+    optimum = hrps.solve(cases.shortened(hrps.load(BUNDLED / "published.toml"), 1)).total_cost
+    assert (stopped["status"], finished["cost"]) == ("limit", pytest.approx(optimum))
+    table = (tmp_path / "results.md").read_text(encoding="utf-8")
+    assert f"{finished['cost']:,.2f}" in table
+    assert "**limit**" not in table
+
+
+def test_a_failure_is_a_row_with_its_reason(tmp_path, capsys):
+    assert main(["default-paper", "--cases", str(tmp_path), "--out", str(tmp_path)]) == 1
+    assert "has no paper.toml" in capsys.readouterr().out
+
+
+def test_horizons_start_in_september_where_they_fit():
+    starts = [str(cases.horizon(hrps.example(), days)["time.start"]) for days in (7, 240, 365)]
+    assert starts == ["2025-09-01", "2025-05-06", "2025-01-01"]
+
+
+def test_the_long_horizon_is_a_seeded_noisy_repeat():
+    day = cases.shortened(hrps.example(), 1)
+    longer = cases.repeated(day, 3)
+    first, second, _ = longer.data.load_kw.reshape(3, 144)
+    assert longer == cases.repeated(day, 3)
+    assert second == pytest.approx(day.data.load_kw, rel=0.13)
+    assert first != pytest.approx(second)
