@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from hrps_pyomo.scenario import Scenario, example, load
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic, solve
     from hrps_pyomo.studies.comparing import compare
+    from hrps_pyomo.studies.near_optimal import cost_curve, ranges
+    from hrps_pyomo.studies.replaying import replay
+    from hrps_pyomo.studies.sweeping import sweep
 
 __version__ = "0.1.0"
 
@@ -23,10 +26,14 @@ _HOMES = {
     "Result": "results",
     "Scenario": "scenario",
     "compare": "studies.comparing",
+    "cost_curve": "studies.near_optimal",
     "example": "scenario",
     "load": "scenario",
+    "ranges": "studies.near_optimal",
     "read_result": "results",
+    "replay": "studies.replaying",
     "solve": "strategies",
+    "sweep": "studies.sweeping",
 }
 
 __all__ = [
@@ -42,10 +49,14 @@ __all__ = [
     "SolverError",
     "UnboundedError",
     "compare",
+    "cost_curve",
     "example",
     "load",
+    "ranges",
     "read_result",
+    "replay",
     "solve",
+    "sweep",
 ]
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hrps_pyomo import __version__
-from hrps_pyomo.cli import compare, init, inspect, report, solve
+from hrps_pyomo.cli import compare, init, inspect, ranges, replay, report, solve, sweep
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.running import run
 
@@ -22,6 +22,9 @@ app.command("init")(init.init)
 app.command("inspect")(inspect.inspect)
 app.command("report")(report.report)
 app.command("compare")(compare.compare)
+app.command("sweep")(sweep.sweep)
+app.command("ranges")(ranges.ranges)
+app.command("replay")(replay.replay)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,114 @@
+"""`hrps ranges`"""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import hrps_pyomo as hrps
+from hrps_pyomo.cli import options
+from hrps_pyomo.cli.output import print_json, print_table, say, tell
+from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
+from hrps_pyomo.cli.study_files import as_csv, require_replaceable, save
+from hrps_pyomo.cli.sweep import parse_axes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RANGES, CURVE = "ranges.csv", "cost_curve.csv"
+
+SlackOption = Annotated[
+    float,
+    typer.Option("--slack", metavar="SHARE", help="The extra cost allowed. Default: 0.01, which is 1%."),
+]
+CurveOption = Annotated[
+    str | None,
+    typer.Option(
+        "--curve",
+        metavar="SIZE[=VALUES]",
+        help="Also the least cost along this size, as in storage_energy_kwh or pv_area_m2=0:50000:11.",
+    ),
+]
+
+
+def ranges(
+    path: options.ScenarioArgument = None,
+    slack: SlackOption = 0.01,
+    along: CurveOption = None,
+    settings: options.SetOption = None,
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> int:
+    """Find how far each size can move at little extra cost.
+
+    --out saves ranges.csv, and cost_curve.csv with --curve.
+
+    Exit status: 0 done; 2 bad input; 3 infeasible or unbounded; 4 a range or a cost was left unproven.
+    """
+    import_strategies()
+    from hrps_pyomo.studies.near_optimal import require_slack
+
+    require_slack(slack)
+    if out is not None:
+        curve_file = {} if along is None else {CURVE: "pv_area_m2,wind_area_m2,storage_power_kw,"}
+        require_replaceable(out, {RANGES: "size,smallest,optimal,largest,"} | curve_file)
+    scenario = options.load_scenario(path, settings)
+    curve = None if along is None else hrps.cost_curve(scenario, *_size_and_values(along))
+    table = hrps.ranges(scenario, slack)
+    tables = {RANGES: table.reset_index()} | ({} if curve is None else {CURVE: curve})
+
+    if not as_json:
+        _print_ranges(table)
+        if curve is not None:
+            _print_curve(curve)
+    for warning in table.attrs["warnings"]:
+        tell(f"Warning: {warning}")
+    if out is not None:
+        save(out, {name: as_csv(each) for name, each in tables.items()})
+    if as_json:
+        along_size = (
+            None if curve is None else {"size": curve.attrs["size"], "rows": curve.to_dict("records")}
+        )
+        print_json(
+            {"format": 1, **table.attrs, "rows": tables[RANGES].to_dict("records"), "curve": along_size}
+        )
+    return STOPPED_AT_LIMIT if any((each["status"] == "limit").any() for each in tables.values()) else 0
+
+
+def _size_and_values(text: str) -> tuple[str, list[Any] | None]:
+    if "=" not in text:
+        return text.strip(), None
+    try:
+        return parse_axes([text]).popitem()
+    except hrps.InputError:
+        raise hrps.InputError(
+            f"--curve {text} is not SIZE, SIZE=V1,V2,... or SIZE=START:STOP:COUNT. "
+            "Write, for example, storage_energy_kwh=0:20000:11."
+        ) from None
+
+
+def _print_ranges(table: "pd.DataFrame") -> None:
+    facts, columns = table.attrs, ["smallest", "optimal", "largest"]
+    say(
+        f"Designs that cost at most {facts['budget']:z,.0f} {facts['currency']}, "
+        f"{100 * facts['slack']:g}% above the optimum of {facts['total_cost']:z,.0f}\n"
+    )
+    rows = (
+        [str(size), *(_amount(row[name]) for name in columns), row["status"]]
+        for size, row in table.iterrows()
+    )
+    print_table(["size", *columns, "status"], rows, "<>>><")
+
+
+def _print_curve(curve: "pd.DataFrame") -> None:
+    size = curve.attrs["size"]
+    columns = [size, "total_cost", *(name for name in curve.columns[:4] if name != size)]
+    say(f"\nThe least cost along {size}\n")
+    rows = ([*(_amount(row[name]) for name in columns), row["status"]] for row in curve.to_dict("records"))
+    print_table([*columns, "status"], rows, ">>>>><")
+
+
+def _amount(value: float) -> str:
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "no limit"
+    return f"{value:z,.{2 if 0.005 <= abs(value) < 100 else 0}f}"

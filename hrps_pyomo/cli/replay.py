@@ -1,0 +1,139 @@
+"""`hrps replay`"""
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import hrps_pyomo as hrps
+from hrps_pyomo.cli import options
+from hrps_pyomo.cli.output import print_json, print_table, say, tell
+from hrps_pyomo.cli.running import import_strategies
+from hrps_pyomo.cli.study_files import as_csv, require_replaceable, save
+
+if TYPE_CHECKING:
+    from hrps_pyomo.studies.replaying import Replay
+
+TABLE, BREACHES = "replay.csv", "breaches.csv"
+
+
+def _positive_hours(hours: float) -> float:
+    if not hours > 0:
+        raise typer.BadParameter("give a number of hours above 0")
+    return hours
+
+
+SourceArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A scenario's TOML file, or a folder that solve --out saved. Default: the bundled example.",
+    ),
+]
+ForecastOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--forecast",
+        metavar="FILE",
+        help="A scenario whose load and weather are the forecast. Default: the past repeats.",
+    ),
+]
+LookAheadOption = Annotated[
+    float,
+    typer.Option(
+        "--look-ahead",
+        metavar="HOURS",
+        callback=_positive_hours,
+        help="How far the controller sees prices and the forecast. Default: 24.",
+    ),
+]
+
+
+def replay(
+    path: SourceArgument = None,
+    forecast: ForecastOption = None,
+    hours: LookAheadOption = 24.0,
+    settings: options.SetOption = None,
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run the design without foresight, and see how much of its saving survives.
+
+    --out saves replay.csv, breaches.csv and each controller's dispatch.
+
+    Exit status: 0 done, even if a controller exceeds a grid limit; 2 bad input; 3 infeasible or unbounded.
+    """
+    import_strategies()
+    from hrps_pyomo.studies.replaying import CONTROLLERS
+
+    if out is not None:
+        dispatches = {_dispatch_file(name): "time,load_kw,pv_kw," for name in CONTROLLERS}
+        require_replaceable(out, {TABLE: "controller,total_cost,", BREACHES: "controller,time,"} | dispatches)
+    chosen, expected = _open(path, settings), None if forecast is None else hrps.load(forecast)
+    table = hrps.replay(chosen, forecast=expected, look_ahead_hours=hours)
+    breaches = table.breaches.assign(time=[stamp.isoformat() for stamp in table.breaches["time"]])
+
+    if not as_json:
+        _print(table)
+    for warning in table.attrs["warnings"]:
+        tell(f"Warning: {warning}")
+    if out is not None:
+        save(out, {TABLE: as_csv(table.reset_index()), BREACHES: as_csv(breaches)} | _dispatches(table))
+    if as_json:
+        rows = table.reset_index().to_dict("records")
+        print_json({"format": 1, **table.attrs, "rows": rows, "breaches": breaches.to_dict("records")})
+
+
+def _open(path: Path | None, settings: list[str] | None) -> "hrps.Scenario | hrps.Result":
+    from hrps_pyomo.results.saving import DOCUMENT
+    from hrps_pyomo.scenario.resolved import SCENARIO_FILE
+
+    if path is None or not (path.name == DOCUMENT or os.path.isfile(path / DOCUMENT)):  # noqa: PTH113 (never raises)
+        return options.load_scenario(path, settings)
+    if settings:
+        raise hrps.InputError(
+            f"--set cannot change the saved result in {path}. Give its {SCENARIO_FILE} to solve it anew."
+        )
+    return hrps.read_result(path)
+
+
+def _dispatch_file(controller: str) -> str:
+    return f"dispatch_{controller.replace(' ', '_').replace('-', '_')}.csv"
+
+
+def _dispatches(table: "Replay") -> dict[str, str | bytes]:
+    from hrps_pyomo.scenario.tidy import tidy_csv
+
+    return {
+        _dispatch_file(controller): tidy_csv(steps.index, {name: steps[name].to_numpy() for name in steps})
+        for controller, steps in table.dispatch.items()
+    }
+
+
+def _print(table: "Replay") -> None:
+    facts = table.attrs
+    say("Design: " + ", ".join(f"{name} {size:z,.0f}" for name, size in facts["design"].items()))
+    say(f"Costs in {facts['currency']}, over the whole study\n")
+    formats = {
+        "bill": "z,.0f",
+        "final_level_cost": "z,.0f",
+        "breach_cost": "z,.0f",
+        "total_cost": "z,.0f",
+        "saving": "z,.0f",
+        "share_of_saving": "z.1%",
+        "steps_over_limit": ",",
+        "worst_excess_kw": "z,.1f",
+    }
+    rows = (
+        [
+            name.replace("_", " "),
+            *("-" if math.isnan(value) else format(value, spec) for value in table[name]),
+        ]
+        for name, spec in formats.items()
+    )
+    print_table(["", *table.index], rows)
+    for controller, note in table["note"].items():
+        if note:
+            say(f"\n{controller}: {note}")
