@@ -51,10 +51,17 @@ def energy_below(stack: Array, tail: int, price: float) -> float:
 
 
 @inner
-def rescale(stack: Array, head: int, tail: int, factor: float) -> None:
-    """Shrink all energy by `factor`, at the same total cost."""
+def rescale(stack: Array, head: int, tail: int, factor: float) -> int:
+    """Shrink all energy by `factor`, at the same total cost. Returns the new tail."""
+    kept = head
     for i in range(head, tail):
-        _put(stack, i, stack[PRICE, i] / factor, stack[JUMP, i] * factor, stack[SPREAD, i] * factor)
+        price, jump, spread = stack[PRICE, i] / factor, stack[JUMP, i] * factor, stack[SPREAD, i] * factor
+        if kept > head and price == stack[PRICE, kept - 1]:  # rounding has made two prices one
+            kept -= 1
+            jump += stack[JUMP, kept] + stack[SPREAD, kept]
+        _put(stack, kept, price, jump, spread)
+        kept += 1
+    return kept
 
 
 @inner

@@ -61,10 +61,10 @@ def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratc
             head, tail = stacks.recentre(stack, head, tail, spare)
         decay *= store.keep
         if decay < 1e-6:
-            stacks.rescale(stack, head, tail, decay)
+            tail = stacks.rescale(stack, head, tail, decay)
             decay = 1.0
         if decay < 1:
-            stacks.rescale(offer, 0, count, 1 / decay)
+            count = stacks.rescale(offer, 0, count, 1 / decay)
         spread = 0.0
         for i in range(count):
             spread += offer[SPREAD, i]
