@@ -5,13 +5,14 @@ The exit status is 1 if a measurement of this run failed, hit the limit or found
 """
 
 import argparse
+import signal
 import sys
 from pathlib import Path
 
 from benchmarks import records
 from benchmarks.cases import ROOT, default_folder
 from benchmarks.checks import check
-from benchmarks.isolation import measure
+from benchmarks.isolation import compile_kernel, measure
 from benchmarks.plan import BY_NAME, GROUPS, PLAN, select
 from benchmarks.tables import number, report
 
@@ -21,8 +22,11 @@ def main(words: list[str] | None = None) -> int:
     folder, file = options.cases.resolve(), options.out / "results.json"
     setting = {"cases": folder.name, "shortened_to": options.days}
     latest = {each["name"]: each for each in records.read(file) if setting.items() <= each.items()}
-    chosen = [] if options.table else select(options.groups)
-    for name in (each.name for each in chosen):
+    chosen = [] if options.table else [each.name for each in select(options.groups)]
+    due = [name for name in chosen if not (options.resume and name in latest and check(name, latest).counts)]
+    if due:
+        compile_kernel()
+    for name in due:
         print(f"{name:<22}", end="", file=sys.stderr, flush=True)
         record = {"name": name, **setting, **records.circumstances()}
         record |= measure(name, folder, options.days, options.limit, options.out / "logs" / f"{name}.log")
@@ -31,7 +35,7 @@ def main(words: list[str] | None = None) -> int:
         (options.out / "results.md").write_text(report(latest, options.days is None), encoding="utf-8")
         print(f"{number(record.get('seconds'), ' s'):>10}  {check(name, latest).text}", file=sys.stderr)
     print(report(latest, options.days is None))
-    return 0 if all(check(each.name, latest).counts for each in chosen) else 1
+    return 0 if all(check(name, latest).counts for name in chosen) else 1
 
 
 def _parse(words: list[str] | None) -> argparse.Namespace:
@@ -47,7 +51,8 @@ def _parse(words: list[str] | None) -> argparse.Namespace:
     add("--cases", type=Path, default=default_folder(), metavar="DIR", help="the folder of scenarios")
     add("--days", type=int, metavar="N", help="shorten every case, to try things out")
     add("--out", type=Path, default=ROOT / "benchmarks" / "results", metavar="DIR")
-    add("--limit", type=float, default=1800, metavar="S", help="seconds per measurement (default: 1800)")
+    add("--limit", type=float, default=900, metavar="S", help="seconds per measurement (default: 900)")
+    add("--resume", action="store_true", help="skip measurements saved as finished with the right cost")
     add("--table", action="store_true", help="measure nothing, and print the saved results")
     options = parser.parse_args(words)
     if unknown := [word for word in options.groups if word not in GROUPS and word not in BY_NAME]:
@@ -60,6 +65,7 @@ def _parse(words: list[str] | None) -> argparse.Namespace:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kill ends the measuring process too
     try:
         sys.exit(main())
     except KeyboardInterrupt:

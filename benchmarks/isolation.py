@@ -17,12 +17,19 @@ from benchmarks.job import Figures
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
+def compile_kernel() -> None:
+    """Fill Numba's cache, or the compiler's memory would count as the first measurement's."""
+    code = "from hrps_pyomo.kernel.dispatcher import load_kernel; load_kernel()"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False)  # a fault will show in the rows
+
+
 def measure(name: str, folder: Path, days: int | None, limit: float, log: Path) -> Figures:
     """The job's figures, or the status "failed" or "limit". Whatever it prints goes to `log`."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, log.open("wb") as output:
         answer = Path(scratch, "answer.json")
-        command = [sys.executable, "-m", "benchmarks.job", name, str(folder), str(days or 0), str(answer)]
+        arguments = (name, folder, days or 0, limit, answer)
+        command = [sys.executable, "-m", "benchmarks.job", *map(str, arguments)]
         started = time.perf_counter()
         process = subprocess.Popen(command, cwd=ROOT, stdout=output, stderr=output, start_new_session=True)
         watchdog = threading.Timer(limit, _end_with_its_workers, [process])

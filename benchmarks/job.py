@@ -1,6 +1,7 @@
-"""The inside of a measuring process: `python -m benchmarks.job NAME CASES DAYS ANSWER_FILE`."""
+"""The inside of a measuring process: `python -m benchmarks.job NAME CASES DAYS LIMIT ANSWER_FILE`."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -22,6 +23,7 @@ Figures = dict[str, Any]
 class Case:
     file: Path
     days: int | None
+    limit: float = math.inf  # seconds until the process is killed
 
     @cached_property
     def scenario(self) -> "hrps.Scenario":
@@ -34,14 +36,14 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     return answer, time.perf_counter() - started
 
 
-def run(name: str, folder: Path, days: int | None) -> Figures:
+def run(name: str, folder: Path, days: int | None, limit: float) -> Figures:
     measurement = BY_NAME[name]
     module, function = measurement.job.split(":")
     job = getattr(import_module(f"benchmarks.{module}"), function)
     if measurement.case is None:
         return job(**measurement.options)
     days = min(filter(None, (days, measurement.days)), default=None)
-    case = Case(cases.case_file(folder, measurement.case), days)
+    case = Case(cases.case_file(folder, measurement.case), days, limit)
     return {
         "case": case.file.stem,
         "days": len(case.scenario.data.grid.day_starts) - 1,
@@ -52,6 +54,6 @@ def run(name: str, folder: Path, days: int | None) -> Figures:
 
 
 if __name__ == "__main__":
-    name, folder, days, answer_file = sys.argv[1:]
-    figures = run(name, Path(folder), int(days) or None)
+    name, folder, days, limit, answer_file = sys.argv[1:]
+    figures = run(name, Path(folder), int(days) or None, float(limit))
     Path(answer_file).write_text(json.dumps(figures), encoding="utf-8")

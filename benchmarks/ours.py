@@ -33,7 +33,9 @@ def tenfold(case: Case) -> Figures:
 
 
 def strategy(case: Case, kind: str, workers: int = 1, **settings: Any) -> Figures:
-    return _figures(hrps.solve(case.scenario, getattr(hrps, kind)(**settings), workers=workers))
+    """It stops short of the kill, so that a row at the limit still shows how far it got."""
+    method = getattr(hrps, kind)(**settings)
+    return _figures(hrps.solve(case.scenario, method, workers=workers, time_limit=0.95 * case.limit))
 
 
 def first_command(case: Case) -> Figures:

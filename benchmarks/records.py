@@ -19,9 +19,13 @@ def read(file: Path) -> list[Record]:
 
 
 def append(file: Path, record: Record) -> None:
-    """The file is replaced whole, so a kill leaves it as it was or with the new record."""
+    write(file, [*read(file), record])
+
+
+def write(file: Path, records: list[Record]) -> None:
+    """The file is replaced whole, so a kill leaves the old records or the new."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    lines = ",\n".join(json.dumps(each) for each in [*read(file), record])
+    lines = ",\n".join(json.dumps(each) for each in records)
     draft = file.with_suffix(".part")
     draft.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
     draft.replace(file)

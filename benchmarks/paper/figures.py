@@ -23,16 +23,24 @@ def draw_sparsity(scenario: hrps.Scenario, file: Path) -> None:
     for ax, formulation in zip(figure.subplots(1, 2), ("power", "energy"), strict=True):
         plot_sparsity(build_full_model(shortened(scenario, 1), formulation=formulation), ax=ax)
         ax.set_title(f"{formulation.capitalize()} formulation", fontsize="medium")
+        ax.set_anchor("N")
     _save(figure, file)
 
 
-def draw_comparison(rows: list[Record], which: int, file: Path) -> None:
-    runs = _runs(rows, which)
+def rows_in(which: int, rows: list[Record]) -> list[Record]:
+    """The rows that a figure shows, in the order of `METHODS`."""
+    labels = [method.label for method in METHODS if which in method.figures]
+    within = [row for row in rows if row["days"] <= LAST_DAY[which]]
+    return [row for label in labels for row in within if row["strategy"] == label]
+
+
+def draw_comparison(rows: list[Record], file: Path) -> None:
+    runs = _runs(rows)
     runs = runs.assign(excess=runs["excess"].clip(lower=_EXACT))
     failed = runs[runs["status"] == "failed"]
     # A solver that gives up has still spent its time, and may hold a feasible design.
     drawn = runs.replace({"status": {"failed": "converged"}})
-    labels = {"excess": f"Cost over the optimum, less 1 (at least {_EXACT:g})", "cpu_seconds": "CPU seconds"}
+    labels = {"excess": f"Relative excess cost (floor {_EXACT:g})", "seconds": "Seconds"}
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     for ax, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         plot_comparison(drawn, column, ax=ax)
@@ -42,6 +50,7 @@ def draw_comparison(rows: list[Record], which: int, file: Path) -> None:
         ax.minorticks_off()
         ax.set_ylabel(label)
         ax.get_legend().remove()
+    ax.yaxis.set_major_formatter("{x:g}")  # the seconds
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     _save(figure, file)
 
@@ -52,9 +61,9 @@ def sizes_table(sizes: list[Record]) -> str:
     return markdown_table(header, cells)
 
 
-def runs_table(rows: list[Record], which: int) -> str:
-    """Each cell is the CPU time and, where there is one, the relative excess over the optimum."""
-    runs = _runs(rows, which)
+def runs_table(rows: list[Record]) -> str:
+    """Each cell is the time and, where there is one, the relative excess over the optimum."""
+    runs = _runs(rows)
     cells = runs.assign(cell=runs.apply(_cell, axis=1)).pivot(index="days", columns="strategy", values="cell")
     cells = cells[runs["strategy"].unique()].fillna("")
     return markdown_table(["Days", *cells.columns], cells.itertuples())
@@ -64,13 +73,11 @@ def _cell(run: pd.Series) -> str:
     notes = [run["status"]] if run["status"] in ("limit", "failed") else []
     if not np.isnan(run["excess"]) and abs(run["excess"]) > 1e-7:
         notes.append(f"{run['excess']:+.0e}".replace("e-0", "e-"))
-    return number(run["cpu_seconds"], " s") + (f" ({', '.join(notes)})" if notes else "")
+    return number(run["seconds"], " s") + (f" ({', '.join(notes)})" if notes else "")
 
 
-def _runs(rows: list[Record], which: int) -> pd.DataFrame:
-    labels = [method.label for method in METHODS if which in method.figures]
+def _runs(rows: list[Record]) -> pd.DataFrame:
     runs = pd.DataFrame(rows).astype({"total_cost": float})
-    runs = runs[runs["strategy"].isin(labels) & (runs["days"] <= LAST_DAY[which])]
     return runs.assign(excess=(runs["total_cost"] - runs["optimum"]) / runs["optimum"].abs())
 
 

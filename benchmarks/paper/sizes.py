@@ -8,7 +8,7 @@ from benchmarks.records import Record
 from hrps_pyomo.models import build_full_model, model_size
 
 
-def count(scenario: hrps.Scenario, formulation: str, days: int | None) -> Record:
+def count(scenario: hrps.Scenario, formulation: str, days: int) -> Record:
     model = build_full_model(shortened(scenario, days), formulation=formulation)
     size, problem = model_size(model), model.problem
     n = problem.steps
@@ -25,11 +25,13 @@ def count(scenario: hrps.Scenario, formulation: str, days: int | None) -> Record
     }
 
 
-def table_2(scenario: hrps.Scenario, quick: bool) -> list[Record]:
+def table_2(scenario: hrps.Scenario, longest: int) -> list[Record]:
     """The power formulation of a year does not fit in memory."""
-    horizons = {"power": (1, 3, 9), "energy": (1, 9, None)}
+    covered = len(scenario.data.grid.day_starts) - 1
+    horizons = {"power": (1, 3, 9), "energy": (1, 9, covered)}
     return [
         count(scenario, formulation, days)
         for formulation, lengths in horizons.items()
-        for days in (lengths[:1] if quick else lengths)
+        for days in sorted(set(lengths))
+        if days <= min(longest, covered)
     ]

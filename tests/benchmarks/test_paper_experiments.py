@@ -2,9 +2,10 @@ import pytest
 
 import hrps_pyomo as hrps
 from benchmarks import cases, records
-from benchmarks.paper import runs, sizes
+from benchmarks.paper import figures, runs, sizes
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.whole_problem import Answer, WholeProblem, slsqp
+from benchmarks.plan import BY_NAME
 from hrps_pyomo.budget import Budget
 
 BUNDLED = cases.ROOT / "scenarios"
@@ -31,27 +32,45 @@ def test_the_count_of_nonzeros_differs_from_the_paper_as_documented(published, f
     assert row["nonzeros"] == row["paper_nonzeros"] - idle + beyond
 
 
-def test_a_method_is_dropped_at_its_limit_and_saved_rows_are_drawn(tmp_path, monkeypatch):
-    def endless(scenario, budget):
-        while not budget.spent:
-            pass
-        return Answer("limit", None, 0, None)
+def endless(scenario, budget):
+    while not budget.spent:
+        pass
+    return Answer("limit", None, 0, None)
 
-    def broken(scenario, budget):
-        raise hrps.SolverError("gave up")
 
+def broken(scenario, budget):
+    raise MemoryError("too large")
+
+
+def test_limits_and_failures_are_rows_and_a_rerun_replaces_only_its_own(tmp_path, monkeypatch):
     linear_program, second, third = runs.METHODS[:3]
     methods = (linear_program, second._replace(solve=endless, limit=0.01), third._replace(solve=broken))
     monkeypatch.setattr(runs, "METHODS", methods)
-    monkeypatch.setattr(runs, "HORIZONS", (1, 2))
-    for row in runs.experiments(hrps.load(BUNDLED / "published.toml"), quick=False):
-        records.append(tmp_path / "runs.json", row | records.circumstances())
-    records.append(tmp_path / "sizes.json", {"steps": 144})
-    statuses = [row["status"] for row in records.read(tmp_path / "runs.json")]
-    assert statuses == ["optimal", "limit", "failed", "optimal", "failed"]
+    words = ["--cases", str(BUNDLED), "--out", str(tmp_path), "--speed", str(tmp_path / "absent.json")]
 
-    main(["--plot", "--cases", str(BUNDLED), "--out", str(tmp_path)])
+    def statuses():
+        return [row["status"] for row in records.read(tmp_path / "runs.json")]
+
+    main([*words, "--days", "2"])
+    assert statuses() == ["optimal", "optimal", "limit", "limit", "failed", "failed"]
     assert {file.stem[-1] for file in tmp_path.glob("*.png")} == set("2368")
     tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
-    assert "(limit)" in tables
-    assert "(failed)" in tables
+    assert all(text in tables for text in ("(limit)", "(failed)", "| energy | 144 | 437 | 145 |"))
+
+    monkeypatch.setattr(figures, "draw_comparison", lambda rows, file: None)
+    main([*words, "--days", "1", "lp"])
+    assert statuses() == ["limit", "limit", "failed", "failed", "optimal"]
+
+
+def test_a_run_of_the_speed_benchmark_is_used_even_past_the_limit(published):
+    nine_days = cases.shortened(published, 9)
+    measured = {"status": "optimal", "seconds": 300.0, "cost": 5.0, "rounds": 1} | records.circumstances()
+    method = runs.METHODS[0]._replace(solve=endless, limit=0.01)
+    *stopped, reused = runs.experiment(method, nine_days, 365, measured)
+    assert [(row["days"], row["status"]) for row in stopped] == [(1, "limit"), (2, "limit"), (3, "limit")]
+    assert (reused["days"], reused["seconds"], reused["total_cost"]) == (9, 300.0, 5.0)
+    assert reused["optimum"] == pytest.approx(hrps.solve(nine_days).total_cost)
+
+
+def test_reused_measurements_are_planned():
+    assert {method.measurement for method in runs.METHODS} - {None} <= set(BY_NAME)

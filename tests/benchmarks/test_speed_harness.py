@@ -13,6 +13,11 @@ BUNDLED = cases.ROOT / "scenarios"
 AGAINST_CLARABEL = next(each for each in TARGETS if each.needs == ("default-paper", "clarabel-paper"))
 
 
+@pytest.fixture(autouse=True)
+def without_warming_up(monkeypatch):
+    monkeypatch.setattr("benchmarks.__main__.compile_kernel", lambda: None)
+
+
 def race(**peer):
     ours = {"status": "optimal", "seconds": 0.5, "cost": 1000.0, "fingerprint": "a", "expected_cost": None}
     return {"default-paper": ours, "clarabel-paper": ours | {"seconds": 60.0} | peer}
@@ -48,7 +53,8 @@ def test_results_add_up_over_runs_and_the_latest_is_shown(tmp_path, capsys):
     words = ["default-paper", "--cases", str(BUNDLED), "--days", "1", "--out", str(tmp_path)]
     assert main([*words, "--limit", "0.01"]) == 1
     assert "**limit**" in capsys.readouterr().out
-    assert main(words) == 0
+    assert main([*words, "--resume"]) == 0
+    assert main([*words, "--resume"]) == 0  # measures nothing
 
     stopped, finished = records.read(tmp_path / "results.json")
     optimum = hrps.solve(cases.shortened(hrps.load(BUNDLED / "published.toml"), 1)).total_cost
