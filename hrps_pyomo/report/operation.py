@@ -124,6 +124,7 @@ def duration(result: Result, *, ax: Axes | None = None) -> Axes:
     if "import_limit_kw" in problem.limits and problem.import_limit <= 1.5 * ax.get_ylim()[1]:
         ax.axhline(problem.import_limit, color=style.VERMILION, linestyle="--", lw=1, label="Import limit")
     ax.margins(x=0.01)
+    ax.locator_params(axis="x", nbins=6)
     style.measure(ax, "x", "Time at or above this power (hours)", grid=False)
     style.measure(ax, "y", label_of("grid_kw"))
     style.legend(ax)
