@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from hrps_pyomo.decomposition import NEGLIGIBLE, Given, first_penalty
+from hrps_pyomo.kernel.duality import sum_terms
 from hrps_pyomo.kernel.knots import Knots
 from hrps_pyomo.kernel.recovery import find_flows
 from hrps_pyomo.kernel.rents import Rents, split_prices
@@ -99,3 +100,4 @@ def load_kernel() -> None:
     find_values(site, given, spans, scratch, floats, floats)
     find_flows(site, given, spans, scratch, floats, Flows(*[floats] * 6))
     split_prices(site, given, 0, floats, Rents(*series))
+    sum_terms(site, whole, floats, floats, table)

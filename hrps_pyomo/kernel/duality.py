@@ -14,9 +14,35 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.decomposition import Cuts, Layout
+from hrps_pyomo.kernel.compiling import entry
 from hrps_pyomo.kernel.rents import Rents
+from hrps_pyomo.kernel.supply import Site
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import ENERGY, POWER, PV, WIND, Indices
+
+CONSTANT = 4  # follows the four sizes
+
+
+@entry
+def sum_terms(site: Site, starts: Indices, value: Array, price: Array, sums: Array) -> None:
+    """Fill a row per block with the slopes in the four sizes, and the constant."""
+    eta_c, eta_d, keep, min_soc, wear = site.store
+    for block in range(len(starts) - 1):
+        constant = pv = wind = power = energy = 0.0
+        for t in range(starts[block], starts[block + 1]):
+            row = t - starts[0]
+            pi, lam = price[row], value[row]
+            constant += pi * site.load[t] + min(0.0, pi) * max(0.0, -site.load[t])
+            made_price = max(0.0, pi) if site.curtailment else pi
+            pv -= made_price * site.pv_yield[t]
+            wind -= made_price * site.wind_yield[t]
+            power -= max(0.0, eta_c * lam - pi, pi - lam / eta_d - wear)
+            if t + 1 < starts[block + 1]:
+                fall = lam - keep * value[row + 1]
+                energy += min(fall, min_soc * fall)
+        sums[block, PV], sums[block, WIND] = site.dt * pv, site.dt * wind
+        sums[block, POWER], sums[block, ENERGY] = site.dt * power, energy
+        sums[block, CONSTANT] = site.dt * constant
 
 
 class CutFormula:
@@ -26,9 +52,9 @@ class CutFormula:
         problem = layout.problem
         self.layout, self.blocks = layout, np.array(blocks)
         self.steps = slice(layout.starts[blocks.start], layout.starts[blocks.stop])
-        bounds = layout.starts[blocks.start : blocks.stop + 1] - self.steps.start
+        self.starts = layout.starts[blocks.start : blocks.stop + 1]
+        bounds = self.starts - self.steps.start
         self.firsts, self.lasts = bounds[:-1], bounds[1:] - 1
-        self.braking = np.maximum(0.0, -problem.load[self.steps])
         # Runs of steps that share a block, a month and a class, and so their tariff variables.
         month, klass = problem.step_month[self.steps], problem.step_class[self.steps]
         self.runs = np.union1d(self.firsts, 1 + np.flatnonzero(np.diff(month) | np.diff(klass)))
@@ -39,31 +65,18 @@ class CutFormula:
         """Σ dt · per_hour, by block."""
         return self.layout.problem.dt * np.add.reduceat(per_hour, self.firsts)
 
-    def cuts(self, value: Array, price: Array, rents: Rents | None, conjugate: Array | None) -> Cuts:
-        layout, problem, steps = self.layout, self.layout.problem, self.steps
-        store, rows = problem.store, np.arange(len(self.blocks))
-        constants = self.total(price * problem.load[steps] + np.minimum(0.0, price) * self.braking)
-        if conjugate is not None:
-            constants -= self.total(conjugate)
-        made_price = np.maximum(0.0, price) if problem.curtailment else price
-        slopes: list[tuple[Indices, Indices | int, Array]] = [
-            (rows, PV, -self.total(made_price * problem.pv_yield[steps])),
-            (rows, WIND, -self.total(made_price * problem.wind_yield[steps])),
-        ]
-        if problem.has_storage:
-            charging = store.charge_efficiency * value - price
-            discharging = price - value / store.discharge_efficiency - store.wear_cost
-            fall = np.append(value[:-1] - store.keep * value[1:], 0.0)
-            fall[self.lasts] = 0.0
+    def cuts(self, site: Site, value: Array, price: Array, rents: Rents, conjugate: Array | None) -> Cuts:
+        layout, rows = self.layout, np.arange(len(self.blocks))
+        sum_terms(site, self.starts, value, price, sums := np.empty((len(rows), CONSTANT + 1)))
+        constants = sums[:, CONSTANT] - (0.0 if conjugate is None else self.total(conjugate))
+        sizes = (PV, WIND, POWER, ENERGY) if layout.problem.has_storage else (PV, WIND)
+        slopes = self._ceiling_slopes(rents) + [(rows, size, sums[:, size]) for size in sizes]
+        if layout.problem.has_storage:
             levels = layout.columns("level_kwh")
             slopes += [
-                (rows, POWER, -self.total(np.maximum(0.0, np.maximum(charging, discharging)))),
-                (rows, ENERGY, np.add.reduceat(np.minimum(fall, store.min_soc * fall), self.firsts)),
                 (rows, levels[self.blocks], value[self.lasts]),
-                (rows, levels[self.blocks - 1], -store.keep * value[self.firsts]),
+                (rows, levels[self.blocks - 1], -site.store.keep * value[self.firsts]),
             ]
-        if rents is not None:
-            slopes += self._ceiling_slopes(rents)
         where = (
             np.concatenate([row for row, _, _ in slopes]),
             np.concatenate([np.broadcast_to(column, row.shape) for row, column, _ in slopes]),

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from hrps_pyomo.errors import InputError
@@ -15,7 +16,7 @@ _BYTES_PER_NONZERO = 200  # Pyomo's term, the compiled matrix and the solver's c
 def level_after(problem: Problem, level: Any, inflows: list[Any], repeats: int = 1) -> Any:
     """The level after each of `inflows` (kW into the store) has run for `repeats` steps: equation (10)."""
     keep, count = problem.store.keep**repeats, len(inflows)
-    hours = problem.dt * sum(problem.store.keep**k for k in range(repeats))
+    hours = problem.dt * float(np.sum(problem.store.keep ** np.arange(repeats)))
     return keep**count * level + pyo.quicksum(
         hours * keep ** (count - 1 - k) * inflow for k, inflow in enumerate(inflows)
     )

@@ -57,11 +57,12 @@ class KernelSubsolver:
 
     def cuts(self, given: Given, value: Array, price: Array) -> tuple[Cuts, Array | float, Rents]:
         """True cuts from any multipliers, and by block what the knots' dispatch costs above them."""
-        rents, knots = self.dispatcher.rents(given, self.formula.steps.start, price), self.dispatcher.knots
+        site, knots = self.dispatcher.site, self.dispatcher.knots
+        rents = self.dispatcher.rents(given, self.formula.steps.start, price)
         if knots is None:
-            return self.formula.cuts(value, price, rents, None), 0.0, rents
+            return self.formula.cuts(site, value, price, rents, None), 0.0, rents
         conjugate, waste = knots.conjugate(rents.nonlinear)
-        return self.formula.cuts(value, price, rents, conjugate), self.formula.total(waste), rents
+        return self.formula.cuts(site, value, price, rents, conjugate), self.formula.total(waste), rents
 
     def _spans(self, point: Array) -> Spans:
         first, stop = self.blocks.start, self.blocks.stop
