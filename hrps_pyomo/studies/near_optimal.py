@@ -135,8 +135,9 @@ class _Budget:
                 bound = sign * max(sign * proposal.point[size], sign * reached)
             width = sign * (proposal.point[size] - reached) / max(scale, reached)
             if width <= TOLERANCE and not held.any():
+                inner = self._onto_own_limit(inner, size, sign, TOLERANCE * max(scale, reached))
                 self.inside.append(inner)
-                return End(reached, bound, True, inner)
+                return End(inner.point[size], sign * max(sign * bound, sign * inner.point[size]), True, inner)
             if width <= TOLERANCE or (held & (inner.point[: len(SIZES)] > 0.9 * explorer.box)).any():
                 explorer.widen(held)
                 continue
@@ -156,6 +157,18 @@ class _Budget:
 
     def _admits(self, trial: Trial) -> bool:
         return not trial.found.excess_kw and trial.cost <= self.amount + self.rounding
+
+    def _onto_own_limit(self, trial: Trial, size: int, sign: int, within: float) -> Trial:
+        """A range that stops a hair short of the size's own minimum or cap should end exactly there."""
+        problem, master, point = self.explorer.problem, self.explorer.master, trial.point.copy()
+        point[size] = (problem.largest if sign > 0 else problem.smallest)[size]
+        if not 0 < abs(point[size] - trial.point[size]) <= within:
+            return trial
+        rows = master.matrix @ (point := master.tidy(point))
+        if not ((master.row_lower <= rows) & (rows <= master.row_upper)).all():
+            return trial
+        moved = self.explorer.evaluate(point, self.rounding / 4)
+        return moved if self._admits(moved) else trial
 
     def _aim(self, size: int, reward: float) -> None:
         costs = np.zeros(len(self.columns))

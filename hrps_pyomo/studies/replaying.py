@@ -19,7 +19,7 @@ from hrps_pyomo.results.outcome import Gap
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import solve
 from hrps_pyomo.strategies.cutting_planes import CuttingPlanes, Settings, fastest_block
-from hrps_pyomo.studies.control.outlook import SERIES, Outlook
+from hrps_pyomo.studies.control.outlook import SERIES
 from hrps_pyomo.studies.control.plant import Plant, follow_rule
 from hrps_pyomo.studies.control.rolling import RollingController
 from hrps_pyomo.studies.control.settling import Settlement, deterrent, settle
@@ -64,11 +64,7 @@ def replay(
     problem = plant.problem
     optimum = bill(problem, plant.design, foreseen, plant.subscribed_kw).total
 
-    reach = max(1, round(min(float(hours) / problem.dt, problem.steps)))
-    runs = {
-        ROLLING: RollingController(plant, Outlook(problem, forecasts, reach)).run(),
-        RULE: follow_rule(plant),
-    }
+    runs = {ROLLING: RollingController(plant, forecasts, float(hours)).run(), RULE: follow_rule(plant)}
     penalty = deterrent(plant, optimum)
     settled = {name: settle(plant, *run, penalty) for name, run in runs.items()}
     settled = {FORESIGHT: Settlement(optimum, 0.0, 0.0)} | settled
@@ -117,7 +113,11 @@ def _forecasts(scenario: Scenario, forecast: object) -> dict[str, Array]:
             "time.start": scenario.data.grid.index[0].date(),
             "time.days": len(scenario.data.grid.day_starts) - 1,
         }
-        forecast = scenario.replace({**forecast, **horizon})
+        try:
+            forecast = scenario.replace({**forecast, **horizon})
+            forecast.data  # noqa: B018  (lays the series on the horizon)
+        except InputError as error:
+            raise InputError(f"In the forecast, {error}") from None
     else:
         raise InputError(
             f'forecast must be a Scenario, or series by key as in {{"load.power": expected_kw}}, '

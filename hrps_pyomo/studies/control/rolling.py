@@ -5,6 +5,7 @@ first step. Over that, it keeps in reserve the energy that its past forecast err
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +28,10 @@ _SAFETY = 2.0  # times the worst error remembered, under a ceiling that must not
 class RollingController:
     """It reads the future only through `outlook`, and of the optimum knows only design and contract."""
 
-    def __init__(self, plant: Plant, outlook: Outlook) -> None:
-        self.plant, self.outlook, self.problem = plant, outlook, plant.problem
+    def __init__(self, plant: Plant, forecasts: Mapping[str, Array], look_ahead_hours: float) -> None:
+        self.plant, self.problem = plant, plant.problem
+        reach = max(1, round(min(look_ahead_hours / self.problem.dt, self.problem.steps)))
+        self.outlook = Outlook(self.problem, forecasts, reach)
         months = len(self.problem.month_starts) - 1
         self.peak = np.full(months, math.inf)  # aimed for, and never below the highest import so far
         self.norm = np.zeros((months, self.problem.class_count))

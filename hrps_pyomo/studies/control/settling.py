@@ -3,9 +3,10 @@
 Let V(s, e) be the least cost of the horizon from level s to level e, with power over a limit at a price that
 makes it useless even with foresight. Then V(s, s) ≥ optimum, and V is convex, so a controller pays
 
-    bill + breaches ≥ V(s, e) ≥ V(s, s) − λ·(s − e),  with λ the value of stored energy at the end of V(s, s).
+    bill + breaches ≥ V(s, e) ≥ optimum − λ·(s − e)
 
-Adding λ·(s − e) therefore leaves the total at or above the optimum.
+where λ is the value of stored energy either at the end of V(s, s) or at the start of V(e, e). Adding the
+smaller of the two λ·(s − e) therefore leaves the total at or above the optimum.
 """
 
 from typing import NamedTuple
@@ -52,14 +53,18 @@ def settle(plant: Plant, first_level: float, flows: Flows, penalty: float) -> Se
     paid = bill(problem, plant.design, flows, plant.subscribed_kw).total
     breaches = bill(problem, plant.design, flows, needed.tolist()).total - paid
     breaches += problem.running_weight * penalty * excess_kw(problem, flows)
-    missing = first_level - float(flows.stored_kwh[-1])
+    last_level = float(flows.stored_kwh[-1])
+    missing = first_level - last_level
     if abs(missing) <= 1e-12 * plant.energy:
         return Settlement(paid, 0.0, breaches)
-    dispatcher, level = Dispatcher(problem), np.array([first_level])
-    given = _ceilings_paid_for(plant, flows, needed)
+    dispatcher, given = Dispatcher(problem), _ceilings_paid_for(plant, flows, needed)
     dispatcher.prepare(given, penalty, 1e-8)
-    value, _ = dispatcher.values(given, Spans(np.array([0, problem.steps]), level, level))
-    return Settlement(paid, problem.running_weight * float(value[-1]) * missing, breaches)
+    from_first, from_last = (
+        dispatcher.values(given, Spans(np.array([0, problem.steps]), level, level))[0]
+        for level in np.array([[first_level], [last_level]])
+    )
+    owed = min(from_first[-1] * missing, problem.store.keep * from_last[0] * missing)
+    return Settlement(paid, problem.running_weight * float(owed) + 0.0, breaches)
 
 
 def _ceilings_paid_for(plant: Plant, flows: Flows, subscribed: np.ndarray) -> Given:
