@@ -56,10 +56,13 @@ def compare(
     """Compare the strategies' cost and time over several horizons.
 
     Each run has 60 seconds unless --time-limit says otherwise. A run that fails is a row with its message.
-    --out saves the table as compare.csv. Exit status: 0 done; 2 bad input; 4 stopped by Ctrl-C.
+    --out saves the table as compare.csv.
+
+    Exit status: 0 done; 2 bad input; 3 every run infeasible or unbounded; 4 stopped by Ctrl-C.
     """
     import_strategies()
     from hrps_pyomo.studies.comparing import COLUMNS
+    from hrps_pyomo.studies.runs import failure_status
 
     methods = [_strategy(text) for text in strategies] if strategies else None
     horizons = [_days(text) for listed in days for text in listed.split(",")] if days else None
@@ -77,7 +80,7 @@ def compare(
         say(f"\nSaved in {out / TABLE}")
     if as_json:
         print_json({"format": 1, "currency": scenario.currency, "rows": rows})
-    return STOPPED_AT_LIMIT if (table["status"] == "pending").any() else 0
+    return STOPPED_AT_LIMIT if (table["status"] == "pending").any() else failure_status(table["status"])
 
 
 def _strategy(text: str) -> "Strategy":
@@ -121,6 +124,6 @@ def _print(rows: list[dict[str, Any]]) -> None:
         for row in rows
     )
     print_table([name.replace("_", " ") for name in _FORMATS], cells, "<><")
-    for row in rows:
-        if row["error"]:
-            say(f"\n{row['strategy']}, {row['days']} d: {row['error']}")
+    for message in dict.fromkeys(row["error"] for row in rows if row["error"]):
+        runs = "; ".join(f"{row['strategy']}, {row['days']} d" for row in rows if row["error"] == message)
+        say(f"\n{runs}: {message}")

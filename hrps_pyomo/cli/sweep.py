@@ -10,7 +10,7 @@ import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import print_json, print_table, say, tell
 from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
-from hrps_pyomo.errors import InfeasibleError, InputError
+from hrps_pyomo.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,7 @@ def sweep(
     point by --time-limit.
     """
     import_strategies()
+    from hrps_pyomo.studies.runs import failure_status
     from hrps_pyomo.studies.sweep_folder import TABLE
 
     axes = parse_axes(vary)
@@ -71,8 +72,8 @@ def sweep(
         progress=True,
     )
     if as_json:
-        dates = {key: str for key in axes if any(hasattr(value, "isoformat") for value in axes[key])}
-        print_json({"format": 1, "rows": table.astype(dates).to_dict("records")})
+        rows = [row | {key: _in_json(row[key]) for key in axes} for row in table.to_dict("records")]
+        print_json({"format": 1, "currency": scenario.currency, "rows": rows})
     else:
         _print(table if out is None else table.head(_MOST_ROWS), list(axes))
         if out is not None:
@@ -81,11 +82,7 @@ def sweep(
     statuses = set(table["status"])
     if "pending" in statuses:
         tell("Stopped by Ctrl-C." + (" The same command solves the rest." * (out is not None)))
-    if statuses & {"pending", "limit"}:
-        return STOPPED_AT_LIMIT
-    if statuses & {"optimal", "converged"}:
-        return 0
-    return (InputError if "error" in statuses else InfeasibleError).exit_status
+    return STOPPED_AT_LIMIT if statuses & {"pending", "limit"} else failure_status(statuses)
 
 
 def parse_axes(texts: list[str]) -> dict[str, list[Any]]:
@@ -144,6 +141,12 @@ def _values(key: str, item: str) -> list[Any]:
         f"--vary {key}={item}: a range is START:STOP:COUNT, with finite ends and from 2 to {MOST_POINTS:,} "
         "values, as in 100:400:7."
     )
+
+
+def _in_json(value: Any) -> Any:
+    """JSON has neither dates nor infinity."""
+    is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_plain else str(value)
 
 
 def _print(table: "pd.DataFrame", keys: list[str]) -> None:

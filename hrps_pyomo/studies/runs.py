@@ -20,6 +20,14 @@ def failed(error: Exception) -> Row:
     return {"status": status, "error": " ".join(message.splitlines())}
 
 
+def failure_status(statuses: Iterable[str]) -> int:
+    """A command's exit status for failed runs: 0 unless every one failed."""
+    found = set(statuses)
+    if found <= {"infeasible", "unbounded"}:
+        return InfeasibleError.exit_status
+    return InputError.exit_status if found <= {"infeasible", "unbounded", "error"} else 0
+
+
 def is_list(values: object) -> bool:
     return isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
 

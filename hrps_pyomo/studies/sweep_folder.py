@@ -11,7 +11,7 @@ import pandas as pd
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.files import as_folder, csv_text, json_ready, json_text, require_writable, write_atomically
 from hrps_pyomo.studies.runs import Row
-from hrps_pyomo.studies.sweep_solver import NUMBERS
+from hrps_pyomo.studies.sweep_solver import TEXTS
 
 FORMAT = 1
 MARK, JOURNAL, TABLE = FILES = ("sweep.json", "points.jsonl", "sweep.csv")
@@ -82,5 +82,5 @@ class SweepFolder:
 
 def _is_sound(row: dict[str, Any]) -> bool:
     return row.get("status") in _FINAL and all(
-        isinstance(row.get(name), int | float | None) for name in NUMBERS
+        isinstance(value, str if name in TEXTS else int | float | None) for name, value in row.items()
     )

@@ -3,6 +3,8 @@
 import datetime as dt
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import reduce
 from itertools import product
 from math import prod
 from typing import Any, TypeAlias
@@ -12,8 +14,9 @@ import pandas as pd
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.scenario.fields import shown
+from hrps_pyomo.scenario.fields import Table, shown
 from hrps_pyomo.studies.runs import is_list
+from hrps_pyomo.tracing import trace
 
 Point = dict[str, Any]
 Points: TypeAlias = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]] | pd.DataFrame
@@ -41,12 +44,24 @@ def list_points(points: Points) -> list[Point]:
     return [{str(key): value for key, value in point.items()} for point in listed]
 
 
+def variant_at(scenario: Scenario, point: Point) -> Scenario:
+    """As `replace`, but true keeps a table and false removes it, whatever else the point sets in it."""
+    switches = {key: on for key, on in point.items() if _is_switch(scenario, key, on)}
+    changes = {key: value for key, value in point.items() if key not in switches}
+    return scenario.replace(changes | {key: False for key, on in switches.items() if not on})
+
+
+def _is_switch(scenario: Scenario, key: str, value: Any) -> bool:
+    named: Any = reduce(lambda table, name: getattr(table, name, None), key.split("."), scenario)
+    return isinstance(value, bool | np.bool_) and isinstance(named, Table)
+
+
 def require_some_valid(scenario: Scenario, points: list[Point]) -> None:
     """Refuse a fault that no point's values can mend, such as a misspelt key."""
     messages = []
     for point in points:
         try:
-            scenario.replace(point)
+            variant_at(scenario, point)
         except InputError as error:
             messages.append(str(error))
         else:
@@ -100,4 +115,8 @@ def _text(value: Any) -> Any:
         return f"series of {len(value):,} values" if value.name is None else str(value.name)
     if isinstance(value, Mapping):
         return dict(value)
+    if callable(value):  # its own text would hold an address, which differs from run to run
+        with suppress(InputError):
+            return trace(value)
+        return getattr(value, "__name__", "function")
     return "none" if value is None else str(value)

@@ -6,6 +6,7 @@ import time
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
+import pandas as pd
 import pyomo.environ as pyo
 
 from hrps_pyomo.models.year import Constraints, _user_rows
@@ -28,8 +29,19 @@ _INDICATORS = (
     "self_supply_share",
     "peak_after_kw",
 )
-NUMBERS = ("total_cost", "lower_bound", *SIZES, "baseline_cost", *_INDICATORS, "seconds")
-COLUMNS = {"status": str, **dict.fromkeys(NUMBERS, float), "warnings": str, "error": str}
+_OPTIMUM = ("total_cost", "lower_bound", *SIZES)
+_HEADLINES = ("baseline_cost", *_INDICATORS, "seconds")
+_SUBSCRIBED = "subscribed_kw."
+TEXTS = ("status", "warnings", "error")
+
+
+def figures_table(rows: list[Row]) -> pd.DataFrame:
+    """The same columns whatever became of the points, and one more for each class of a subscription."""
+    subscribed = dict.fromkeys(name for row in rows for name in row if name.startswith(_SUBSCRIBED))
+    numbers = dict.fromkeys((*_OPTIMUM, *subscribed, *_HEADLINES), float)
+    columns = {"status": str, **numbers, "warnings": str, "error": str}
+    filled = ({"warnings": "", "error": ""} | row for row in rows)
+    return pd.DataFrame(filled, columns=list(columns)).astype(columns)
 
 
 @dataclass(frozen=True)
@@ -49,7 +61,8 @@ class PointSolver:
         except Exception as error:
             return failed(error) | {"seconds": time.perf_counter() - started}
         figures = vars(result) | asdict(result.design) | vars(result.indicators)
-        numbers = {name: figures[name] for name in NUMBERS}
+        numbers = {name: figures[name] for name in (*_OPTIMUM, *_HEADLINES)}
+        numbers |= {_SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
         return {"status": result.status, **numbers, "warnings": " ".join(result.warnings)}
 
     def key(self, variant: Scenario, *, limited: bool) -> str:

@@ -16,9 +16,16 @@ from hrps_pyomo.strategies import Benders
 from hrps_pyomo.strategies.contracts import Strategy, require_count
 from hrps_pyomo.studies.runs import PENDING, Row, failed, require_runnable
 from hrps_pyomo.studies.sweep_folder import SweepFolder
-from hrps_pyomo.studies.sweep_points import Point, Points, list_points, points_table, require_some_valid
+from hrps_pyomo.studies.sweep_points import (
+    Point,
+    Points,
+    list_points,
+    points_table,
+    require_some_valid,
+    variant_at,
+)
 from hrps_pyomo.studies.sweep_progress import Progress, is_watched
-from hrps_pyomo.studies.sweep_solver import COLUMNS, PointSolver
+from hrps_pyomo.studies.sweep_solver import PointSolver, figures_table
 from hrps_pyomo.studies.sweep_variants import Shelf
 from hrps_pyomo.workers import Pool, WorkerLost, connect, open_pool
 
@@ -96,9 +103,7 @@ class _Ledger:
                 self._save_table()
 
     def table(self) -> pd.DataFrame:
-        rows = ({"warnings": "", "error": ""} | row for row in self._rows)
-        figures = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-        return pd.concat([self._varied, figures], axis=1)
+        return pd.concat([self._varied, figures_table(self._rows)], axis=1)
 
     def close(self) -> None:
         self._progress.finish()
@@ -116,7 +121,7 @@ def _jobs(
     """The points that need a solve, made one at a time so that memory stays flat. The others are entered."""
     for place, point in enumerate(ledger.points):
         try:
-            variant = base.replace(point)
+            variant = variant_at(base, point)
         except Exception as error:
             ledger.enter(place, failed(error))
             continue

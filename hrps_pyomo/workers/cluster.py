@@ -1,6 +1,8 @@
 """A pool on Dask distributed. A resident is a task's result, which Dask copies, and remakes if it is lost."""
 
+import logging
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -11,11 +13,13 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from hrps_pyomo import __version__
 from hrps_pyomo.budget import Budget, BudgetSpent
-from hrps_pyomo.errors import HrpsError
+from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.workers.calls import POLL_SECONDS, Resident, Tag, WorkerLost
 
 _QUEUED = 3  # calls per worker: none waits for the next, and none is told to drop its copy of the resident
+_PATIENCE_SECONDS = 3.0  # of silence, before asking whether any worker is left
 _ONE_AT_A_TIME = threading.Lock()  # neither Pyomo nor Ipopt is safe in threads
 
 
@@ -30,6 +34,8 @@ class ClusterPool:
         self._settled: list[tuple[Future, str | None]] = []
         self._ended: SimpleQueue[str] = SimpleQueue()
         self._running: dict[Any, tuple[Future, Any]] = {}
+        self._deserted = False
+        _require_same_package(client)
 
     @property
     def size(self) -> int:
@@ -103,9 +109,13 @@ class ClusterPool:
             return self._client.submit(*call, pure=False, **place)
 
     def _next_answer(self, budget: Budget) -> tuple[Any, Any]:
+        ask_at = time.monotonic() + _PATIENCE_SECONDS
         while not budget.spent:
             if self._client.status != "running":
                 raise _cut_off()
+            if time.monotonic() > ask_at:
+                self._tell_if_deserted()
+                ask_at = time.monotonic() + _PATIENCE_SECONDS
             try:
                 key = self._ended.get(timeout=POLL_SECONDS)
             except Empty:
@@ -125,6 +135,38 @@ class ClusterPool:
             del self._running[key]
             return tag, answer
         raise BudgetSpent
+
+    def _tell_if_deserted(self) -> None:
+        """No error, because a batch queue or an adaptive cluster may be about to send workers."""
+        told, self._deserted = self._deserted, not self._workers()
+        if self._deserted and not told:
+            logging.getLogger(__name__).warning(
+                "The Dask scheduler has no workers. Waiting for one: dask worker %s --nthreads 1",
+                self._client.scheduler.address,
+            )
+
+
+def _require_same_package(client: Client) -> None:
+    """Without the package, Dask fails obscurely. With another version, the answers would be that one's."""
+
+    def version() -> str | None:  # nested, so that it travels as code and not as a name in this package
+        try:
+            return __import__("hrps_pyomo").__version__
+        except ImportError:
+            return None
+
+    try:
+        found = {"scheduler": client.run_on_scheduler(version)}
+        found |= {f"worker {name}": each for name, each in client.run(version, on_error="ignore").items()}
+    except OSError:
+        raise _cut_off() from None
+    for place, theirs in found.items():
+        if theirs != __version__:
+            has = "lacks hrps_pyomo" if theirs is None else f"has hrps_pyomo {theirs}"
+            raise InputError(
+                f"The Dask {place} {has}. Install version {__version__}, as here, for the scheduler and "
+                "every worker, and restart them."
+            )
 
 
 def _cut_off() -> HrpsError:

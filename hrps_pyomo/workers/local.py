@@ -17,20 +17,34 @@ class _Seat:
     def __init__(self, resident: Resident) -> None:
         self.resident = resident
         self.process: WorkerProcess | None = None
+        self.moved_in = False
         self.argument: Any = None
         self.attempts = 0
 
-    def call(self, argument: Any, attempts: int = 1) -> None:
+    def start(self) -> WorkerProcess:
         if self.process is None:
-            self.process = WorkerProcess()
-            self.process.send(self.resident)
-        self.argument, self.attempts = argument, attempts
-        self.process.send(argument)
+            self.process, self.moved_in = WorkerProcess(), False
+        return self.process
+
+    def call(self, argument: Any, attempts: int = 1) -> None:
+        process = self.start()
+        if not self.moved_in:
+            process.send(self.resident)
+        self.moved_in, self.argument, self.attempts = True, argument, attempts
+        process.send(argument)
 
     def vacate(self) -> None:
         if self.process is not None:
             self.process.stop()
         self.process = None
+
+
+def _call_each(calls: list[tuple[_Seat, Any]]) -> None:
+    """All start before any is called, because sending a resident waits until its process is up."""
+    for seat, _ in calls:
+        seat.start()
+    for seat, argument in calls:
+        seat.call(argument)
 
 
 class LocalPool:
@@ -43,10 +57,9 @@ class LocalPool:
     ) -> Iterator[tuple[Tag, Any]]:
         self._seat([Resident.of(function)] * self.size)
         waiting = iter(jobs)
-        busy: dict[_Seat, Tag] = {}
-        for seat, (tag, argument) in zip(self._seats, waiting, strict=False):
-            seat.call(argument)
-            busy[seat] = tag
+        first = list(zip(self._seats, waiting, strict=False))
+        _call_each([(seat, argument) for seat, (_, argument) in first])
+        busy = {seat: tag for seat, (tag, _) in first}
         while busy:
             following = next(waiting, None)  # made ready while the workers work
             seat, answer = self._next_answer(list(busy), budget)
@@ -62,8 +75,7 @@ class LocalPool:
     def ask_all(self, argument: Any, budget: Budget) -> list[Any]:
         answers: dict[_Seat, Any] = {}
         try:
-            for seat in self._seats:
-                seat.call(argument)
+            _call_each([(seat, argument) for seat in self._seats])
             while busy := [seat for seat in self._seats if seat not in answers]:
                 seat, answers[seat] = self._next_answer(busy, budget)
                 if isinstance(answers[seat], WorkerLost):

@@ -89,6 +89,13 @@ def test_the_command_takes_settings_and_replaces_only_its_own_table(tmp_path, ca
     assert (tmp_path / "compare.csv").read_text() == "mine"
 
 
+@pytest.mark.parametrize(("setting", "status"), [("grid.import_limit_kw=1", 3), ("grid.sell_price=1", 2)])
+def test_the_command_fails_when_every_run_does(tmp_path, capfd, setting, status):
+    (tmp_path / "site.toml").write_text(SITE)
+    assert main(["compare", str(tmp_path / "site.toml"), "--days", "1", "--set", setting]) == status
+    assert "".join(capfd.readouterr()).count(setting.partition("=")[0]) == 1  # once, not for each run
+
+
 @pytest.mark.parametrize(
     "option", ["--strategy=bender", "--strategy=benders:blok=day", "--strategy=benders:block=eon", "--days=x"]
 )

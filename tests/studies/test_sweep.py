@@ -42,6 +42,25 @@ def test_an_empty_cell_of_a_table_changes_nothing_and_the_index_is_kept():
     assert costs.to_dict() == pytest.approx({"dear": cost_at(200), "busy": 2 * COST})
 
 
+def test_a_table_is_switched_on_and_off_whatever_else_varies_in_it():
+    table = hrps.sweep(two_prices(), {"storage": [True, False], KEY: [100, 200]})
+    assert list(table["total_cost"]) == pytest.approx([COST, cost_at(200), cost_at(800), cost_at(800)])
+    assert hrps.sweep(two_prices(), {"wind": [True]})["status"][0] == "error"
+
+
+def test_a_function_is_shown_as_its_formula():
+    table = hrps.sweep(two_prices(), [{"grid.nonlinear": lambda p: 0.001 * p**2, "storage": False}])
+    assert table["grid.nonlinear"][0] == "0.001*p**2"
+
+
+def test_each_subscribed_power_has_a_column_that_is_saved(tmp_path):
+    contract = {"overrun": "forbidden", "classes": [{"name": "all", "power_price_per_kw_year": 10}]}
+    points = {"grid.subscription": [False, contract], "storage": [False]}
+    solved, reopened = (hrps.sweep(two_prices(), points, out=tmp_path) for _ in range(2))
+    assert list(solved["subscribed_kw.all"]) == pytest.approx([np.nan, 1000], nan_ok=True)
+    assert reopened.equals(solved)
+
+
 def test_a_point_that_fails_is_a_row_and_the_rest_go_on():
     free_sun = {"irradiance": 500, "efficiency": 0.2, "cost_per_m2": 0}
     points = [

@@ -50,11 +50,12 @@ def test_bad_values_are_refused(texts):
 
 def test_json_is_one_document_with_a_row_for_a_failed_point(capfd):
     words = ["--vary", f"{KEY}=200,-1", "--vary", "time.start=2025-03-01", "--set", "load.power=2000"]
-    assert main(["sweep", "site.toml", *words, "--json"]) == 0
+    assert main(["sweep", "site.toml", *words, "--vary", "grid.import_limit_kw=inf", "--json"]) == 0
     out, err = capfd.readouterr()
     solved, failed = json.loads(out)["rows"]
     assert (solved["total_cost"], solved["time.start"]) == (pytest.approx(2 * cost_at(200)), "2025-03-01")
     assert (failed["status"], failed["total_cost"]) == ("error", None)
+    assert solved["grid.import_limit_kw"] == "inf"
     assert "Failed at point 2" in err
 
 

@@ -32,8 +32,16 @@ def test_only_new_points_are_solved_again(tmp_path, solved):
     second = hrps.sweep(two_prices(), {KEY: [100.0, 200, 300, 50]}, out=tmp_path, time_limit=600)
     assert solved == [100, 200, 300, 50]
     assert second[:3].drop(columns=KEY).equals(first.drop(columns=KEY))
-    saved = pd.read_csv(tmp_path / "sweep.csv", float_precision="round_trip")
-    assert saved["total_cost"].equals(second["total_cost"])
+    saved = pd.read_csv(tmp_path / "sweep.csv", dtype=str)
+    assert list(map(float, saved["total_cost"])) == list(second["total_cost"])
+
+
+def test_a_table_saved_again_by_a_spreadsheet_answers_nothing(tmp_path, solved):
+    hrps.sweep(two_prices(), POINTS, out=tmp_path)
+    written = (path := tmp_path / "sweep.csv").read_bytes()
+    pd.read_csv(path).assign(total_cost=1.5).to_csv(path, sep=";", decimal=",", encoding="utf-16")
+    hrps.sweep(two_prices(), POINTS, out=tmp_path)
+    assert (solved, path.read_bytes()) == ([100, 200, 300], written)
 
 
 def test_a_changed_scenario_file_strategy_or_constraint_is_solved_afresh(tmp_path, solved):

@@ -36,6 +36,12 @@ def test_settled_functions_stay_on_their_own_workers(cluster):
     assert sorted(answers[-1]) == sorted((worker.pid, 5) for worker in cluster.workers)
 
 
+def test_a_cluster_with_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("hrps_pyomo.workers.cluster.__version__", "0.0.1")
+    with pytest.raises(hrps.InputError, match=f"has hrps_pyomo {hrps.__version__}. Install version 0.0.1"):
+        hrps.sweep(two_prices(), {KEY: [1]}, client=cluster.client)
+
+
 def test_the_command_runs_on_a_scheduler(cluster, tmp_path):
     (tmp_path / "site.toml").write_text(SITE)
     words = ["sweep", str(tmp_path / "site.toml"), "--vary", f"{KEY}=100:400:4", "--out", str(tmp_path)]
@@ -78,12 +84,20 @@ def test_a_lost_workers_shard_is_rebuilt(cluster):
     assert (spread.status, spread.design, spread.total_cost) == ("optimal", serial.design, serial.total_cost)
 
 
-def test_a_scheduler_that_goes_away_is_an_error_and_no_hang(tmp_path):
+def test_a_scheduler_without_workers_says_so_and_one_that_goes_away_is_an_error(
+    tmp_path, monkeypatch, caplog
+):
     cluster = Cluster(tmp_path)
+    monkeypatch.setattr("hrps_pyomo.workers.cluster._PATIENCE_SECONDS", 0)
+
+    def terminate():
+        wait_until(lambda: "has no workers" in caplog.text)
+        cluster.scheduler.terminate()
+
     try:
         with open_pool(1, cluster.client) as pool:
             pool.settle([abs])
-            threading.Timer(0.3, cluster.scheduler.terminate).start()
+            threading.Thread(target=terminate).start()
             with pytest.raises(hrps.HrpsError, match="scheduler went away"):
                 pool.ask_all(-1, Budget(120))
     finally:
