@@ -4,7 +4,6 @@ import datetime as dt
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import reduce
 from itertools import product
 from math import prod
 from typing import Any, TypeAlias
@@ -52,7 +51,9 @@ def variant_at(scenario: Scenario, point: Point) -> Scenario:
 
 
 def _is_switch(scenario: Scenario, key: str, value: Any) -> bool:
-    named: Any = reduce(lambda table, name: getattr(table, name, None), key.split("."), scenario)
+    named: Any = scenario
+    for name in key.split("."):
+        named = getattr(named, name, None)
     return isinstance(value, bool | np.bool_) and isinstance(named, Table)
 
 

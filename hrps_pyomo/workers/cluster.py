@@ -102,7 +102,7 @@ class ClusterPool:
     def _task(self, home: str | None, *call: Any) -> Future:
         if self._client.status != "running":
             raise _cut_off()
-        place = {"workers": [home], "allow_other_workers": True} if home else {}
+        place: dict[str, Any] = {"workers": [home], "allow_other_workers": True} if home else {}
         with warnings.catch_warnings():
             # Scattered data, which Dask advises, cannot be remade when its worker is lost.
             warnings.filterwarnings("ignore", "Sending large graph")

@@ -28,12 +28,12 @@ def cluster(running):
     return running.fill()
 
 
-def test_settled_functions_stay_on_their_own_workers(cluster):
-    calls = []
-    with open_pool(1, cluster.client) as pool:
-        pool.settle([lambda _: calls.append(1) or (os.getpid(), len(calls))] * pool.size)
-        answers = [pool.ask_all(None, Budget()) for _ in range(5)]
-    assert sorted(answers[-1]) == sorted((worker.pid, 5) for worker in cluster.workers)
+def test_benders_on_a_client_equals_benders_here(cluster):
+    site = hrps.example().replace({"time.days": 5, "time.step_minutes": 60})
+    strategy = hrps.Benders(block="day")
+    spread, serial = hrps.solve(site, strategy, client=cluster.client), hrps.solve(site, strategy)
+    assert spread.iterations == serial.iterations > 3
+    assert (spread.status, spread.design, spread.total_cost) == ("optimal", serial.design, serial.total_cost)
 
 
 def test_a_cluster_with_another_version_is_refused(cluster, monkeypatch):
@@ -70,18 +70,15 @@ def test_killing_a_worker_loses_no_point_and_workers_need_no_files(cluster, tmp_
     assert table.drop(columns="seconds").equals(hrps.sweep(site, points).drop(columns="seconds"))
 
 
-def test_a_lost_workers_shard_is_rebuilt(cluster):
-    site = hrps.example().replace({"time.days": 5, "time.step_minutes": 60})
-    strategy = hrps.Benders(block="day")
-    spread = hrps.solve(
-        site,
-        strategy,
-        client=cluster.client,
-        callback=lambda step: step.number == 3 and cluster.kill_worker(),
-    )
-    serial = hrps.solve(site, strategy)
-    assert spread.iterations == serial.iterations > 3
-    assert (spread.status, spread.design, spread.total_cost) == ("optimal", serial.design, serial.total_cost)
+def test_settled_functions_stay_on_their_own_workers_and_a_lost_one_is_rebuilt(cluster):
+    calls = []
+    with open_pool(1, cluster.client) as pool:
+        pool.settle([lambda _: calls.append(1) or (os.getpid(), len(calls))] * pool.size)
+        answers = [pool.ask_all(None, Budget()) for _ in range(5)]
+        assert sorted(answers[-1]) == sorted((worker.pid, 5) for worker in cluster.workers)
+        cluster.kill_worker()
+        survivor = cluster.workers[1].pid
+        assert sorted(pool.ask_all(None, Budget())) == [(survivor, 1), (survivor, 6)]
 
 
 def test_a_scheduler_without_workers_says_so_and_one_that_goes_away_is_an_error(

@@ -1,4 +1,5 @@
 import signal
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -69,7 +70,10 @@ def test_benders_on_two_processes_equals_benders_on_one():
     assert spread.dispatch.equals(serial.dispatch)
 
 
-def test_ctrl_c_keeps_the_best_design_of_spread_collaborative():
+def test_ctrl_c_keeps_the_best_design_of_spread_collaborative(monkeypatch):
+    pool = PoolInThisProcess()
+    monkeypatch.setattr("hrps_pyomo.workers.open_pool", lambda *_: nullcontext(pool))
+
     def interrupt(step):
         signal.raise_signal(signal.SIGINT)
 
@@ -78,6 +82,7 @@ def test_ctrl_c_keeps_the_best_design_of_spread_collaborative():
         for workers in (1, 2)
     )
     assert (spread.status, spread.iterations, spread.total_cost) == ("limit", 1, serial.total_cost)
+    assert len(pool.residents) == 2
 
 
 def test_the_time_limit_holds_while_workers_start():
