@@ -35,8 +35,7 @@ def align_by_calendar(
     if (absent := np.flatnonzero(needed & (source < 0))).size:
         raise InputError(
             f"no year of the series has the date and time of {show_time(starts[absent[0]], grid.timezone)}; "
-            "it "
-            f"covers {show_time(edges[0], grid.timezone)} to {show_time(edges[-1], grid.timezone)}; "
+            f"it covers {show_time(edges[0], grid.timezone)} to {show_time(edges[-1], grid.timezone)}; "
             "give a whole year, or change time.start and time.days"
         )
     return new_edges, np.where(source < 0, np.nan, values[source]), warnings

@@ -89,17 +89,15 @@ def _instants(
     placeholder = np.isnan(stamped.values) | ((stamped.values == 0) & bool(later.size))
     if (wrong := np.flatnonzero(skipped & ~placeholder)).size:
         raise WrongClockError(
-            f"{_wall_text(stamped.wall[wrong[0]])} at {stamped.place(wrong[0])} does not "
-            f"exist in {timezone}, "
-            f"where the clocks go forward then; {remedy}"
+            f"{_wall_text(stamped.wall[wrong[0]])} at {stamped.place(wrong[0])} does not exist in "
+            f"{timezone}, where the clocks go forward then; {remedy}"
         )
     sprang = np.any(np.diff(np.sort(wall) - np.sort(instants)) > 0)
     inner = np.flatnonzero(twice & (wall < wall.max() - HOUR) & (wall > wall.min() + HOUR))
     if inner.size and not later.size and not zone_is_sure and not sprang:
         raise WrongClockError(
             f"{_wall_text(stamped.wall[inner[0]])} at {stamped.place(inner[0])} occurs twice in {timezone}, "
-            "where "
-            f'the clocks go back then, but is given once; {remedy}; or confirm timezone = "{timezone}"'
+            f'where the clocks go back then, but is given once; {remedy}; or confirm timezone = "{timezone}"'
         )
     zeros = np.count_nonzero(skipped & (stamped.values == 0))
     warnings = [f"dropped {counted(zeros, 'zero')} in the hour that the clocks skip"] if zeros else []
@@ -132,6 +130,13 @@ def _sorted_once_each(
     stamped: Stamped, rows: np.ndarray, instants: np.ndarray, timezone: str, warnings: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(instants, kind="stable")
+    # Rows that go back in time by a day or more, other than repeats.
+    firsts = np.sort(np.unique(instants, return_index=True)[1])
+    if (back := np.flatnonzero(np.diff(instants[firsts]) < -DAY) + 1).size:
+        warnings.append(
+            f"sorted rows that go back in time at {counted(back.size, 'place')}, "
+            f"the first at {stamped.place(rows[firsts[back[0]]])}"
+        )
     rows, instants = rows[order], instants[order]
     again = np.flatnonzero(np.diff(instants) == 0) + 1
     one, other = stamped.values[rows[again - 1]], stamped.values[rows[again]]

@@ -174,8 +174,7 @@ def _without_negatives(
         raise InputError(
             f"{quantity.name.lower()} cannot be negative, but it is {values[wrong[0]]:g} {quantity.value} at "
             f"{show_time(edges[wrong[0]], grid.timezone)} ({counted(wrong.size, 'such value')}); "
-            "if that number "
-            "marks a missing value, give it as missing and set fill; or set min = 0"
+            "if that number marks a missing value, give it as missing and set fill; or set min = 0"
         )
     warnings = [f"set {counted(used.sum(), 'small negative value')} to zero"] if used.any() else []
     return np.where(negative, 0.0, values), warnings

@@ -40,7 +40,6 @@ def sun_off_midday(edges: np.ndarray, irradiance: np.ndarray, timezone: str) -> 
     if abs(pull) <= 0.3 * weights.sum() or 10.25 * HOUR <= centre <= 14.25 * HOUR:
         return []
     return [
-        f"sunshine is centred on {centre // HOUR:02}:{centre % HOUR // 60:02} standard "
-        f"time in {timezone}, far "
-        "from midday; check the timezone of the series and time.timezone"
+        f"sunshine is centred on {centre // HOUR:02}:{centre % HOUR // 60:02} standard time in "
+        f"{timezone}, far from midday; check the timezone of the series and time.timezone"
     ]

@@ -75,7 +75,7 @@ _SPELLINGS = {
     **dict.fromkeys(("mps", "m/sec"), "m/s"),
     **dict.fromkeys(("watt", "watts"), "w"),
     **dict.fromkeys(("wm2", "watt/m2", "watts/m2"), "w/m2"),
-    **{"kilowatts": "kw", "megawatts": "mw", "kwh/h": "kw", "mwh/h": "mw", "kwm2": "kw/m2", "whm2": "wh/m2"},
+    **{"kwh/h": "kw", "mwh/h": "mw", "kwm2": "kw/m2", "whm2": "wh/m2"},
 }
 _CURRENCY_CODES = (
     "EUR USD GBP CHF AUD NZD CAD SGD HKD SEK NOK DKK ISK PLN CZK HUF RON BGN RSD UAH RUB TRY JPY CNY KRW INR "
@@ -116,6 +116,10 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("^", "").replace("**", "")
     text = re.sub(r"(?<=[wjhm])[ .·*]?(c?m|s|h)-([12])(?!\d)", r"/\1\2", text)
     text = re.sub(r"/(s|h)1", r"/\1", text)
+    text = re.sub(r"(?:(k)ilo|(m)ega)?watt[ -]?(?:hours?|stunden?|heures?)", r"\1\2wh", text)
+    text = re.sub(r"(?:(k)ilo|(m)ega)watts?", r"\1\2w", text)
+    # The last is a "²" that another code page has spoilt.
+    text = re.sub(r"(?<=[wjh])(?: ?/ ?| per )(?:sq\.? ?m|qm|square met(?:er|re)|m[?\ufffdý])", "/m2", text)
     return re.sub(r"\s*/\s*|(?:^|[ _])(?:per|pro|par)[ _]", "/", text.strip())
 
 
@@ -175,7 +179,9 @@ def _unit_among_words(text: str, *, bracketed: bool) -> Unit | None:
         # "PV 250 kW" is a rating, and a lone W within a name may be a compass point or a phase.
         is_rating = last and words[last - 1].isdigit() and f"{words[last - 1]} {words[last]}" in text
         is_letter = len(words[last]) == 1 and not bracketed and last != len(words) - 1
-        if not is_letter and not (is_rating and last != len(words) - 1):
+        # "kW/kWp" is a ratio, but "kWh/15 min" is an energy.
+        is_ratio = re.search(rf"\b{re.escape(words[last])}/(k?wp|mwp|c?m\b|ft)", text)
+        if not is_letter and not is_ratio and not (is_rating and last != len(words) - 1):
             return unit
     return None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.series.clock import DAY, HOUR, MINUTE
+from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted
 from hrps_pyomo.series.files.shapes import by_shape, raw_bytes
 from hrps_pyomo.series.files.spellings import Span, Spelling, spelling_of
 from hrps_pyomo.series.files.table import Column, Table
@@ -127,6 +127,8 @@ def read_stamps(
     stamps = Stamps(start.days(order or "dmy"), start.seconds, start.offset, None, order, warnings)
     if dated and (wrong := np.flatnonzero(stamps.day == NO_DAY)).size:
         raise unreadable(table, column, wrong[0], f' as date_order = "{order}"' if order else "")
+    if dated and 0 < start.order_free.sum() < count:
+        _undo_swaps(table, start, stamps)
     if has_end.all() and not dated and len(np.unique(end.seconds)) <= 2 < len(np.unique(start.seconds)):
         # "13:00-05:00" looks like an interval, but intervals do not all end together.
         stamps.offset = -end.seconds.astype(float)
@@ -142,6 +144,27 @@ def read_stamps(
     elif (wrong := np.flatnonzero(np.abs(start.offset) > 14 * HOUR)).size:
         raise unreadable(table, column, wrong[0])
     return stamps
+
+
+def _undo_swaps(table: Table, fields: _Fields, stamps: Stamps) -> None:
+    """A spreadsheet in another locale takes 02/01 for 1 February, and leaves 13/01 as text.
+
+    In a whole year every date is still there once, so only the order of the rows shows it.
+    """
+
+    def in_order(days: np.ndarray) -> bool:
+        return bool((np.diff(days) >= 0).all() or (np.diff(days) <= 0).all())
+
+    year, month, day = fields.date
+    swapped = np.where(fields.order_free, stamps.day, days_since_1970(year, day, month))
+    if (swapped != NO_DAY).all() and in_order(swapped) and np.ptp(swapped) <= np.ptp(stamps.day):
+        changed = np.flatnonzero(swapped != stamps.day)
+        if changed.size and (not in_order(stamps.day) or np.ptp(swapped) < np.ptp(stamps.day)):
+            stamps.warnings.append(
+                f"a spreadsheet swapped day and month in {counted(changed.size, 'date')}, the first at "
+                f"{table.place(changed[0])}; swapped them back, which puts the rows in order"
+            )
+            stamps.day = swapped
 
 
 def unreadable(table: Table, column: Column, row: int, how: str = "") -> InputError:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.series.files.framing import is_time
+from hrps_pyomo.series.files.cells import is_time
 from hrps_pyomo.series.files.numbers import holds_numbers
 from hrps_pyomo.series.files.table import Column
 
@@ -46,8 +46,7 @@ def _in_order(columns: list[Column]) -> list[Column]:
     ):
         raise InputError(
             f"the {len(columns)} columns from {ordered[0].name!r} to {ordered[-1].name!r} "
-            "are not the periods "
-            "of a whole day; give one for each, such as 24, 48 or 96, numbered in turn"
+            "are not the periods of a whole day; give one for each, such as 24, 48 or 96, numbered in turn"
         )
     return ordered
 

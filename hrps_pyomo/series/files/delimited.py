@@ -80,6 +80,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
 def split(text: str) -> tuple[Cells, str]:
     """The cells, and the separator between them."""
     check_size(text.count("\n"), 1)
+    text = _plainly_quoted(text)
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
     sample = [line[:20_000] for line in lines.take(spread(len(lines), 60)).to_pylist() if line.strip()]
     separator = max(SEPARATORS, key=lambda each: _share_understood(sample, each))
@@ -101,6 +102,15 @@ def split(text: str) -> tuple[Cells, str]:
     except csv.Error:
         # A stray quote must spoil its own line only.
         return gather(enumerate((_fields(line, separator) for line in lines.to_pylist()), 1)), separator
+
+
+def _plainly_quoted(text: str) -> str:
+    """Cells in single quotes, or written as ="…" to keep a spreadsheet from converting them."""
+    if '="' in text:
+        text = re.sub(r'(?m)(?<![^,;\t\n])(?:"=""([^"\n]*)"""|="([^"\n]*)")', r'"\1\2"', text)
+    if re.search(r"(?m)(?:^|[,;\t])'\d[^'\n]*:[^'\n]*'[,;\t]", text[-2000:]):
+        text = re.sub(r"""(?<![^,;\t\n])'([^'"\n]*)'(?![^,;\t\n])""", r'"\1"', text)
+    return text
 
 
 def gather(rows: Iterable[tuple[int, list[str]]]) -> Cells:

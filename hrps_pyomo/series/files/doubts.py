@@ -1,12 +1,19 @@
 """What to tell the user when a file reads, but perhaps not as meant, or repeats its times."""
 
+import re
+
 import numpy as np
 
 from hrps_pyomo.series.clock import counted, wall_clock
 from hrps_pyomo.series.files.layouts import Layout
 from hrps_pyomo.series.files.shapes import listed
 from hrps_pyomo.series.files.table import Column, Table
-from hrps_pyomo.series.units import Unit, names_other_power
+from hrps_pyomo.series.files.zones import names_zone
+from hrps_pyomo.series.specs import FileSeries
+from hrps_pyomo.series.units import Unit, find_unit, names_other_power
+
+# "(0.1 m/s)" or "kW x 10"
+_FACTOR = r"[(\[] ?(?:in )?(0[.,]0*1|10+) ?([^)\]]+)[)\]]|(?:\bx|[×*]) ?(10+)\b"
 
 
 def remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
@@ -44,10 +51,29 @@ def doubts_about_zone(
     return []
 
 
-def doubts_about_stamps(layout: Layout) -> list[str]:
-    if not (layout.date and layout.rival):
-        return []
-    return [f"the time is taken from {layout.date}, not from {layout.rival}; set time_column to be sure"]
+def doubts_about_clock(table: Table, layout: Layout, zone: str) -> list[str]:
+    """The file speaks of its clock in words that do not tell the zone."""
+    said = [f"{name}: {value}" for name, value in table.facts if value and names_zone(name)]
+    said += [
+        line
+        for line in (layout.heading, *table.remarks)
+        if re.search(r"\b(LST|WOZ|CST|IST|AST)\b|(?i:solar time|standard time)", line)
+    ]
+    return [
+        f"the file says {text[:80]!r}, and is read in {zone}; set timezone to be sure" for text in said[:1]
+    ]
+
+
+def doubts_about_stamps(table: Table, layout: Layout, column: Column, spec: FileSeries) -> list[str]:
+    doubts = []
+    if layout.date and layout.rival and not spec.time_column:
+        doubts.append(
+            f"the time is taken from {layout.date}, not from {layout.rival}; set time_column to be sure"
+        )
+    of_open_meteo = any(name == "utc_offset_seconds" for name, _ in table.facts)
+    if of_open_meteo and re.search(r"(radiation|irradiance)(?!_instant)", column.name) and not spec.stamps:
+        doubts.append('Open-Meteo stamps a mean of sunlight at the end of its interval; set stamps = "end"')
+    return doubts
 
 
 def doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
@@ -56,6 +82,9 @@ def doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -
         doubts.append(
             "the heading names apparent or reactive power, which is read as if it were active power"
         )
+    for before, named, after in re.findall(_FACTOR, column.heading):
+        if after or find_unit(named):
+            doubts.append(f"the heading holds a factor of {before or after}, which only scale can apply")
     known = values[~np.isnan(values)]
     if (
         unit

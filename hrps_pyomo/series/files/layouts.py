@@ -2,36 +2,41 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.series.files.cells import is_date, is_time
 from hrps_pyomo.series.files.day_rows import values_of_a_day
-from hrps_pyomo.series.files.framing import NO_STAMPS, is_date, is_time
+from hrps_pyomo.series.files.framing import NO_STAMPS
 from hrps_pyomo.series.files.headings import names_time
 from hrps_pyomo.series.files.numbers import holds_numbers
+from hrps_pyomo.series.files.periods import counts_periods, divides_hours, names_period, period_text
 from hrps_pyomo.series.files.shapes import shape_of, squeezed, words_of
 from hrps_pyomo.series.files.spellings import month_number, spelling_of
 from hrps_pyomo.series.files.table import Column, Table, before_bracket
 from hrps_pyomo.series.files.zones import MARKS, names_zone, zones_in
 
 _PARTS = {
-    "year": r"year|yr|yyyy|annee|an|jahr|ano|anno|jaar",
+    "year": r"year|yr|yy|yyyy|annee|an|jahr|ano|anno|jaar",
     "month": r"month|mo|mon|mm|mois|monat|mes|mese|maand",
     "day": r"day|dy|dd|jour|tag|dia|giorno|dag",
+    "day of year": r"doy|dayofyear|yday|jday|julianday",
     "minute": r"minutes?|min|mi|mn|mm|minuto|minuut",
 }
-_PERIOD = re.compile(
-    r"(settlement|trading|delivery|opr|start|end)?(hour|hr|hh|he|h|heure|stunde|hora|ora|uur|period[eo]?|sp|tp"
-    r"|interval|halfhour|time|hhmm|hrmn|zeit|uhrzeit|viertelstunde)"
-    r"(ending|end|beginning|starting|start|ofday|number|no|id|utc|[a-z]st|cet)?"
-)
 _END_WORDS = frozenset(
-    ("end", "ending", "ended", "to", "until", "fin", "bis", "ende", "hasta", "fine", "tot", "he")
+    {"end", "ending", "ended", "to", "until", "fin", "bis", "ende", "hasta", "fine", "tot", "he"}
+    | {"stop", "til", "till", "slut", "eind", "einde", "fim"}
 )
-_START_WORDS = frozenset(("start", "starting", "begin", "beginning", "from", "debut", "von", "beginn", "ab"))
+_START_WORDS = frozenset(
+    {"start", "starting", "begin", "beginning", "from", "debut", "von", "beginn", "ab"}
+    | {"anfang", "fra", "fran", "desde", "inicio", "inizio"}
+)
+# Spreadsheets and databases put a time of day on the first day of their calendar.
+_DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-0[01]|[0-9]{1,2}[./][0-9]{1,2}[./](?:1899|1900))[ T]"
 
 
 @dataclass
@@ -45,6 +50,7 @@ class Layout:
     time: Column | None = None
     period: Column | None = None
     """An hour, or the number of a period within the day."""
+    part_of_hour: Column | None = None
     end: Column | None = None
     zone: Column | None = None
     per_day: list[Column] = field(default_factory=list)
@@ -56,7 +62,8 @@ class Layout:
 
     @property
     def columns(self) -> list[Column]:
-        found = (self.date, self.count, *self.parts.values(), self.time, self.period, self.end, self.zone)
+        within_day = (self.time, self.period, self.part_of_hour)
+        found = (self.date, self.count, *self.parts.values(), *within_day, self.end, self.zone)
         return [each for each in found if each]
 
     @property
@@ -76,6 +83,15 @@ def says_start(heading: str) -> bool:
     return bool(set(words_of(heading)) & _START_WORDS)
 
 
+def edge_in_remark(line: str) -> str | None:
+    """The "start" or "end" of a note such as "Time stamps mark the end of the interval"."""
+    words = " ".join(words_of(line))
+    subject = r"(?:stamps?|times?|zeitstempel|horodat\w+) (?:\w+ ){0,5}?"
+    edge = r"(end|ende|fin|start|beginning|beginn|debut) (?:\w+ ){1,4}?(?:interval|period|step|hour|pas\b)"
+    found = re.search(subject + edge, words)
+    return found and ("end" if found[1] in _END_WORDS else "start")
+
+
 def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -> Layout:
     """`named` narrows the search to the columns that the user says hold the time."""
     names = named if isinstance(named, tuple) else () if named is None else (named,)
@@ -83,6 +99,9 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
     dates = [each for each in columns if _mostly(each, is_date)]
     times = [each for each in columns if each not in dates and _mostly(each, is_time)]
     layout = Layout(unused=dates + times)
+    for each in [each for each in dates[:] if dates[1:] and all(re.match(_DAY_ZERO, c) for c in each.sample)]:
+        dates.remove(each)
+        times.append(replace(each, cells=pc.replace_substring_regex(each.cells, _DAY_ZERO, "")))
     rest = [each for each in columns if each not in layout.unused]
     layout.parts = _parts(rest)
     rest = [each for each in rest if each not in layout.parts.values()]
@@ -91,7 +110,7 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
 
     date, date_end = _start_and_end(dates)
     count, count_end = _start_and_end(counts)
-    whole = {"month", "day"} <= set(layout.parts)
+    whole = {"month", "day"} <= set(layout.parts) or {"year", "day of year"} <= set(layout.parts)
     if count and not whole and not (date and (times or _has_times(date))):
         layout.count, layout.end, layout.parts = count, count_end, {}
     elif date and (_has_times(date) or not whole or _distinct(date) > 1):
@@ -107,14 +126,25 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
     elif times:
         (layout.time, layout.end) = _start_and_end(times)
     else:
-        periods = [each for each in rest if _is_period(each) or (names and holds_numbers(each))]
-        layout.period = max((each for each in periods if each is not count), key=_distinct, default=None)
-        if not layout.period and whole and not any(each.name for each in columns):
-            layout.period = _unnamed_hour(layout, rest)
-        if not layout.period:
-            layout.per_day = values_of_a_day([each for each in table.columns if each not in layout.unused])
+        _find_periods(table, layout, [each for each in rest if each is not count], bool(names))
     layout.zone = next((each for each in table.columns if _holds_zones(each)), None)
     return layout
+
+
+def _find_periods(table: Table, layout: Layout, rest: list[Column], named: bool) -> None:
+    """With no times of day, the periods are numbered in a column or laid across the row."""
+    day = layout.date or layout.count
+    shared = not day or _distinct(day) < len(table.lines)
+    periods = [each for each in rest if (shared and _is_period(each)) or (named and holds_numbers(each))]
+    layout.period = max(periods, key=_distinct, default=None)
+    if not layout.period and not day and not any(each.name for each in table.columns):
+        layout.period = _unnamed_hour(layout, rest)
+    if not layout.period:
+        layout.per_day = values_of_a_day([each for each in table.columns if each not in layout.unused])
+    if not layout.period and not layout.per_day and shared:
+        layout.period = next(filter(counts_periods, rest), None)
+    if layout.period and _distinct(layout.period) <= 26 and "minute" not in layout.parts:
+        layout.part_of_hour = next((each for each in rest if divides_hours(each)), None)
 
 
 def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
@@ -140,7 +170,9 @@ def _start_and_end(columns: list[Column]) -> tuple[Column | None, Column | None]
         return (columns[0] if columns else None), None
     counts = {each: _distinct(each) for each in columns}
     # The local clock shows one hour twice, so nearly as many stamps is as good.
-    fine = [each for each in columns if counts[each] >= 0.9 * max(counts.values())]
+    most = max(count - says_end(each.heading) for each, count in counts.items())
+    # The dates of ends reach one day further than those of starts.
+    fine = [each for each in columns if counts[each] >= 0.9 * most]
 
     def rank(column: Column) -> tuple[bool, bool, bool]:
         spelling = spelling_of(shape_of(column.sample[0]))
@@ -192,13 +224,13 @@ def _parts(columns: list[Column]) -> dict[str, Column]:
         names = [name for name, pattern in _PARTS.items() if re.fullmatch(pattern, _bare_name(column))]
         name = next((name for name in names if name not in parts), None)
         named_months = name == "month" and column.sample and all(map(month_number, column.sample))
-        if name and (named_months or _integers_within(column, 0, 2200 if name == "year" else 60)):
+        if name and (named_months or _integers_within(column, 0, 2200 if "year" in name else 60)):
             parts[name] = column
     return parts
 
 
 def _unnamed_hour(layout: Layout, rest: list[Column]) -> Column | None:
-    if not 2 <= len(rest) < 23 or not _integers_within(rest[0], 0, 25):
+    if not 2 <= len(rest) < 23 or not _integers_within(rest[0], 0, 25) or _distinct(rest[0]) > 25:
         return None
     if len(rest) > 2 and _integers_within(rest[1], 0, 59) and not (_plain_numbers(rest[1]) % 5).any():
         layout.parts["minute"] = rest[1]
@@ -206,7 +238,11 @@ def _unnamed_hour(layout: Layout, rest: list[Column]) -> Column | None:
 
 
 def _is_period(column: Column) -> bool:
-    return bool(_PERIOD.fullmatch(_bare_name(column))) and _integers_within(column, 0, 2400)
+    if not names_period(column):
+        return False
+    bare = replace(column, cells=period_text(pa.array(column.sample, pa.string())))
+    numbers = _plain_numbers(bare)
+    return _integers_within(bare, 0, 2400) or bool(((numbers >= 0) & (numbers <= 24)).all())
 
 
 def _counts_time(column: Column, expected: bool, beside_dates: bool) -> bool:
@@ -226,4 +262,6 @@ def _whole_days(count: Column) -> bool:
 
 def _holds_zones(column: Column) -> bool:
     marks = all(cell.upper() in MARKS and cell.upper() not in ("Z", "EST", "WEST") for cell in column.sample)
-    return bool(column.sample) and (names_zone(column.name) or (marks and len(set(column.sample)) <= 2))
+    offsets = all(re.fullmatch(r"(UTC|GMT)?[+-][01]\d:[034][05]|(UTC|GMT)[+-]\d+", c) for c in column.sample)
+    few = len(set(column.sample)) <= 2
+    return bool(column.sample) and (names_zone(column.name) or (few and (marks or offsets)))

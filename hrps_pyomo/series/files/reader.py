@@ -7,25 +7,35 @@ import numpy as np
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted, fixed_zone_name, standard_offset, wall_clock
 from hrps_pyomo.series.files.dates import Stamps
+from hrps_pyomo.series.files.declared import declared_unit, settle_unit
 from hrps_pyomo.series.files.doubts import (
+    doubts_about_clock,
     doubts_about_stamps,
     doubts_about_values,
     doubts_about_zone,
     remedy_for_repeats,
 )
-from hrps_pyomo.series.files.layouts import Layout, find_layout, says_end, says_start
+from hrps_pyomo.series.files.layouts import Layout, edge_in_remark, find_layout, says_end, says_start
 from hrps_pyomo.series.files.numbers import read_numbers
 from hrps_pyomo.series.files.opening import open_table
 from hrps_pyomo.series.files.shapes import squeezed
 from hrps_pyomo.series.files.stamping import divide_days, read_days
 from hrps_pyomo.series.files.table import Column, Table
-from hrps_pyomo.series.files.values import choose_columns, declared_unit, settle_unit
-from hrps_pyomo.series.files.zones import zones_in, zones_in_notes
+from hrps_pyomo.series.files.values import choose_columns, value_columns, without_labels
+from hrps_pyomo.series.files.zones import (
+    says_winter_time,
+    zones_in,
+    zones_in_notes,
+    zones_in_titles,
+    zones_of_column,
+)
 from hrps_pyomo.series.instants import RepeatedTimeError, Stamped, WrongClockError
 from hrps_pyomo.series.samples import Samples, usual_step
 from hrps_pyomo.series.specs import FileSeries
 from hrps_pyomo.series.timeline import to_intervals
 from hrps_pyomo.series.units import Quantity, Unit, parse_unit
+
+_RECENTLY = int(np.datetime64("2025-01-01", "s").astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -50,15 +60,17 @@ def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
 
 def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, currency: str) -> Reading:
     """With no `quantity`, the values need no unit."""
+    given = parse_unit(spec.unit, quantity, currency) if spec.unit else None
     table, layout = select_rows(spec)
     columns = choose_columns(table, layout, spec, quantity)
     neighbours = [each for each in table.columns if each not in (*columns, *layout.columns, *layout.unused)]
     numbers = read_numbers(table, columns, spec.decimal, spec.missing, neighbours)
     if np.isnan(numbers.values).all():
         raise InputError(f"{columns[0]} holds no values; choose another column")
-    unit = settle_unit(spec.unit, declared_unit(table, columns, numbers.units), quantity, currency)
+    alone = bool(layout.per_day) or len(without_labels(value_columns(table, layout, spec))) < 2
+    in_file = declared_unit(table, columns, numbers.units, quantity, alone)
 
-    declared = _declared_zones(table, layout)
+    declared = _declared_zones(table, layout, timezone)
     zones = (spec.timezone,) if spec.timezone else declared or (timezone,)
     days, typical = read_days(table, layout, spec.date_order, zones[0])
     if typical:
@@ -67,7 +79,7 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
     for zone in zones:
         try:
             stamped, ends_at_24, warnings = _stamped(table, layout, days, numbers.values, zone)
-            at_end = _stamps_at_end(spec, layout, stamped, ends_at_24, zone, warnings)
+            at_end = _stamps_at_end(spec, table, layout, stamped, ends_at_24, zone, warnings)
             sure = bool(spec.timezone) or len(declared) == 1
             edges, values, repairs = to_intervals(stamped, zone, at_end=at_end, zone_is_sure=sure)
             break
@@ -77,12 +89,16 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
         except RepeatedTimeError as error:
             raise InputError(f"{error}; {remedy_for_repeats(table, layout, columns)}") from None
 
+    unit = settle_unit(given, in_file, quantity, currency, usual_step(np.diff(edges)))
     local = bool(np.isnan(stamped.offset).any())
     warnings = [*table.warnings, *numbers.warnings, *days.warnings, *warnings, *repairs]
     warnings += doubts_about_zone(edges, zone, spec.timezone, declared) if local else []
     if typical and local and not spec.timezone and not declared:
         warnings.append(f"this typical year names no zone, so it is read as {zone}; set timezone to be sure")
-    warnings += [] if spec.time_column else doubts_about_stamps(layout)
+    warnings += (
+        doubts_about_clock(table, layout, zone) if local and not spec.timezone and not declared else []
+    )
+    warnings += doubts_about_stamps(table, layout, columns[0], spec)
     warnings += doubts_about_values(columns[0], unit, values)
     samples = Samples(
         edges,
@@ -102,12 +118,17 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
     )
 
 
-def _declared_zones(table: Table, layout: Layout) -> tuple[str, ...]:
+def _declared_zones(table: Table, layout: Layout, timezone: str) -> tuple[str, ...]:
     in_column = layout.zone and zones_in(" ".join(sorted(set(layout.zone.sample))))
     if found := zones_in(layout.heading) or in_column:
         return found
+    if says_winter_time(layout.heading):
+        return (fixed_zone_name(standard_offset(timezone, _RECENTLY)),)
     # The notes may speak of another column of stamps.
-    return () if "local" in layout.heading.lower() else zones_in_notes(table.facts)
+    if "local" in layout.heading.lower():
+        return ()
+    own = zones_of_column(layout.columns[0].name, table.remarks)
+    return own or zones_in_notes(table.facts) or zones_in_titles(table.remarks)
 
 
 def _stamped(
@@ -136,7 +157,13 @@ def _stamped(
 
 
 def _stamps_at_end(
-    spec: FileSeries, layout: Layout, stamped: Stamped, ends_at_24: bool, zone: str, warnings: list[str]
+    spec: FileSeries,
+    table: Table,
+    layout: Layout,
+    stamped: Stamped,
+    ends_at_24: bool,
+    zone: str,
+    warnings: list[str],
 ) -> bool:
     if stamped.length is not None:
         return False
@@ -145,6 +172,8 @@ def _stamps_at_end(
     for heading in (*(each.heading for each in (layout.time, layout.period) if each), layout.heading):
         if says_end(heading) or says_start(heading):
             return says_end(heading)
+    if len(noted := {edge_in_remark(line) for line in table.remarks} - {None}) == 1:
+        return noted == {"end"}
     first, last = int(stamped.wall.argmin()), int(stamped.wall.argmax())
     if ends_at_24 and stamped.wall[first] % DAY:
         return True

@@ -32,15 +32,20 @@ _FILLERS = frozenset(
     ("t", "st", "nd", "rd", "th", "er", "of", "de", "at", "um", "a", "uhr", "年", "月", "日")
 )
 
-_HALF = r"\s*(?P<half>[ap])\.?\s?m\b\.?"
+_HALF = r"\s*(?P<half>[ap])(?:\.?\s?m\b\.?|$)"
+# Marks of an hour that occurs twice; the order of the rows tells which is which.
+_ROUND = r"\s*(?:b|dst|\*)$"
 _TIMES = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"^9{8}[t:_ -]?(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?(?![9:.h])(?!\s*[ap]\.?m)",
-        r"(?:(?<!9)|(?<=9{4}:))(?<!(?<!9{4}):)(?P<hour>9{1,2})(?::|\s?h\s?)(?P<minute>99)(?!9)"
-        rf"(?::(?P<second>99)(?:[.,](?P<fraction>9+))?)?(?:{_HALF}|\s*(?:uhr|h)\b)?",
-        rf"(?<![9.])(?P<hour>9{{1,2}})(?:\.(?P<minute>99))?(?:{_HALF}|\s?(?:uhr|h)\b)",
-        r"(?<=9[ t])(?P<hour>9{1,2})(?:\.(?P<minute>99)(?:\.(?P<second>99))?)?$",
+        r"^9{8}(?P<hour>99):(?P<minute>99)$",
+        r"(?:(?<!9)|(?<=9{4}:))(?<!(?<!9{4}):)(?P<hour>9{1,2})(?:[ab]?:|\s?h\s?)(?P<minute>99)(?!9)"
+        rf"(?::(?P<second>99)(?:[.,:](?P<fraction>9+))?)?(?:{_HALF}|\s*(?:uhr|h)\b|{_ROUND})?",
+        r"(?<=9[ t_])(?P<hour>99?)([._-])(?P<minute>99)\2(?P<second>99)(?:[.,](?P<fraction>9+))?"
+        rf"(?:{_HALF})?$",
+        rf"(?<![9.])(?P<hour>9{{1,2}})(?:\.(?P<minute>99))?(?:(?=.*m){_HALF}|\s?(?:uhr|h)\b)",
+        r"(?<=9[ t_])(?P<hour>9{1,2})(?:\.?(?P<minute>99))?$",
     )
 )
 _ZONE = re.compile(
@@ -75,7 +80,7 @@ def spelling_of(shape: str) -> Spelling | None:
         return None
     if whole := _single(shape, 0):
         return whole
-    if hours := re.fullmatch(r"(99?) ?[-–] ?(99?) ?h?", shape):
+    if hours := re.fullmatch(r"(99?)\s?[-–]\s?(99?)\s?h?", shape):
         return Spelling(hour=hours.span(1), end=Spelling(hour=hours.span(2)))
     for between in _BETWEEN.finditer(shape):
         start, end = _single(shape[: between.start()], 0), _single(shape[between.end() :], between.end())

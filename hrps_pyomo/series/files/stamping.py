@@ -8,9 +8,10 @@ import pyarrow as pa
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, readings, standard_offset
 from hrps_pyomo.series.files.dates import NO_DAY, Stamps, days_since_1970, read_stamps, unreadable
-from hrps_pyomo.series.files.day_rows import PERIODS_IN_A_DAY, heading_time, periods_in_a_day
+from hrps_pyomo.series.files.day_rows import heading_time, periods_in_a_day
 from hrps_pyomo.series.files.layouts import Layout
 from hrps_pyomo.series.files.numbers import read_numbers
+from hrps_pyomo.series.files.periods import period_text, periods_up_to
 from hrps_pyomo.series.files.spellings import month_number
 from hrps_pyomo.series.files.table import Column, Table
 from hrps_pyomo.series.files.zones import MARKS, offset_of_mark, zones_in_notes
@@ -57,29 +58,7 @@ def divide_days(
         offset = np.where(np.isnan(times.offset) & bool(layout.zone), days.offset, times.offset)
         return replace(days, seconds=times.seconds, offset=offset, length=times.length), every
     if layout.period:
-        numbers = _integers(table, layout.period)
-        if "minute" in layout.parts and (minutes := _integers(table, layout.parts["minute"])).any():
-            seconds = numbers * HOUR + minutes * MINUTE
-        elif numbers.max() >= 1500 and (numbers % 100 < 60).all():
-            seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
-        elif numbers.max() <= 23 + (numbers.min() == 0):
-            seconds = numbers * HOUR
-        else:
-            periods = numbers - min(numbers.min(), 1)
-            count = next(
-                (n for n in PERIODS_IN_A_DAY if n - n // 24 <= periods.max() + 1 <= n + n // 24), None
-            )
-            if count is None:
-                raise InputError(
-                    f"{layout.period} counts from {numbers.min()} to {numbers.max()}, not the hours, "
-                    ""
-                    ""
-                    "half hours or quarter hours of a day; give whole days, or a column of clock times"
-                )
-            return _from_periods(days, periods, count, values.ravel(), timezone)
-        if (wrong := np.flatnonzero((seconds < 0) | (seconds > DAY))).size:
-            raise unreadable(table, layout.period, wrong[0])
-        return replace(days, seconds=seconds), every
+        return _from_numbers(table, layout, layout.period, days, values.ravel(), timezone)
     if not layout.per_day:
         return days, every
 
@@ -105,6 +84,51 @@ def divide_days(
     return stamps.take(kept), kept
 
 
+def _from_numbers(
+    table: Table, layout: Layout, column: Column, days: Stamps, values: np.ndarray, timezone: str
+) -> tuple[Stamps, np.ndarray]:
+    """The time of day from a column of hours, of times such as 1330, or of numbered periods."""
+    bare = replace(column, cells=period_text(column.cells))
+    numbers = read_numbers(table, [bare]).values[:, 0]
+    if (numbers % 1 > 0).any() and (numbers <= 24).all():
+        seconds = _from_fractions(numbers)
+    else:
+        numbers = _integers(table, bare)
+        periods = numbers - min(numbers.min(), 1)
+        if layout.part_of_hour:
+            parts = _integers(table, layout.part_of_hour)
+            periods = periods * parts.max() + parts - 1
+            return _from_periods(days, periods, 24 * int(parts.max()), values, timezone)
+        if "minute" in layout.parts and (minutes := _integers(table, layout.parts["minute"])).any():
+            seconds = numbers * HOUR + minutes * MINUTE
+        elif numbers.max() >= 1500 and (numbers % 100 < 60).all():
+            seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
+        elif numbers.max() <= 23 + (numbers.min() == 0):
+            seconds = numbers * HOUR
+        elif count := periods_up_to(periods.max() + 1):
+            return _from_periods(days, periods, count, values, timezone)
+        else:
+            raise InputError(
+                f"{column} counts from {numbers.min()} to {numbers.max()}, not the hours, half hours or "
+                "quarter hours of a day; give whole days, or a column of clock times"
+            )
+    if (wrong := np.flatnonzero((seconds < 0) | (seconds > DAY))).size:
+        raise unreadable(table, column, wrong[0])
+    return replace(days, seconds=seconds), np.arange(len(seconds))
+
+
+def _from_fractions(numbers: np.ndarray) -> np.ndarray:
+    """Half past one in the afternoon may be 0.5625 of a day, 13.5 hours, or 13.30."""
+    hundredths = np.round(numbers % 1 * 100, 6)
+    if numbers.max() <= 1:
+        minutes = numbers * (DAY / MINUTE)
+    elif (hundredths % 1 == 0).all() and hundredths.max() < 60 and (hundredths % 25).any():
+        minutes = numbers // 1 * 60 + hundredths
+    else:
+        minutes = numbers * 60
+    return np.round(minutes).astype(np.int64) * MINUTE
+
+
 def _from_periods(
     days: Stamps, periods: np.ndarray, count: int, values: np.ndarray, timezone: str
 ) -> tuple[Stamps, np.ndarray]:
@@ -120,9 +144,9 @@ def _from_periods(
     np.maximum.at(last, date[given], periods[given] + 1)
     if (over := np.flatnonzero(last > np.maximum(in_day, count))).size:
         raise InputError(
-            f"{np.datetime64(int(dates[over[0]]), 'D')} has {last[over[0]]} periods, "
-            f"but only {in_day[over[0]]} "
-            f"fit in that day in {timezone}; set timezone to the zone in which the file was made"
+            f"{np.datetime64(int(dates[over[0]]), 'D')} has {last[over[0]]} periods, but only "
+            f"{in_day[over[0]]} fit in that day in {timezone}; "
+            "set timezone to the zone in which the file was made"
         )
     elapsed = np.where(in_day < count, last <= in_day, last > count)[date]
     offset = np.where(elapsed, (dates * DAY - midnight)[date], days.offset)
@@ -152,6 +176,12 @@ def _from_count(table: Table, column: Column) -> Stamps:
 
 
 def _from_parts(table: Table, parts: dict[str, Column]) -> Stamps:
+    if not {"month", "day"} <= set(parts):
+        year, day = _integers(table, parts["year"]), _integers(table, parts["day of year"])
+        first, last = (days_since_1970(year, np.array(m), np.array(d)) for m, d in ((1, 1), (12, 31)))
+        if (wrong := np.flatnonzero((first == NO_DAY) | (day < 1) | (first + day - 1 > last))).size:
+            raise unreadable(table, parts["day of year"], wrong[0])
+        return Stamps(first + day - 1, np.zeros_like(day), np.full(len(day), np.nan))
     day = _integers(table, parts["day"])
     if month_number(parts["month"].sample[0]):
         month = np.array([month_number(cell) or 0 for cell in parts["month"].cells.to_pylist()])

@@ -55,6 +55,8 @@ class Table:
     separator: str | None = None
     facts: tuple[tuple[str, str], ...] = ()
     """Names and values found above and below the rows."""
+    remarks: tuple[str, ...] = ()
+    """The whole lines that they were found in."""
     warnings: tuple[str, ...] = ()
     row_word: str = "row"
 
@@ -71,6 +73,7 @@ class Table:
                 lambda label: label.casefold() == name.strip().casefold(),
                 lambda label: wanted and squeezed(label) == wanted,
                 lambda label: wanted and squeezed(before_bracket(label)) == wanted,
+                lambda label: wanted and squeezed(label.partition("[")[0]) == wanted,
                 lambda label: {squeezed(label), squeezed(before_bracket(label))} & set(synonyms),
             ):
                 found = [each for each in self.columns if any(map(matches, (*each.labels, each.heading)))]

@@ -5,12 +5,14 @@ import re
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.files.layouts import Layout
 from hrps_pyomo.series.files.numbers import holds_numbers
-from hrps_pyomo.series.files.shapes import listed, squeezed
+from hrps_pyomo.series.files.shapes import listed, squeezed, words_of
 from hrps_pyomo.series.files.table import WEATHER_NAMES, Column, Table, before_bracket
 from hrps_pyomo.series.specs import FileSeries
-from hrps_pyomo.series.units import Quantity, Unit, find_unit, parse_unit, unit_choices, unit_in_heading
+from hrps_pyomo.series.units import Quantity, names_other_power, unit_in_heading
 
-_UNIT_KEYS = re.compile(r"units?|unite|einheit|masseinheit|uom|unidad|unita|eenheid|unit(of)?measure(ment)?")
+_NAMES_NO_VALUE = re.compile(
+    r"\b(id|code|serial|number|mpan|mprn|prm|pdl|ean|lat|latitude|lon|longitude)\b|^(week|record)$"
+)
 
 
 def value_columns(table: Table, layout: Layout, spec: FileSeries) -> list[Column]:
@@ -50,6 +52,7 @@ def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Qua
         found = [
             each for each in found if {squeezed(each.name), squeezed(before_bracket(each.name))} & names
         ] or found
+    found = _likeliest(found, quantity)
     if len(found) == 1:
         return found
     if not found:
@@ -59,68 +62,24 @@ def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Qua
     raise InputError(f"several columns hold numbers; set column to one of {choices or numbers}")
 
 
-def declared_unit(table: Table, columns: list[Column], in_cells: frozenset[str]) -> tuple[Unit, str] | None:
-    """The unit that the file gives these values, and where it says so."""
-    column = columns[0]
-    if in_cells:
-        return _only_unit(sorted(in_cells), "the cells")
-    for label in reversed(column.labels):
-        if unit := find_unit(label) or unit_in_heading(label):
-            return unit, f"the heading {label!r}"
-    beside = [each for each in table.columns if each.sample and all(map(find_unit, each.sample))]
-    if len(beside) > 1:
-        beside = [each for each in beside if each.position == column.position + 1]
-    # One column of units among several of values may speak for any of them.
-    for each in beside:
-        if abs(each.position - column.position) == 1 or _UNIT_KEYS.fullmatch(squeezed(each.name)):
-            others = [c for c in table.columns if c not in columns and abs(c.position - each.position) == 1]
-            if abs(each.position - column.position) == 1 or not any(map(holds_numbers, others)):
-                return _only_unit([cell for cell in each.cells.unique().to_pylist() if cell], str(each))
-    for name, value in table.facts:
-        if column.name and name == column.name and (unit := unit_in_heading(value)):
-            return unit, f"the note on {name!r}"
-    noted = {
-        find_unit(value.strip("[]()")) for name, value in table.facts if _UNIT_KEYS.fullmatch(squeezed(name))
-    }
-    if not any(each.name for each in table.columns):
-        noted |= {find_unit(name) for name, _ in table.facts if len(name) > 1}
-    units = [unit for unit in noted if unit]
-    return (units[0], "the note above the table") if len(units) == 1 else None
+def _likeliest(columns: list[Column], quantity: Quantity | None) -> list[Column]:
+    """The columns in a unit of `quantity`, if every other heading says that it holds something else."""
+    columns = without_labels(columns)
+    fitting = []
+    for each in columns:
+        unit = unit_in_heading(each.heading)
+        if unit and unit.quantity is quantity:
+            fitting.append(each)
+        elif each.name and not (unit or names_other_power(each.heading) or "°" in each.heading):
+            return columns
+    return fitting or columns
 
 
-def _only_unit(names: list[str], place: str) -> tuple[Unit, str]:
-    units = {find_unit(name) for name in names}
-    if len(units) > 1 or (unit := units.pop()) is None:
-        raise InputError(
-            f"there are several units in {place}: {listed(names)}; keep one, with where if you can"
-        )
-    return unit, place
+def without_labels(columns: list[Column]) -> list[Column]:
+    """Numbers of meters, stations and weeks are not values, unless there is nothing else."""
 
+    def is_label(column: Column) -> bool:
+        named = _NAMES_NO_VALUE.search(" ".join(words_of(column.name)))
+        return bool(named) and not unit_in_heading(column.heading)
 
-def settle_unit(
-    stated: str | None, declared: tuple[Unit, str] | None, quantity: Quantity | None, currency: str
-) -> Unit | None:
-    """The stated unit, which must agree with the file's; None if there is none and none is needed."""
-    given = parse_unit(stated, quantity, currency) if stated else None
-    if declared is None:
-        if given is None and quantity:
-            raise InputError(f"the file names no unit; set unit to one of {unit_choices(quantity, currency)}")
-        return given
-    unit, place = declared
-    quantity = quantity or (given.quantity if given else None)
-    # "Price per MWh" leaves open whether it counts cents.
-    if quantity is Quantity.PRICE and unit.name.removeprefix("per ") in ("kWh", "MWh"):
-        if given and given.name.endswith(unit.name[-3:]):
-            return given
-        if given is None and unit.quantity is quantity:
-            return unit
-    if quantity and quantity is not unit.quantity:
-        raise InputError(
-            f"{place} says {unit.name}, which is not a unit of {quantity.name.lower()}; check column"
-        )
-    if given and not given.agrees_with(unit):
-        raise InputError(
-            f'unit = "{stated}" contradicts {place}, which says {unit.name}; write unit = "{unit.name}", '
-            "with scale if the file is wrong"
-        )
-    return given if given and (given.currency or not unit.currency) else unit
+    return [each for each in columns if not is_label(each)] or columns

@@ -32,7 +32,11 @@ MARKS: dict[str, float | None] = {
     # Each of these names several zones.
     **dict.fromkeys(("CST", "IST", "AST")),
 }
-_ZONE_KEYS = ("timezone", "tz", "zeitzone", "fuseauhoraire", "fuseau", "utcoffset", "zonahoraria", "tijdzone")
+_ZONE_KEYS = frozenset(
+    {"timezone", "tz", "zeitzone", "fuseauhoraire", "fuseau", "utcoffset", "zonahoraria", "tijdzone"}
+    | {"timereference", "timestandard", "timebase", "zeitbezug", "zeitbasis"}
+)
+_WHEN_MADE = re.compile(r"creat|generat|export|updat|download|print|erstellt|stand\b|g[ée]n[ée]r[ée]", re.I)
 
 
 def names_zone(heading: str) -> bool:
@@ -45,6 +49,8 @@ def zones_in(text: str) -> tuple[str, ...]:
         return (named[0],)
     if fixed := re.search(r"(?:UTC|GMT)\s*([+-])\s*(\d{1,2})(?::?([0-5]\d))?(?!\d)", text, re.IGNORECASE):
         return (fixed_zone_name(int(f"{fixed[1]}1") * (int(fixed[2]) * HOUR + int(fixed[3] or 0) * 60)),)
+    if re.search(r"universal time|\(UT\)|\(TU\)|\bzulu\b", text, re.IGNORECASE):
+        return ("UTC",)
     words = [word.upper() for word in words_of(text)]
     # "est" and "west" are ordinary words.
     marks = {word for word in words if word in text or word in ("UTC", "GMT", "CET", "CEST", "MEZ", "EPT")}
@@ -66,12 +72,38 @@ def zones_in_notes(facts: Iterable[tuple[str, str]]) -> tuple[str, ...]:
     for key, value in facts:
         if squeezed(key) == "utcoffsetseconds" and re.fullmatch(r"-?\d{1,5}", value):
             return (fixed_zone_name(int(value)),)
+        if squeezed(key) == "radiationdatabase" and value.startswith("PVGIS"):
+            return ("UTC",)
         if names_zone(key) and (found := zones_in(value) or _offset_in_hours(value)):
             return found
-        phrase = re.search(r"(?:time|date|zeit|heure)[^.;]*\b(?:in|en|are)\s+(\S+)", f"{key} {value}", re.I)
-        if phrase and (found := zones_in(phrase[1])):
-            return found
+        if phrase := re.search(r"(?:time|date|zeit|heure)[^.;]*", f"{key} {value}", re.I):
+            for word in re.findall(r"\b(?:in|en|are)\s+(?=(\S+))", phrase[0], re.I):
+                if found := zones_in(word):
+                    return found
     return ()
+
+
+def zones_of_column(name: str, remarks: Iterable[str]) -> tuple[str, ...]:
+    """The clock of one column among several, as in "time in UTC, local_time in Europe/Paris"."""
+    words = re.findall(rf"(?<![\w-]){re.escape(name)} in (\S+)", " ".join(remarks)) if name else []
+    return next(filter(None, map(zones_in, words)), ())
+
+
+def zones_in_titles(remarks: Iterable[str]) -> tuple[str, ...]:
+    """The one clock that lines such as "Depot load (UTC)" name. EST and WEST may be parts of a town."""
+    found = {
+        zones_in(re.sub(r"\b(W?EST|WET)\b", "", line))
+        for line in remarks
+        # One time with its zone says when the file was made.
+        if not _WHEN_MADE.search(line) and len(re.findall(r"(?<![\d:+-])\d\d?:\d\d", line)) != 1
+    } - {()}
+    return found.pop() if len(found) == 1 else ()
+
+
+def says_winter_time(heading: str) -> bool:
+    plain = squeezed(heading)
+    winter = re.search("localstandard|wintertime|winterzeit|normalzeit|heuredhiver", plain)
+    return bool(winter or "(LST)" in heading) and not re.search("summer|sommer|daylight|dete", plain)
 
 
 def _offset_in_hours(text: str) -> tuple[str, ...]:
