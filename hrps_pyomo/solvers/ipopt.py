@@ -29,6 +29,20 @@ _OPTIONS = {
     "mumps_pivot_order": 6,  # QAMD, which sets aside the sizes' dense columns
     "max_iter": 1000,
 }
+# A start from the last solution gets few iterations and no safeguards: a cold start follows if it fails.
+_WARM = {
+    "warm_start_init_point": "yes",
+    "max_iter": 30,
+    "mu_oracle": "probing",
+    "corrector_type": "affine",
+    "adaptive_mu_globalization": "never-monotone-mode",
+    "accept_every_trial_step": "yes",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+_SOLVED, _INTERRUPTED = 0, 5
 
 
 def require_cyipopt() -> ModuleType:
@@ -51,6 +65,7 @@ class IpoptModel(CompiledModel):
         super().__init__(model, form := standard_form(model, model.linear_cost))
         self._curved = CurvedCost(model, form)
         self._cost, self._lower, self._upper = form.cost.copy(), form.lower.copy(), form.upper.copy()
+        self._last: dict[str, Any] | None = None
 
     def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
@@ -62,13 +77,28 @@ class IpoptModel(CompiledModel):
         lower, upper = self._lower / self._unit, self._upper / self._unit
         row_lower, row_upper = self.form.row_lower / self._row_unit, self.form.row_upper / self._row_unit
         callbacks = self._callbacks(budget)
-        nlp = self._cyipopt.Problem(len(lower), len(row_lower), callbacks, lower, upper, row_lower, row_upper)
-        for option, setting in _OPTIONS.items():
-            nlp.add_option(option, setting)
-        x, report = nlp.solve(np.clip(0.1, lower, upper))
-        if report["status"] == 5:  # stopped by `intermediate`
-            raise BudgetSpent
-        x = np.clip(x, lower, upper)
+
+        def attempt(options: dict[str, Any], *start: Array) -> dict[str, Any]:
+            nlp = self._cyipopt.Problem(
+                len(lower), len(row_lower), callbacks, lower, upper, row_lower, row_upper
+            )
+            for option, setting in (_OPTIONS | options).items():
+                nlp.add_option(option, setting)
+            report = nlp.solve(*start)[1]
+            if report["status"] == _INTERRUPTED:
+                raise BudgetSpent
+            return dict(report)
+
+        report = self._last
+        if report is not None:
+            x = np.clip(report["x"], lower, upper)
+            push = float(np.clip(np.abs(x - report["x"]).max() / 10, 1e-8, 1e-3))
+            options = _WARM | {f"warm_start_{name}": push for name in _PUSHES}
+            report = attempt(options, x, report["mult_g"], report["mult_x_L"], report["mult_x_U"])
+        if report is None or report["status"] != _SOLVED:
+            report = attempt({}, np.clip(0.1, lower, upper))
+        self._last = report if report["status"] == _SOLVED else None
+        x = np.clip(report["x"], lower, upper)
         rows = self._matrix @ x
         # Any feasible answer will do: what it proves is worked out from its multipliers, not its status.
         if not np.maximum(row_lower - rows, rows - row_upper).max(initial=0.0) <= 1e-7:

@@ -3,12 +3,15 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import cycle
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
 from hrps_pyomo.budget import BudgetSpent
 from hrps_pyomo.decomposition import Layout
+from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem import ENERGY, POWER, Indices, Problem
 from hrps_pyomo.results.outcome import Outcome
 from hrps_pyomo.strategies.contracts import Strategy, Task, require_choice, require_count
@@ -19,8 +22,9 @@ from hrps_pyomo.strategies.outer_solvers import OUTER_SOLVERS
 from hrps_pyomo.strategies.spreading import open_subsolver
 from hrps_pyomo.strategies.subsolvers import SUBSOLVERS, require_able
 
-_STEPS = (1e-4, 1e-2, 1e-6, 1e-3)  # of the finite differences, as a share of each variable's scale
+_STEPS = (1e-2, 1e-3, 1e-4, 1e-6)  # of the finite differences, as a share of each variable's scale
 _WINDOW = 10  # iterations over which progress is judged
+_PENALTY_RISES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,13 +35,14 @@ class Collaborative(Strategy):
 
     subsolver: "kernel", "highs" (the paper's second case) or "ipopt" (its first).
     outer: "slsqp" or "ipopt".
-    tolerance: it has converged when restarts no longer lower the cost by this share.
+    tolerance: it has converged when restarts no longer lower the cost by this share. By default 1e-6,
+        or 1e-4 with Ipopt inside, where a pass over the days takes far longer.
     """
 
     name: ClassVar[str] = "collaborative"
     subsolver: str = "kernel"
     outer: str = "slsqp"
-    tolerance: float = 1e-6
+    tolerance: float | None = None
     max_rounds: int = 5000
 
     def __post_init__(self) -> None:
@@ -45,6 +50,8 @@ class Collaborative(Strategy):
         require_choice("subsolver", self.subsolver, tuple(SUBSOLVERS))
         require_choice("outer", self.outer, tuple(OUTER_SOLVERS))
         require_count("max_rounds", self.max_rounds)
+        if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
+            raise InputError(f"tolerance must be a number between 0 and 1, not {self.tolerance!r}.")
 
     def require_solvable(self, problem: Problem) -> None:
         require_able(self.subsolver, problem)
@@ -56,22 +63,34 @@ class Collaborative(Strategy):
             outer = OuterProblem(layout, subsolver, task)
             with suppress(BudgetSpent):
                 outer.evaluate(outer.master.towards(first_guess(layout)))
-                converged = self._descend(outer, task)
+                converged = self._descend_within_limits(outer, task)
         return outer.best and outcome_of(layout, outer.best, None, not converged, None)
 
-    def _descend(self, outer: OuterProblem, task: Task) -> bool:
-        """The cost has kinks, where a smooth solver stalls. Restart it with other steps until none helps."""
-        idle = 0
-        for restart in range(self.max_rounds):
-            before = _least_cost(outer)
-            outer.step = _STEPS[restart % len(_STEPS)]
-            self._run_outer_solver(outer, task)
-            if len(task.rounds) >= self.max_rounds:
+    @property
+    def _tolerance(self) -> float:
+        return self.tolerance or (1e-4 if self.subsolver == "ipopt" else 1e-6)
+
+    def _descend_within_limits(self, outer: OuterProblem, task: Task) -> bool:
+        """The days may exceed a grid limit at a price. Raise that price until doing so no longer pays."""
+        converged = self._descend(outer, task)
+        for _ in range(_PENALTY_RISES):
+            if not converged or (outer.best is not None and not self._improves(outer, outer.best.cost)):
                 break
+            outer.raise_penalty()
+            converged = self._descend(outer, task)
+        return converged
+
+    def _descend(self, outer: OuterProblem, task: Task) -> bool:
+        """A smooth solver stalls at kinks. Restart it with ever finer differences, until none of them helps."""
+        steps = [_STEPS[0], *(step for step in _STEPS[1:] if step >= self._tolerance)]
+        idle = 0
+        for step in cycle(steps):
+            before, outer.step = _least_cost(outer), step
+            self._run_outer_solver(outer, task)
             idle = 0 if self._improves(outer, before) else idle + 1
-            if idle >= len(_STEPS):
-                return True
-        return False
+            if idle >= max(1, len(steps) - 1) or len(task.rounds) >= self.max_rounds:
+                break
+        return len(task.rounds) < self.max_rounds
 
     def _run_outer_solver(self, outer: OuterProblem, task: Task) -> None:
         assert outer.least is not None
@@ -88,11 +107,12 @@ class Collaborative(Strategy):
             OUTER_SOLVERS[self.outer](
                 outer, outer.variables(outer.least.point), _rows_that_matter(outer), proceed
             )
-        if not task.rounds:
+        if not costs:
             proceed()
 
     def _improves(self, outer: OuterProblem, before: float) -> bool:
-        return before - _least_cost(outer) > max(self.tolerance * abs(before), 1e-9 * outer.cost_unit)
+        now = _least_cost(outer)
+        return before - now > max(self._tolerance * abs(now), 1e-9 * outer.cost_unit)
 
 
 def _least_cost(outer: OuterProblem) -> float:

@@ -62,18 +62,22 @@ class OuterProblem:
         return self.evaluate(self._feasible(y)).cost / self.cost_unit
 
     def gradient(self, y: Array) -> Array:
-        """Variables that share no day move together, so a year takes about seven passes and not 369."""
+        """Central differences, which average the slopes on the two sides of a kink.
+
+        Variables that share no day move together, so a year takes about 7 pairs of passes and not 369.
+        """
         y = np.clip(y, self.lower, self.upper)
         here, gradient = self.evaluate(self._feasible(y)), np.zeros(len(y))
         for columns in self.colours:
-            moves = np.zeros(len(y))
-            moves[columns] = self._feasible_moves(here.point, y, columns)
-            there = self.evaluate(self._feasible(y + moves), remember=False)
-            running = self.layout.problem.running_weight * (there.found.costs - here.found.costs)
-            change = self.touches[columns] @ running + (self.master.costs * self.unit * moves)[columns]
-            gradient[columns] = np.divide(
-                change, moves[columns], out=np.zeros(len(columns)), where=moves[columns] != 0
+            below, above = (self._feasible_moves(here.point, y, columns, side) for side in (-1, 1))
+            low, high = (
+                self.evaluate(self._feasible(y + moves), remember=False) if moves.any() else here
+                for moves in (below, above)
             )
+            running = self.layout.problem.running_weight * (high.found.costs - low.found.costs)
+            width = (above - below)[columns]
+            slope = (self.touches[columns] @ running) / np.where(width > 0, width, np.inf)
+            gradient[columns] = slope + (self.master.costs * self.unit)[columns]
         return gradient / self.cost_unit
 
     def row_values(self, y: Array, rows: Indices) -> Array:
@@ -108,6 +112,12 @@ class OuterProblem:
                 self.best = trial
         return trial
 
+    def raise_penalty(self) -> None:
+        assert self.least is not None
+        point, self.least = self.least.point, self.best
+        self.penalty *= 10
+        self.evaluate(point)
+
     def excess(self, point: Array, rows: Indices) -> Array:
         """How far each row is from being met; negative where it has room."""
         values = (self.master.matrix @ point)[rows]
@@ -125,26 +135,16 @@ class OuterProblem:
             point = flat + (room / (room + excess[over])).min() * (point - flat)
         return point
 
-    def _feasible_moves(self, point: Array, y: Array, columns: Indices) -> Array:
-        """A step forwards where bounds and reach allow it, else backwards, else none."""
-        moves = np.zeros(len(columns))
-        for direction in (-1.0, 1.0):
-            moved = y.copy()
-            moved[columns] = np.clip(y + direction * self.step * self.stretch, self.lower, self.upper)[
-                columns
-            ]
-            change = (moved - y)[columns]
+    def _feasible_moves(self, point: Array, y: Array, columns: Indices, side: int) -> Array:
+        """A step to one side, cut short at the bounds. A level stays put if a day could not reach it."""
+        moved = y.copy()
+        moved[columns] = np.clip(y + side * self.step * self.stretch, self.lower, self.upper)[columns]
+        if self.levels.size:
             excess = self.excess(point + self.point(moved) - self.point(y), self.reach_rows)
             days_over = (excess > 1e-10 * self.layout.problem.power_scale).reshape(2, -1).any(axis=0)
-            blocked = (
-                self.touches[columns] @ days_over > 0
-                if days_over.size
-                else np.zeros(len(columns), dtype=bool)
-            )
-            # A size that is blocked both ways must still move; its levels are then drawn in.
-            last_resort = (moves == 0) & ~np.isin(columns, self.levels)
-            moves = np.where((~blocked | last_resort) & (np.abs(change) >= np.abs(moves) / 2), change, moves)
-        return moves
+            blocked = self.levels[self.touches[self.levels] @ days_over > 0]
+            moved[blocked] = y[blocked]
+        return moved - y
 
     def _rows(self, *names: str) -> Indices:
         rows = self.master.solver.form.rows
