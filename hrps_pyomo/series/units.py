@@ -156,11 +156,22 @@ def unit_choices(quantity: Quantity | None, currency: str) -> str:
 
 def unit_in_heading(heading: str) -> Unit | None:
     """The unit in "Price [€/MWh]", "load_kw", "price_eur_mwh" or "Wirkleistung in kW"."""
+    heading = re.sub(r"([A-Z]{3})(?:[pP]er)?(?=[kM]Wh$)", _parted_currency, heading)
     plain = _plain(re.sub(r"(?<=[a-z]{3})(?=[kKM]?Wh?$)", " ", heading))
     for bracketed in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", plain):
         if unit := _unit_among_words(bracketed, bracketed=True):
             return unit
     return _unit_among_words(plain, bracketed=False)
+
+
+def _parted_currency(found: re.Match[str]) -> str:
+    return f" {found[1]} per " if found[1].lower() in _CURRENCIES else found[0]
+
+
+def currency_in(text: str) -> str | None:
+    """The currency in "Price (GBP)", "SpotPriceDKK" or "£12.50"."""
+    found = re.search(r"[€£$]|(?<![A-Z])[A-Z]{3}(?=[)\]]|$)|(?<=_)[a-z]{3}$", text)
+    return _CURRENCIES.get(found[0].lower()) if found else None
 
 
 def _unit_among_words(text: str, *, bracketed: bool) -> Unit | None:

@@ -226,6 +226,18 @@ METERS = {
         "kWh",
         minutes=15,
     ),
+    "hours from 1, minutes to 60": Export(
+        "Date,Hour,Minute,kW",
+        lambda t, e, v: f"{t:%Y-%m-%d},{t.hour + 1},{t.minute + 15},{v}",
+        "kW",
+        minutes=15,
+    ),
+    "quarters from 0": Export(
+        "Date,Hour,Quarter,kW",
+        lambda t, e, v: f"{t:%Y-%m-%d},{t.hour},{t.minute // 15},{v}",
+        "kW",
+        minutes=15,
+    ),
     "decimal hours": Export(
         "Date,Hour,kW", lambda t, e, v: f"{t:%Y-%m-%d},{t.hour + t.minute / 60},{v}", "kW", minutes=15
     ),
@@ -697,6 +709,23 @@ LOGGERS = {
     ),
     "zone in a remark": Export(
         "All times UTC\n\nTime,kW", lambda t, e, v: f"{utc(t):%Y-%m-%d %H:%M},{v}", "kW"
+    ),
+    "zone run into the heading": Export(
+        "DATETIMEUTC,kW", lambda t, e, v: f"{utc(t):%Y-%m-%d %H:%M},{v}", "kW"
+    ),
+    "temps universel": Export("Date;Heure TU;kW", lambda t, e, v: f"{utc(t):%Y-%m-%d;%H:%M};{v}", "kW"),
+    "one date and two clocks": Export(
+        "Date,Time (local),Time (UTC),kW", lambda t, e, v: f"{t:%Y-%m-%d,%H:%M},{utc(t):%H:%M},{v}", "kW"
+    ),
+    "am and pm apart": Export("Date,Time,AM/PM,kW", lambda t, e, v: f"{t:%Y-%m-%d,%I:%M,%p},{v}", "kW"),
+    "tables side by side": Export(
+        "time,a_kw,,time,b_kw",
+        lambda t, e, v: f"{t - dt.timedelta(days=30)},1,,{t},{v}",
+        "kW",
+        {"column": "b_kw"},
+    ),
+    "numbered rows under two dates": Export(
+        "Period,2024-01-01,2024-12-31\nrecord,time,kW", lambda t, e, v: f"{int(v // 2.25)},{t},{v}", "kW"
     ),
     "column of offsets": Export(
         "Time,Offset,kW", lambda t, e, v: f"{t:%Y-%m-%d %H:%M},{t.isoformat()[-6:]},{v}", "kW", site="UTC"

@@ -1,6 +1,9 @@
 """Exports read back exactly, and what they say of their units and clocks is never passed over."""
 
+from pathlib import Path
+
 import numpy as np
+import pvlib
 import pytest
 
 from hrps_pyomo.errors import InputError
@@ -140,7 +143,28 @@ def test_a_point_between_hours_and_minutes(tmp_path, minutes):
 
 def test_the_channels_of_a_meter_are_not_half_hours(tmp_path):
     truth = series(minutes=60)
-    rows = text(truth, "Date,Hour,Channel,kW", lambda t, _, v: f"{t:%F},{t.hour},1,{v}\n{t:%F},{t.hour},2,0")
+    rows = text(
+        truth,
+        "Date,Hour,Channel,kW",
+        lambda t, _, v: f"{t:%Y-%m-%d},{t.hour},1,{v}\n{t:%Y-%m-%d},{t.hour},2,0",
+    )
     with pytest.raises(InputError, match=r'where = { "Channel" = "1" }'):
         read(tmp_path, rows, column="kW")
     assert_same(read(tmp_path, rows, where={"channel": 1}), truth)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Price (GBP)", "{}"), ("SpotPriceGBP", "{}"), ("Price", "£{}"), ("Price per MWh;Currency", "{};GBP")],
+)
+def test_another_currency_is_noticed(tmp_path, header, cells):
+    content = under(f"time;{header}", cells)
+    assert_same(read(tmp_path, content, Quantity.PRICE, unit="GBP/MWh"), series())
+    with pytest.raises(InputError, match=r"contradicts.*GBP"):
+        read(tmp_path, content, Quantity.PRICE, unit="EUR/MWh")
+
+
+def test_a_tmy3_file_saved_again_keeps_its_zone(tmp_path):
+    content = (Path(pvlib.__file__).parent / "data" / "723170TYA.CSV").read_text()
+    saved = "My site\n" + content.lower().replace(",", ";").replace(".", ",")
+    assert len({read(tmp_path, each, Quantity.IRRADIANCE).digest for each in (content, saved)}) == 1

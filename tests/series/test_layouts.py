@@ -294,6 +294,7 @@ def half_hours(first, form="%H:%M"):
         half_hours(1, "%I:%M %p"),
         half_hours(0, "kWh %H:%M"),
         [f"{a}-{b}" for a, b in zip(half_hours(0), half_hours(1), strict=True)],
+        half_hours(1, "%H%M"),
         [f"HH{i:02}" for i in range(1, 49)],
         [str(i) for i in range(1, 49)],
     ],
@@ -350,12 +351,25 @@ def test_australian_meter_records(tmp_path):
     )
 
 
-def test_one_column_a_day(tmp_path):
+@pytest.mark.parametrize("start", ["2024-01-14", SPRING, AUTUMN])
+def test_a_day_in_columns_with_hours_3a_and_3b(tmp_path, start):
+    truth = series(start, minutes=60)
+    lines = [",".join(["Day", *(f"Hour {i}" for i in (1, 2, "3A", "3B", *range(4, 25)))])]
+    for day, values in by_day(truth):
+        lines.append(",".join(map(str, [day, *values[:-21], *[""] * (25 - len(values)), *values[-21:]])))
+    assert_same(read(tmp_path, "\n".join(lines), unit="kW"), truth)
+
+
+def test_a_day_in_each_row_with_a_flag_after_each_value(tmp_path):
+    lines = [f"1200012345678,{day}," + ",".join(f"{v},A" for v in values) for day, values in by_day(series())]
+    assert_same(read(tmp_path, "\n".join(lines), unit="kWh"), series())
+
+
+@pytest.mark.parametrize("periods", [half_hours(0), range(1, 49)])
+def test_one_column_a_day(tmp_path, periods):
     days = by_day(series())
     lines = ["Time," + ",".join(str(day) for day, _ in days)]
-    lines += [
-        f"{time}," + ",".join(str(values[i]) for _, values in days) for i, time in enumerate(half_hours(0))
-    ]
+    lines += [f"{time}," + ",".join(str(values[i]) for _, values in days) for i, time in enumerate(periods)]
     assert_same(read(tmp_path, "\n".join(lines), unit="kW"), series())
 
 
@@ -406,6 +420,11 @@ def test_workbook_with_real_datetimes_and_several_sheets(tmp_path):
         read(tmp_path, both)
     with pytest.raises(InputError, match="no sheet 'East'"):
         read(tmp_path, both, sheet="East")
+
+
+def test_workbook_with_each_line_of_a_text_file_in_one_cell(tmp_path):
+    lines = text(series(), "time;kW", lambda t, _, v: f"{t};{comma(v)}").splitlines()
+    assert_same(read(tmp_path, workbook(Data=[[line] for line in lines])), series())
 
 
 def test_workbook_with_dates_and_times_apart(tmp_path):

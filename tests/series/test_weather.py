@@ -50,6 +50,8 @@ def calculator():
         (lambda: epw(1), 1),
         (lambda: epw(-3), -3),
         (lambda: epw(1, "Irradiance Time Offset (h):-0.75"), 0),
+        (lambda: epw(-3).replace(",", ";").replace(".", ","), -3),
+        (lambda: "My site\n" + epw(1, "Irradiance Time Offset (h):-0.75").lower(), 0),
         (calculator, 1),
     ],
 )

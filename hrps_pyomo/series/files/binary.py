@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.series.files.delimited import check_size, gather
+from hrps_pyomo.series.files.delimited import check_size, gather, split
 from hrps_pyomo.series.files.framing import NO_STAMPS, frame
 from hrps_pyomo.series.files.layouts import find_layout
 from hrps_pyomo.series.files.shapes import listed, squeezed
@@ -46,7 +46,11 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Table:
         raise
     except Exception as error:  # A damaged workbook fails in zip, zlib, XML or openpyxl, each in its own way.
         raise InputError(f"the workbook is damaged ({error}); save it again") from None
-    return frame(cells, f"workbook, sheet {chosen.title!r}", None)
+    separator = None
+    if len(cells.columns) == 1:
+        # A text file opened with the wrong separator has each line in one cell.
+        cells, separator = split("\n".join(cells.columns[0].to_pylist()))
+    return frame(cells, f"workbook, sheet {chosen.title!r}", separator)
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:

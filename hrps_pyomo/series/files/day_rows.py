@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 
+import numpy as np
+
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.files.cells import is_time
 from hrps_pyomo.series.files.numbers import holds_numbers
@@ -15,16 +17,23 @@ PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 def values_of_a_day(columns: list[Column]) -> list[Column]:
     """Columns headed by times, or numbered through a day, or with no headings and as many as a day has."""
     timed = [each for each in columns if heading_time(each)]
-    if len(timed) >= 23:
+    if len(timed) >= 23 and (not timed[0].name.isdecimal() or _are_hours_and_minutes(timed)):
         return _largest_family(timed, lambda name: re.sub(r"\d+|[ap]\.?m", "", name.lower()))
     numbered = _largest_family(
         [each for each in columns if len(re.findall(r"\d+", each.name)) == 1],
-        lambda name: re.sub(r"\s*\d+", "#", name.lower()),
+        lambda name: re.sub(r"\s*\d+(?:[ab]$)?", "#", name.lower()),
     )
+    if with_doubled_hour(numbered) is not None:
+        return numbered
     if numbered:
         return _in_order(numbered)
     if any(each.name for each in columns):
         return []
+    # A letter after each value may tell its quality.
+    numeric = list(filter(holds_numbers, columns))
+    for count in PERIODS_IN_A_DAY[::-1]:
+        if len(numeric) >= count and {*np.diff([each.position for each in numeric[-count:]])} == {2}:
+            return numeric[-count:]
     run: list[Column] = []
     for column in columns:
         if holds_numbers(column) and (not run or column.position == run[-1].position + 1):
@@ -34,6 +43,19 @@ def values_of_a_day(columns: list[Column]) -> list[Column]:
         else:
             run = [column] if holds_numbers(column) else []
     return run if periods_in_a_day(len(run)) else []
+
+
+def _are_hours_and_minutes(columns: list[Column]) -> bool:
+    """0030, 0100, 0130 are times, but 0001, 0002, 0003 number the periods."""
+    return max(int(each.name) for each in columns if each.name.isdecimal()) >= 2300
+
+
+def with_doubled_hour(columns: list[Column]) -> np.ndarray | None:
+    """The hour of each column, if they run from 1 to 24 with one given twice, as 3A and 3B."""
+    found = [re.fullmatch(r"\D*(\d\d?)[ab]?", each.name, re.IGNORECASE) for each in columns]
+    numbers = [int(each[1]) for each in found if each]
+    whole = len(numbers) == len(columns) == 25 and list(dict.fromkeys(numbers)) == list(range(1, 25))
+    return np.array(numbers) if whole else None
 
 
 def _in_order(columns: list[Column]) -> list[Column]:
@@ -72,5 +94,7 @@ def periods_in_a_day(columns: int) -> int | None:
 
 def heading_time(column: Column) -> str | None:
     """The time or interval in a heading such as "00:30" or "kWh 00:00-00:30"."""
+    if compact := re.fullmatch(r"([01]\d|2[0-4])([0-5][05])", column.name):
+        return f"{compact[1]}:{compact[2]}"
     found = re.search(r"\d(?:.*(?:\d|[ap]\.?m\b))?", column.name, re.IGNORECASE)
     return next((text for text in (column.name, found and found[0]) if text and is_time(text)), None)

@@ -8,7 +8,15 @@ from hrps_pyomo.series.files.headings import names_unit
 from hrps_pyomo.series.files.numbers import holds_numbers
 from hrps_pyomo.series.files.shapes import listed, squeezed
 from hrps_pyomo.series.files.table import Column, Table
-from hrps_pyomo.series.units import Quantity, Unit, find_unit, unit_choices, unit_in_heading
+from hrps_pyomo.series.units import (
+    Quantity,
+    Unit,
+    currency_in,
+    find_unit,
+    same_currency,
+    unit_choices,
+    unit_in_heading,
+)
 
 # "(kW)", "[in kW]" or "in kW"; never the rating in "500 kW".
 _UNIT_IN_WORDS = r"(?:[(\[](?:in |en )?([^()\[\]]+)[)\]]|\b(?:in|en) ([^\s,;]+))"
@@ -129,3 +137,14 @@ def settle_unit(
             "with scale if the file is wrong"
         )
     return given if given and (given.currency or not unit.currency) else unit
+
+
+def check_currency(unit: Unit | None, column: Column) -> None:
+    """A heading or a cell may name the currency without the rest of the unit."""
+    named = None if unit_in_heading(column.heading) else currency_in(column.heading)
+    named = named or next(filter(None, map(currency_in, column.sample[:1])), None)
+    if unit and not same_currency(unit.currency, named):
+        raise InputError(
+            f'unit = "{unit.name}" contradicts {column}, which is in {named}; write '
+            f'unit = "{named}/{unit.name[-3:]}", with the exchange rate as scale if you need one'
+        )

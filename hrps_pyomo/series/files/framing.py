@@ -18,7 +18,12 @@ from hrps_pyomo.series.files.headings import (
     over_their_columns,
 )
 from hrps_pyomo.series.files.numbers import is_missing, is_number
-from hrps_pyomo.series.files.reshaping import days_in_columns, with_dates_carried_down, with_dates_from_above
+from hrps_pyomo.series.files.reshaping import (
+    days_in_columns,
+    with_dates_carried_down,
+    with_dates_from_above,
+    with_halves_joined,
+)
 from hrps_pyomo.series.files.shapes import by_shape, shape_of
 from hrps_pyomo.series.files.spellings import spelling_of
 from hrps_pyomo.series.files.table import Column, Table, spread
@@ -35,7 +40,7 @@ def frame(cells: Cells, format: str, separator: str | None) -> Table:
     word = "line" if separator else "row"
     if turned := days_in_columns(cells):
         cells, word = turned, "column"
-    cells = with_dates_from_above(cells)
+    cells = with_dates_from_above(with_halves_joined(cells))
     anchor, dated = _anchor(cells)
     cells = with_dates_carried_down(cells, anchor) if dated else cells
     is_data = np.zeros(len(cells.lines), dtype=bool)

@@ -124,7 +124,9 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         layout.parts = {}
         layout.unused += [each for each in rest if _is_period(each)]
     elif times:
-        (layout.time, layout.end) = _start_and_end(times)
+        # A date and a time on different clocks do not belong together.
+        clock = zones_in(layout.date.heading) if layout.date else ()
+        layout.time, layout.end = _start_and_end([t for t in times if zones_in(t.heading) == clock] or times)
     else:
         _find_periods(table, layout, [each for each in rest if each is not count], bool(names))
     layout.zone = next((each for each in table.columns if _holds_zones(each)), None)

@@ -44,7 +44,7 @@ def divides_hours(column: Column) -> bool:
     """The heading must say so: a column of 1 and 2 may as well be a meter's channels."""
     if not _PART_OF_HOUR.search(squeezed(column.name)) or (numbers := _whole_numbers(column)) is None:
         return False
-    return bool(numbers.min() == 1 and numbers.max() in (2, 4, 6, 12))
+    return bool(numbers.min() <= 1 and np.ptp(numbers) + 1 in (2, 4, 6, 12))
 
 
 def _whole_numbers(column: Column) -> np.ndarray | None:

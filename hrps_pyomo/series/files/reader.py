@@ -7,7 +7,7 @@ import numpy as np
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, counted, fixed_zone_name, standard_offset, wall_clock
 from hrps_pyomo.series.files.dates import Stamps
-from hrps_pyomo.series.files.declared import declared_unit, settle_unit
+from hrps_pyomo.series.files.declared import check_currency, declared_unit, settle_unit
 from hrps_pyomo.series.files.doubts import (
     doubts_about_clock,
     doubts_about_stamps,
@@ -55,7 +55,13 @@ class Reading:
 
 def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
     table = open_table(spec.file, spec.sheet, spec.encoding).where(spec.where or {})
-    return table, find_layout(table, spec.time_column)
+    layout = find_layout(table, spec.time_column)
+    if layout.date and layout.rival and spec.column is not None and spec.time_column is None:
+        # Tables side by side: each series has its own stamps, under the same heading, on its left.
+        left = table.columns[: table.find(spec.column).position]
+        if own := [each for each in left if each.name == layout.date.name and each in layout.unused]:
+            return table, find_layout(table, own[-1].position)
+    return table, layout
 
 
 def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, currency: str) -> Reading:
@@ -90,6 +96,7 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
             raise InputError(f"{error}; {remedy_for_repeats(table, layout, columns)}") from None
 
     unit = settle_unit(given, in_file, quantity, currency, usual_step(np.diff(edges)))
+    check_currency(unit, columns[0])
     local = bool(np.isnan(stamped.offset).any())
     warnings = [*table.warnings, *numbers.warnings, *days.warnings, *warnings, *repairs]
     warnings += doubts_about_zone(edges, zone, spec.timezone, declared) if local else []

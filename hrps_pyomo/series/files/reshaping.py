@@ -13,15 +13,34 @@ from hrps_pyomo.series.files.table import spread
 
 
 def days_in_columns(cells: Cells) -> Cells | None:
-    """The cells turned over, if dates run across the top and a day's times down the side."""
-    if not 24 <= len(cells.lines) <= 1500 or sum(map(is_time, cells.columns[0].to_pylist())) < 23:
+    """The cells turned over, if dates run across the top and a day's times or periods down the side."""
+
+    def is_period(cell: str) -> bool:
+        return is_time(cell) or (len(cell) < 4 and cell.isdecimal())
+
+    if not 24 <= len(cells.lines) <= 1500 or sum(map(is_period, cells.columns[0].to_pylist())) < 23:
         return None
-    rows = cells.rows(range(len(cells.lines)))
-    dated = [i for i, row in enumerate(rows[:50]) if sum(map(is_date, row[:4])) > 1 and not is_time(row[0])]
-    if len(dated) != 1:
+    top = cells.rows(range(min(len(cells.lines), 50)))
+    dated = [row for row in top if sum(map(is_date, row[:4])) > 1]
+    if len(dated) != 1 or is_period(dated[0][0]):
         return None
-    kept = [rows[dated[0]], *(row for row in rows if is_time(row[0]))]
+    kept = [dated[0], *(row for row in cells.rows(range(len(cells.lines))) if is_period(row[0]))]
+    # Numbered rows of an ordinary table, under a note that gives its first and last day.
+    if any(map(is_date, kept[1])) or len({row[0] for row in kept}) < 0.9 * len(kept):
+        return None
     return gather(enumerate(map(list, zip(*kept, strict=True)), 1))
+
+
+def with_halves_joined(cells: Cells) -> Cells:
+    """AM and PM in a column of their own belong to the times before them."""
+    columns = list(cells.columns)
+    for j in range(1, min(len(columns), 50)):
+        sample = columns[j].take(spread(len(cells.lines), 20)).to_pylist()
+        if 2 * sum(cell.upper() in ("AM", "PM") for cell in sample) > len(sample):
+            half = pc.match_substring_regex(columns[j], "(?i)^[ap]m$")
+            joined = pc.binary_join_element_wise(columns[j - 1], columns[j], " ")
+            columns[j - 1] = pc.if_else(half, joined, columns[j - 1])
+    return replace(cells, columns=columns)
 
 
 def with_dates_carried_down(cells: Cells, anchor: int) -> Cells:

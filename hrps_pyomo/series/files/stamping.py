@@ -8,7 +8,7 @@ import pyarrow as pa
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.clock import DAY, HOUR, MINUTE, readings, standard_offset
 from hrps_pyomo.series.files.dates import NO_DAY, Stamps, days_since_1970, read_stamps, unreadable
-from hrps_pyomo.series.files.day_rows import heading_time, periods_in_a_day
+from hrps_pyomo.series.files.day_rows import heading_time, periods_in_a_day, with_doubled_hour
 from hrps_pyomo.series.files.layouts import Layout
 from hrps_pyomo.series.files.numbers import read_numbers
 from hrps_pyomo.series.files.periods import period_text, periods_up_to
@@ -66,7 +66,11 @@ def divide_days(
     stamps = days.take(np.repeat(np.arange(rows), width))
     if not layout.zone:
         stamps.offset = np.full(values.size, np.nan)
-    if not heading_time(layout.per_day[0]):
+    if (numbers := with_doubled_hour(layout.per_day)) is not None:
+        periods, again = np.tile(numbers - 1, rows), np.tile(np.diff(numbers, prepend=0) == 0, rows)
+        kept = np.flatnonzero(~(again & np.isnan(values.ravel())))
+        return replace(stamps, seconds=periods * HOUR, length=np.full(values.size, HOUR)).take(kept), kept
+    if not all(map(heading_time, layout.per_day)):
         count = periods_in_a_day(width) or width
         return _from_periods(stamps, np.tile(np.arange(width), rows), count, values.ravel(), timezone)
     headings = Column(1, ("headings",), pa.array([heading_time(each) for each in layout.per_day]))
@@ -97,10 +101,12 @@ def _from_numbers(
         periods = numbers - min(numbers.min(), 1)
         if layout.part_of_hour:
             parts = _integers(table, layout.part_of_hour)
-            periods = periods * parts.max() + parts - 1
-            return _from_periods(days, periods, 24 * int(parts.max()), values, timezone)
+            parts, in_hour = parts - parts.min(), int(np.ptp(parts)) + 1
+            return _from_periods(days, periods * in_hour + parts, 24 * in_hour, values, timezone)
         if "minute" in layout.parts and (minutes := _integers(table, layout.parts["minute"])).any():
-            seconds = numbers * HOUR + minutes * MINUTE
+            # Minutes within hour 24 show that the hours are numbered from 1.
+            from_one = numbers.min() == 1 and minutes[numbers == 24].any()
+            seconds = (numbers - from_one) * HOUR + minutes * MINUTE
         elif numbers.max() >= 1500 and (numbers % 100 < 60).all():
             seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
         elif numbers.max() <= 23 + (numbers.min() == 0):

@@ -20,6 +20,9 @@ _EPW_COLUMNS = {
     "wind_speed": ("m/s", 999),
     "temp_air": ("°C", 99.9),
 }
+_EPW_TOP = re.compile(r"(?im)^LOCATION([,;\t])")
+_TMY3_TOP = re.compile(r"(?im)^.*\n(Date \(MM/DD/YYYY\)([,;\t])Time \(HH:MM\))\2ETR")
+_TMY3_STAMPS = "Date (MM/DD/YYYY),Time (HH:MM)"
 _TMY3_MISSING = -9900
 _PVLIB_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError)
 
@@ -27,12 +30,11 @@ _PVLIB_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, Ov
 def read_weather(text: str) -> Table | None:
     """None if the text is in none of these formats."""
     head = text[:3000]
-    if re.match(r"LOCATION\W", head, re.IGNORECASE) and re.search(
-        r"DATA PERIODS", text[:50_000], re.IGNORECASE
-    ):
-        name, read = "EPW", _epw
-    elif re.match(r"[^\n]*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR", head):
-        name, read = "TMY3", _tmy3
+    if (top := _EPW_TOP.search(head)) and re.search(r"DATA PERIODS", text[:50_000], re.IGNORECASE):
+        name, read, text = "EPW", _epw, _with_commas(text[top.start() :], top[1])
+    elif top := _TMY3_TOP.search(head):
+        text = text[top.start() : top.start(1)] + _TMY3_STAMPS.replace(",", top[2]) + text[top.end(1) :]
+        name, read, text = "TMY3", _tmy3, _with_commas(text, top[2])
     elif head.startswith("Latitude (decimal degrees):") and "\nmonth,year\n" in head:
         name, read = "PVGIS", _pvgis
     else:
@@ -51,6 +53,11 @@ def read_weather(text: str) -> Table | None:
         raise InputError(f"this {name} file is damaged or was edited ({reason}); download it again") from None
 
 
+def _with_commas(text: str, separator: str) -> str:
+    """As it was before a spreadsheet saved it with its own separator and decimal mark."""
+    return text if separator == "," else text.replace(",", ".").replace(separator, ",")
+
+
 def _epw(text: str) -> tuple[pd.DataFrame, tuple[tuple[str, str], ...]]:
     from pvlib.iotools import read_epw
 
@@ -59,16 +66,16 @@ def _epw(text: str) -> tuple[pd.DataFrame, tuple[tuple[str, str], ...]]:
     for name, (unit, missing) in _EPW_COLUMNS.items():
         table[f"{name} ({unit})"] = data[name].where(data[name] < missing)
     # PVGIS writes hours of UTC whatever zone its header names, and counts its offset from the hour's end.
-    if offset := re.search(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", text[:5000]):
+    if offset := re.search(r"(?i)Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", text[:5000]):
         return table, (("time zone", "UTC"), ("Irradiance Time Offset (h)", str(float(offset[1]) % 1)))
-    return table, (("time zone", "UTC" if site["data_type"] == "ECMWF/ERA" else str(site["TZ"])),)
+    return table, (("time zone", "UTC" if site["data_type"].upper() == "ECMWF/ERA" else str(site["TZ"])),)
 
 
 def _tmy3(text: str) -> tuple[pd.DataFrame, tuple[tuple[str, str], ...]]:
     from pvlib.iotools import read_tmy3
 
     data, site = read_tmy3(io.StringIO(text), map_variables=False)
-    table = data[[name for name in data if not re.search("source|uncert", name)]]
+    table = data[[name for name in data if not re.search("(?i)source|uncert", name)]]
     return table.mask(table == _TMY3_MISSING), (("time zone", str(site["TZ"])),)
 
 

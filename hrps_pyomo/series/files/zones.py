@@ -49,7 +49,7 @@ def zones_in(text: str) -> tuple[str, ...]:
         return (named[0],)
     if fixed := re.search(r"(?:UTC|GMT)\s*([+-])\s*(\d{1,2})(?::?([0-5]\d))?(?!\d)", text, re.IGNORECASE):
         return (fixed_zone_name(int(f"{fixed[1]}1") * (int(fixed[2]) * HOUR + int(fixed[3] or 0) * 60)),)
-    if re.search(r"universal time|\(UT\)|\(TU\)|\bzulu\b", text, re.IGNORECASE):
+    if re.search(r"(?i:universal time|\bzulu\b|(time|stamp|date|hour)(utc|gmt)\b)|\b(UT|TU)\)?$", text):
         return ("UTC",)
     words = [word.upper() for word in words_of(text)]
     # "est" and "west" are ordinary words.
