@@ -90,7 +90,8 @@ class Formula:
         if falls.any():
             raise InputError(
                 f"grid.nonlinear is not convex over {span}: the marginal cost of {self.text} falls at "
-                f"{p[falls.argmax()]:,.6g} kW, so no bound could prove an optimum. Use a convex cost, {narrow}."
+                f"{p[falls.argmax()]:,.6g} kW, so no bound could prove an optimum. "
+                f"Use a convex cost, {narrow}."
             )
         if (undefined := ~np.isfinite(value + slope)).any():
             raise InputError(

@@ -1,8 +1,9 @@
 """Cuts by weak duality.
 
-For any value of stored energy λ and any bus price π that its rents explain, a block's running cost is at least
+For any value of stored energy λ and any bus price π that its rents explain, a block costs at least
 
-      Σ dt·(π·(load − made) + min(0, π)·spillable − f*(nonlinear rent) − Σ rent·ceiling − s·overrun rent² / 2c)
+      Σ dt·(π·(load − made) + min(0, π)·spillable)
+    − Σ dt·(f*(nonlinear rent) + Σ rent·ceiling + s·overrun rent² / 2c)
     − P·Σ dt·max(0, η_c·λ − π, π − λ/η_d − wear)
     + E·Σ min(d, min_soc·d),  d_t = λ_t − keep·λ_(t+1)
     + λ_last·level_end − keep·λ_first·level_start

@@ -41,7 +41,7 @@ class Knots:
         return cls(cost, kw, np.maximum.accumulate(cost.marginal(kw)), tolerance)
 
     def conjugate(self, price: Array) -> tuple[Array, Array]:
-        """An upper bound on f* at each price, and by how much the approximation's import falls short of it."""
+        """An upper bound on f* at each price, and how far the approximation's import falls short of it."""
         bound, waste = np.full(len(price), -float(self.cost(0.0))), np.zeros(len(price))
         importing = np.minimum(price, self.price[-1]) > self.price[0]
         rows = np.flatnonzero(importing)

@@ -23,7 +23,7 @@ class Positions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """Minimise `cost` @ x + `offset` with `row_lower` ≤ `matrix` @ x ≤ `row_upper` and `lower` ≤ x ≤ `upper`."""
+    """Minimise cost @ x + offset with row_lower ≤ matrix @ x ≤ row_upper and lower ≤ x ≤ upper."""
 
     cost: Array
     offset: float

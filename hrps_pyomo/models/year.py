@@ -37,7 +37,7 @@ def add_design_constraints(model: pyo.ConcreteModel, problem: Problem, extra: Co
         )
     if extra is not None:
         model.user_constraints = pyo.ConstraintList()
-        for row in _user_rows(extra, Design(*(model.component(name) for name in SIZES))):
+        for row in user_rows(extra, Design(*(model.component(name) for name in SIZES))):
             model.user_constraints.add(row)
 
 
@@ -60,7 +60,7 @@ def year_cost(model: pyo.ConcreteModel, problem: Problem, running_cost: Any) -> 
     return investment + problem.finance.annuity * contract + problem.running_weight * (monthly + running_cost)
 
 
-def _user_rows(extra: Constraints, design: Design) -> Iterable[Any]:
+def user_rows(extra: Constraints, design: Design) -> Iterable[Any]:
     try:
         made = extra(design)
         rows = list(made) if isinstance(made, Iterable) else [made]

@@ -49,6 +49,7 @@ def make_result(
     baseline_cost = None if unbuilt is None else unbuilt.total
     lower_bound = _credible_bound(problem, outcome.lower_bound, paid)
     proven = lower_bound is not None and total - lower_bound <= gap.allowed(total)
+    unproven = [] if proven or outcome.stopped_early else _open_gap(total, lower_bound, gap)
     investment = Investment.of(problem, design, paid.per_year, None if unbuilt is None else unbuilt.per_year)
     noise = power_tolerance(problem, design, flows)
     worth = outcome.marginal_values
@@ -68,7 +69,9 @@ def make_result(
         marginal_values=None if worth is None else FrozenDict({key: _number(worth[key]) for key in worth}),
         iterations=len(rounds),
         warnings=tuple(
-            dict.fromkeys([*problem.warnings, *outcome.warnings, *_both_ways(problem, flows, noise)])
+            dict.fromkeys(
+                [*problem.warnings, *outcome.warnings, *unproven, *_both_ways(problem, flows, noise)]
+            )
         ),
         versions=_versions(),
         scenario=scenario,
@@ -115,16 +118,22 @@ def _tidied(problem: Problem, flows: Flows) -> Flows:
 def _credible_bound(problem: Problem, bound: float | None, paid: Bill) -> float | None:
     if bound is None or bound == -math.inf:
         return None
-    site_cost = (
-        problem.running_weight * problem.steps * problem.dt * problem.power_scale * problem.price_scale
-    )
-    if not bound <= paid.total + max(1e-7 * paid.turnover, 1e-9 * site_cost):
+    if not bound <= paid.total + max(1e-7 * paid.turnover, 1e-9 * problem.cost_scale):
         raise SolverError(
             f"The solver's lower bound, {bound:,.4f}, is above the cost of a feasible design, "
             f"{paid.total:,.4f}, so it proves nothing. Try another strategy or subsolver, and please "
             "report the scenario."
         )
     return min(float(bound), paid.total)
+
+
+def _open_gap(total: float, bound: float | None, gap: Gap) -> list[str]:
+    if bound is None:
+        return []
+    return [
+        f"The solver's rounding left the cost {total - bound:,.6g} above its lower bound, more than the "
+        f"{gap.allowed(total):,.6g} asked for. No design is cheaper by more than that first figure."
+    ]
 
 
 def _both_ways(problem: Problem, flows: Flows, noise: float) -> list[str]:

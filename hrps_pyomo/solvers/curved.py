@@ -28,7 +28,7 @@ class CurvedCost:
             pairs = zip(problem.step_month[steps].tolist(), problem.step_class[steps].tolist(), strict=True)
             self._norms = np.array([column[pair] for pair in pairs])
             self._prices = weight * problem.overrun_prices[problem.step_class[steps]]
-        # Ipopt adds up entries that share a place, as the norms' do. Norms come first, so this is the lower half.
+        # The lower half, as norms come first. Ipopt adds up entries that share a place.
         self.hessian_rows = np.concatenate([self._imports, self._overruns, self._overruns, self._norms])
         self.hessian_columns = np.concatenate([self._imports, self._overruns, self._norms, self._norms])
 

@@ -81,7 +81,7 @@ class Collaborative(Strategy):
         return converged
 
     def _descend(self, outer: OuterProblem, task: Task) -> bool:
-        """A smooth solver stalls at kinks. Restart it with ever finer differences, until none of them helps."""
+        """A smooth solver stalls at kinks. Restart it with ever finer differences, until none helps."""
         steps = [_STEPS[0], *(step for step in _STEPS[1:] if step >= self._tolerance)]
         idle = 0
         for step in cycle(steps):

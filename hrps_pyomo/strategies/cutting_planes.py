@@ -125,7 +125,7 @@ class CuttingPlanes:
         self.master.widen((gain > 0) & (near_edge | settled))
 
     def _raise_penalty(self, proposal: Proposal, trial: Trial) -> None:
-        """With a penalty twice the limit's worth, a trial would lie at least half its payment above the bound."""
+        """At twice the limit's worth, a trial would lie at least half its penalty above the bound."""
         paid = self.layout.problem.running_weight * self.penalty * trial.found.excess_kw
         too_low = paid > 0 and paid > 2 * (trial.cost - proposal.objective)
         if (
@@ -140,13 +140,10 @@ class CuttingPlanes:
     def _next_point(self, trial: Trial, previous: Proposal | None, proposal: Proposal) -> Array:
         """Halfway from the best point to the master's; all the way if the last cuts left that standing."""
         centre = self.best or self.least or trial
-        if previous is None:
-            return self._between(centre, proposal) if self.settings.stabilise else proposal.point
-        at_proposal = trial.point is previous.point
-        stood = not self._cuts_off(trial.found, previous, centre)
-        halfway = at_proposal == stood if self.settings.stabilise else at_proposal and stood
-        if self.settings.stabilise and at_proposal:
-            halfway = True
+        stood = previous is not None and not self._cuts_off(trial.found, previous, centre)
+        at_proposal = previous is not None and trial.point is previous.point
+        # Unstabilised, halfway serves only to leave a corner whose own cuts were too weak to remove it.
+        halfway = (at_proposal or not stood) if self.settings.stabilise else (at_proposal and stood)
         return self._between(centre, proposal) if halfway else proposal.point
 
     def _cuts_off(self, found: Evaluation, proposal: Proposal, centre: Trial) -> bool:

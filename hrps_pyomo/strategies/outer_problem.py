@@ -20,7 +20,7 @@ _ACCURACY = 1e-8
 
 
 class OuterProblem:
-    """Costs, finite-difference gradients and constraints. It remembers the best point that it was asked about."""
+    """Costs, finite-difference gradients and constraints. It remembers the best point asked about."""
 
     def __init__(self, layout: Layout, subsolver: Subsolver, task: Task) -> None:
         problem = layout.problem
@@ -92,7 +92,7 @@ class OuterProblem:
         return self.master.matrix[rows] @ sparse.csr_array((np.append(own, by_energy), where))
 
     def evaluate(self, point: Array, remember: bool = True) -> Trial:
-        """Equation (25) for every day. A finite difference may cross a user's constraint, so it is not kept."""
+        """Equation (25) for every day. A finite difference is not kept: it may cross a user's row."""
         last = self._last
         if last is not None and last.penalty == self.penalty and np.array_equal(last.point, point):
             return last

@@ -23,7 +23,7 @@ _DEVICES = {"PV": [PV], "wind": [WIND], "storage": [POWER, ENERGY]}
 
 
 def find_feasible(problem: Problem, constraints: Constraints | None) -> Outcome:
-    """Some design and dispatch within the limits, the smallest design if that will do; else InfeasibleError."""
+    """Some design and dispatch within the limits, the smallest if it will do; else InfeasibleError."""
     nothing = np.zeros(problem.steps)
     store = problem.store._replace(wear_cost=0.0)
     free = replace(_energy_only(problem), buy=nothing, delivery=nothing, sell=nothing, store=store)
@@ -71,7 +71,7 @@ def _energy_only(problem: Problem) -> Problem:
 
 
 def _profitable_growth(problem: Problem, constraints: Constraints | None, growing: Array) -> Array | None:
-    """Sizes that earn money on the site as it looks from very far: no load, and finite limits shrunk to zero."""
+    """Sizes that earn money on the site seen from very far: no load, and finite limits shrunk to zero."""
     if not growing.any():
         return None
     far_price = 0.0
@@ -140,8 +140,9 @@ def _shortfall(problem: Problem, flows: Flows, constraints: Constraints | None) 
     steps = np.flatnonzero(over > min(over.max() / 2, 1e3 * NEGLIGIBLE * problem.power_scale))
     allowed = "size bounds" if constraints is None else "size bounds and constraints"
     return (
-        f"No design within the {allowed} can keep to grid.{name} = {problem.limits[name]:,.10g} kW. The closest "
-        f"one still has a {what} of {over[steps[0]]:,.6g} kW at {problem.time[steps[0]].isoformat()}, the "
-        f"first of {steps.size:,} such steps ({problem.dt * over[steps].sum():,.1f} kWh in all, "
-        f"{over.max():,.6g} kW at worst). Raise the limit, or {remedy}."
+        f"No design within the {allowed} can keep to grid.{name} = {problem.limits[name]:,.10g} kW. "
+        f"The closest one still has a {what} of {over[steps[0]]:,.6g} kW at "
+        f"{problem.time[steps[0]].isoformat()}, the first of {steps.size:,} such steps "
+        f"({problem.dt * over[steps].sum():,.1f} kWh in all, {over.max():,.6g} kW at worst). "
+        f"Raise the limit, or {remedy}."
     )

@@ -31,7 +31,7 @@ class KernelSubsolver:
         self.dispatcher, self.formula = Dispatcher(layout.problem), CutFormula(layout, blocks)
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
-        problem, spans = self.layout.problem, self._spans(point)
+        problem, spans = self.layout.problem, self.spans(point)
         given = self.prepare(point, penalty, accuracy)
         value, price = self.dispatcher.values(given, spans)
         cuts, waste, rents = self.cuts(given, value, price)
@@ -46,7 +46,7 @@ class KernelSubsolver:
 
     def flows(self, point: Array, penalty: float, accuracy: float = FINEST_ACCURACY) -> Flows:
         self.prepare(point, penalty, accuracy)
-        return self.dispatcher.flows(self.layout.given(point), self._spans(point))
+        return self.dispatcher.flows(self.layout.given(point), self.spans(point))
 
     def prepare(self, point: Array, penalty: float, accuracy: float) -> Given:
         given = self.layout.given(point)
@@ -64,7 +64,7 @@ class KernelSubsolver:
         conjugate, waste = knots.conjugate(rents.nonlinear)
         return self.formula.cuts(site, value, price, rents, conjugate), self.formula.total(waste), rents
 
-    def _spans(self, point: Array) -> Spans:
+    def spans(self, point: Array) -> Spans:
         first, stop = self.blocks.start, self.blocks.stop
         starts, ends = self.layout.levels(point)
         return Spans(self.layout.starts[first : stop + 1], starts[first:stop], ends[first:stop])

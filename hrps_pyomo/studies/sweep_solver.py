@@ -9,7 +9,7 @@ from functools import cached_property
 import pandas as pd
 import pyomo.environ as pyo
 
-from hrps_pyomo.models.year import Constraints, _user_rows
+from hrps_pyomo.models.year import Constraints, user_rows
 from hrps_pyomo.problem import SIZES, Design
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import solve
@@ -79,4 +79,4 @@ class PointSolver:
         model = pyo.ConcreteModel()
         for name in SIZES:
             model.add_component(name, pyo.Var())
-        return [str(row) for row in _user_rows(self.constraints, Design(*map(model.component, SIZES)))]
+        return [str(row) for row in user_rows(self.constraints, Design(*map(model.component, SIZES)))]

@@ -1,5 +1,7 @@
 """Small synthetic sites, by hand or drawn at random."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +25,10 @@ def site(load=1000, days=1, step_minutes=60, start="2023-06-01", **tables):
     return hrps.Scenario(
         time={"start": pd.Timestamp(start).date(), "days": days, "step_minutes": step_minutes},
         load={"power": laid(load)},
-        **{name: {key: laid(v) if key != "classes" else v for key, v in t.items()} for name, t in tables.items()},
+        **{
+            name: {key: laid(v) if key != "classes" else v for key, v in t.items()}
+            for name, t in tables.items()
+        },
     )
 
 
@@ -32,7 +37,7 @@ def fixed_storage(power, energy, **more):
     return {"cost_per_kwh": 0, "cost_per_kw": 0, **sizes, **more}
 
 
-def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=None):
+def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=None, start=None):
     """Every feature is drawn at random, with the awkward values among the choices."""
     rng = np.random.default_rng(seed)
 
@@ -40,7 +45,7 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
         return choices[rng.integers(len(choices))]
 
     days, step = days or pick(1, 2, 3, 3, 9), step_minutes or pick(60, 60, 30)
-    start = pd.Timestamp(pick("2024-03-30", "2024-10-26", "2024-05-30", "2024-01-08"))
+    start = pd.Timestamp(start or pick("2024-03-30", "2024-10-26", "2024-05-30", "2024-01-08"))
     edges = [(start + pd.Timedelta(days=d)).tz_localize("Europe/Paris") for d in (0, days)]
     index = pd.date_range(*edges, freq=f"{step}min", inclusive="left")
     n, scale, hour = len(index), pick(1.0, 1e3, 1e3, 5e4), index.hour.to_numpy()
@@ -50,7 +55,11 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
     buy = 0.1 + 0.06 * np.sin(hour / 3) + 0.04 * rng.standard_normal(n)
     buy = pick(np.abs(buy), buy, buy - 0.07, np.where(hour < 7, 0.05, 0.2), np.round(buy, 1))
     sell = np.minimum(buy, pick(np.zeros(n), buy, buy - 0.04, np.full(n, 0.03), np.full(n, -0.02)))
-    grid = {"buy_price": pd.Series(buy, index), "sell_price": pd.Series(sell, index), "curtailment": pick(True, False)}
+    grid = {
+        "buy_price": pd.Series(buy, index),
+        "sell_price": pd.Series(sell, index),
+        "curtailment": pick(True, False),
+    }
     grid["peak_charge_per_kw_month"] = pick(0, 0, 0.05, 1.0)
     if limits:
         grid["import_limit_kw"] = pick(np.inf, np.inf, 2.0 * scale, 1.1 * scale)
@@ -58,7 +67,12 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
     overrun = pick(None, None, "forbidden", "root_sum_square" if nonlinear else None)
     if overrun:
         classes = [
-            {"name": "evening", "power_price_per_kw_year": 40, "energy_price_per_kwh": 0.01, "hours": ["17:00-21:00"]},
+            {
+                "name": "evening",
+                "power_price_per_kw_year": 40,
+                "energy_price_per_kwh": 0.01,
+                "hours": ["17:00-21:00"],
+            },
             {"name": "december", "power_price_per_kw_year": pick(40, 30), "months": [12]},
             {"name": "other", "power_price_per_kw_year": pick(15, 0)},
         ]
@@ -95,3 +109,35 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
         economics={"discount_rate": pick(0, 0.05)},
         **{name: table for name, table in devices.items() if rng.random() < 0.85},
     )
+
+
+@cache
+def full_site(kind):
+    """Two days across a month's end, on which all four sizes pay: "published", "real" or "nonlinear"."""
+    rng, hour = np.random.default_rng(5), np.arange(48) % 24
+    load = 600 + 1500 * np.isin(hour, (7, 8, 17, 18)) + 300 * rng.random(48)
+    sun = 800 * np.maximum(0, np.sin((hour - 6) * np.pi / 12)) * rng.uniform(0.5, 1, 48)
+    grid = {"buy_price": np.where(hour < 6, 0.06, 0.18).tolist(), "sell_price": 0.01, "curtailment": False}
+    pv = {"irradiance": sun.tolist(), "efficiency": 0.2, "cost_per_m2": 450}
+    wind = {"speed": rng.uniform(2, 10, 48).tolist(), "cost_per_m2": 900, **TURBINE}
+    storage = {"cost_per_kwh": 200, "cost_per_kw": 200}
+    economics = {"years": 20}
+    if kind != "published":
+        load[[3, 27]] = -400
+        storage |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.9, "wear_cost_per_kwh": 0.005}
+        storage |= {"min_soc": 0.2, "self_discharge_per_day": 0.02, "energy_life_years": 15}
+        classes = [
+            {"name": "evening", "power_price_per_kw_year": 10, "hours": ["17:00-21:00"]},
+            {"name": "other", "power_price_per_kw_year": 5, "energy_price_per_kwh": 0.01},
+        ]
+        grid |= {"curtailment": True, "import_limit_kw": 700, "export_limit_kw": 100}
+        grid |= {
+            "peak_charge_per_kw_month": 0.05,
+            "subscription": {"overrun": "forbidden", "classes": classes},
+        }
+        economics["discount_rate"] = 0.03
+    if kind == "nonlinear":
+        grid["subscription"] = {"overrun": "root_sum_square", "overrun_factor": 0.004, "classes": classes}
+        grid["nonlinear"] = {"kind": "power_law", "coefficient": 3e-4, "exponent": 1.5}
+    tables = {"grid": grid, "pv": pv, "wind": wind, "storage": storage, "economics": economics}
+    return site(load.tolist(), days=2, start="2023-05-31", **tables)

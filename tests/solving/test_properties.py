@@ -1,0 +1,134 @@
+"""Seeded random sites, with every feature drawn together, against the monolithic model."""
+
+import numpy as np
+import pytest
+
+import hrps_pyomo as hrps
+from hrps_pyomo.decomposition import BLOCKS, Layout, first_penalty
+from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY
+from hrps_pyomo.problem import ENERGY, POWER, build_problem
+from hrps_pyomo.strategies.master import Master
+from hrps_pyomo.strategies.subsolvers import SUBSOLVERS, KernelSubsolver
+from tests.solving.sites import random_site
+
+LINEAR_SEEDS = range(60)
+
+
+def verdict(scenario, strategy):
+    try:
+        return hrps.solve(scenario, strategy)
+    except hrps.InfeasibleError:
+        return None
+
+
+def assert_same_optimum(scenario, reference, strategies):
+    expected = verdict(scenario, reference)
+    for strategy in strategies:
+        result = verdict(scenario, strategy)
+        assert (result is None) == (expected is None), strategy.label
+        if result is not None:
+            assert result.status == expected.status == "optimal", strategy.label
+            assert result.total_cost == pytest.approx(expected.total_cost, rel=2e-7, abs=1), strategy.label
+            assert result.lower_bound <= expected.total_cost + 1e-9 * abs(expected.total_cost), strategy.label
+
+
+@pytest.mark.parametrize("seed", LINEAR_SEEDS)
+def test_benders_equals_the_linear_program(seed):
+    block = BLOCKS[seed % 4]
+    others = hrps.Benders(block="day", stabilise=False), hrps.Benders(block=block, subsolver="highs")
+    assert_same_optimum(random_site(seed), hrps.Monolithic(), [hrps.Benders(), *others])
+
+
+@pytest.mark.parametrize("seed", [*range(20), 71, 124])
+def test_benders_equals_the_nonlinear_program(seed):
+    strategies = hrps.Benders(), hrps.Benders(block="day")
+    assert_same_optimum(random_site(seed, nonlinear=True), hrps.Monolithic(solver="ipopt"), strategies)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_generalised_benders_equals_the_kernel(seed):
+    scenario = random_site(seed, nonlinear=True, days=2, step_minutes=60)
+    assert_same_optimum(scenario, hrps.Benders(), [hrps.Benders(subsolver="ipopt")])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_power_formulation_equals_the_energy_one(seed):
+    scenario = random_site(seed, days=2, step_minutes=60)
+    assert_same_optimum(scenario, hrps.Monolithic(), [hrps.Monolithic(formulation="power")])
+
+
+@pytest.mark.parametrize(("start", "steps"), [("2024-03-30", 138), ("2024-10-26", 150)])
+def test_days_on_which_the_clocks_change(start, steps):
+    scenario = random_site(3, limits=False, days=3, step_minutes=10, start=start)
+    assert np.diff(build_problem(scenario).day_starts).tolist() == [144, steps, 144]
+    by_day = [hrps.Benders(block="day", subsolver=subsolver) for subsolver in ("kernel", "highs")]
+    assert_same_optimum(scenario, hrps.Monolithic(), by_day)
+
+
+def test_the_seeds_cover_the_awkward_sites():
+    problems = [build_problem(random_site(seed)) for seed in LINEAR_SEEDS]
+    awkward = {
+        "zero sizes": lambda p: not p.largest.all(),
+        "zero load": lambda p: not p.load.any(),
+        "braking": lambda p: p.load.min() < 0,
+        "tied prices": lambda p: np.array_equal(p.buy, p.sell),
+        "negative prices with losses": lambda p: p.buy.min() < 0 and not p.store.converts_freely,
+        "one day": lambda p: p.days == 1,
+        "a slow store": lambda p: 0 < 24 * p.largest[POWER] < p.largest[ENERGY],
+        "a floor that leaks": lambda p: p.store.min_soc and p.store.keep < 1,
+        "limits and a bill": lambda p: p.limits and p.peak_charge and p.contract,
+    }
+    assert [name for name, test in awkward.items() if not any(map(test, problems))] == []
+
+
+def random_points(layout, seed):
+    """Corners of the master's feasible set, and points between them."""
+    rng, master = np.random.default_rng(seed), Master(layout, None)
+    zeros, corners = np.zeros(len(master.block_columns)), [master.smallest]
+    master.solver.set_bounds(master.block_columns, zeros, zeros)
+    for _ in range(3):
+        master.solver.set_costs(master.columns, rng.normal(-0.5, 1, len(master.columns)))
+        corners.append(master.solve().point)
+    return [*corners, *(master.tidy(weights @ corners) for weights in rng.dirichlet(np.ones(4), 3))]
+
+
+def evaluations(name, layout, points):
+    subsolver = SUBSOLVERS[name](layout, layout.blocks)
+    return [
+        subsolver.evaluate(point, first_penalty(layout.problem), FINEST_ACCURACY, None) for point in points
+    ]
+
+
+@pytest.mark.parametrize(
+    ("seed", "rival"),
+    [*((seed, "highs") for seed in range(100, 140)), *((seed, "ipopt") for seed in range(8))],
+)
+def test_subsolvers_agree_and_cuts_are_tight_here_and_below_elsewhere(seed, rival):
+    scenario = random_site(seed, nonlinear=rival == "ipopt", days=2 if rival == "ipopt" else None)
+    layout = Layout(build_problem(scenario), "day")
+    points = random_points(layout, seed)
+    kernel, other = (evaluations(name, layout, points) for name in ("kernel", rival))
+    costs = np.array([found.costs for found in other])
+    scale = np.abs(costs).max() + layout.problem.cost_scale / layout.problem.running_weight
+    precision = scale * (1e-8 if rival == "highs" else 1e-6)
+
+    assert np.array([found.costs for found in kernel]) == pytest.approx(costs, abs=precision)
+    for found in (kernel, other):
+        for made_at, evaluation in enumerate(found):
+            heights = np.array([evaluation.cuts.at(point) for point in points])
+            assert heights[made_at] == pytest.approx(costs[made_at], abs=precision)
+            assert (heights <= costs + precision).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_wrong_multipliers_never_give_a_false_cut(seed):
+    problem = build_problem(random_site(seed, nonlinear=seed % 2))
+    layout, rng = Layout(problem, "day"), np.random.default_rng(seed)
+    points, kernel = random_points(layout, seed), KernelSubsolver(layout, layout.blocks)
+    costs = np.array([found.costs for found in evaluations("kernel", layout, points)])
+    given = kernel.prepare(points[-1], first_penalty(problem), FINEST_ACCURACY)
+    exact = np.array(kernel.dispatcher.values(given, kernel.spans(points[-1])))
+    for noise in (1e-4, 1e-2, 1):
+        cuts = kernel.cuts(given, *(exact + rng.normal(0, noise, exact.shape)))[0]
+        heights = np.array([cuts.at(point) for point in points])
+        assert (heights <= costs + 1e-9 * (np.abs(costs).max() + 1)).all()
