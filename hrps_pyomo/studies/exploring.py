@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from hrps_pyomo.decomposition import Layout
@@ -11,7 +12,7 @@ from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
 from hrps_pyomo.models.builders import as_problem
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import POWER, SIZES
+from hrps_pyomo.problem import POWER, SIZES, Indices
 from hrps_pyomo.results.billing import bill
 from hrps_pyomo.results.feasibility import check
 from hrps_pyomo.scenario import Scenario
@@ -66,12 +67,12 @@ class Explorer:
             self.widen(np.full(len(SIZES), True))
             return self.propose()
 
-    def held_back(self, proposal: Proposal, noise: float) -> Array:
+    def held_back(self, proposal: Proposal, noise: float) -> NDArray[np.bool_]:
         """The sizes whose box keeps the master's optimum from being a bound."""
         pushing = -proposal.reduced_costs[: len(SIZES)] * self.box > noise
         return pushing & (self.box < self.highest)
 
-    def widen(self, sizes: Array) -> None:
+    def widen(self, sizes: NDArray[np.bool_]) -> None:
         self.box = np.minimum(np.where(sizes, 4 * self.box, self.box), self.highest)
 
     def between(self, start: Array, end: Array, share: float = 0.5) -> Array:
@@ -117,7 +118,7 @@ class Explorer:
         check(*answer)
         return bill(*answer).total
 
-    def add_rows(self, slopes: Array, columns: Array, upper: Array, like_column: int) -> None:
+    def add_rows(self, slopes: Array, columns: Indices, upper: Array, like_column: int) -> None:
         """Require `slopes` @ the master's variables in `columns` ≤ `upper`."""
         rows = np.zeros((len(upper), len(self.master.solver.form.cost)))
         rows[:, columns] = -slopes

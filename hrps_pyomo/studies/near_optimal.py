@@ -160,15 +160,21 @@ class _Budget:
 
     def _onto_own_limit(self, trial: Trial, size: int, sign: int, within: float) -> Trial:
         """A range that stops a hair short of the size's own minimum or cap should end exactly there."""
-        problem, master, point = self.explorer.problem, self.explorer.master, trial.point.copy()
-        point[size] = (problem.largest if sign > 0 else problem.smallest)[size]
-        if not 0 < abs(point[size] - trial.point[size]) <= within:
+        explorer, master = self.explorer, self.explorer.master
+        limit = (explorer.problem.largest if sign > 0 else explorer.problem.smallest)[size]
+        if not 0 < abs(limit - trial.point[size]) <= within:
             return trial
-        rows = master.matrix @ (point := master.tidy(point))
-        if not ((master.row_lower <= rows) & (rows <= master.row_upper)).all():
+        # The other sizes are chosen afresh: as they stand, they may have spent the whole budget.
+        own_costs = np.append(
+            master.costs, np.full(len(master.block_columns), explorer.problem.running_weight)
+        )
+        master.solver.set_costs(self.columns, own_costs)
+        explorer.pin(size, limit)
+        try:
+            moved, _ = explorer.cheapest(max(self.rounding, 1e-3 * (self.amount - self.centre.cost)))
+        except InfeasibleError:
             return trial
-        moved = self.explorer.evaluate(point, self.rounding / 4)
-        return moved if self._admits(moved) else trial
+        return moved if moved and self._admits(moved) else trial
 
     def _aim(self, size: int, reward: float) -> None:
         costs = np.zeros(len(self.columns))

@@ -102,35 +102,42 @@ def _best_use(result: Result) -> tuple[Plant, Flows]:
 
 
 def _forecasts(scenario: Scenario, forecast: object) -> dict[str, Array]:
-    """The user's forecasts, by their name in a problem."""
+    """The user's forecasts as the site's own equipment turns them into power, by their name in a problem."""
     if forecast is None:
         return {}
     if isinstance(forecast, Scenario):
-        names = [name for key, name in _FORECAST_KEYS.items() if getattr(forecast, key.split(".")[0])]
-    elif isinstance(forecast, Mapping):
-        names = [_forecast_name(scenario, key) for key in forecast]
-        horizon = {
-            "time.start": scenario.data.grid.index[0].date(),
-            "time.days": len(scenario.data.grid.day_starts) - 1,
-        }
-        try:
-            forecast = scenario.replace({**forecast, **horizon})
-            forecast.data  # noqa: B018  (lays the series on the horizon)
-        except InputError as error:
-            raise InputError(f"In the forecast, {error}") from None
-    else:
+        forecast = _series_of(forecast, scenario)
+    if not isinstance(forecast, Mapping):
         raise InputError(
-            f'forecast must be a Scenario, or series by key as in {{"load.power": expected_kw}}, '
+            'forecast must be a Scenario, or series by key as in {"load.power": expected_kw}, '
             f"not {type(forecast).__name__}."
         )
-    time, expected = scenario.data.grid.index, build_problem(forecast)
-    steps = expected.time.get_indexer(time)
+    names, grid = [_forecast_name(scenario, key) for key in forecast], scenario.data.grid
+    horizon = {"time.start": grid.index[0].date(), "time.days": len(grid.day_starts) - 1}
+    try:
+        expected = build_problem(scenario.replace({**forecast, **horizon}))
+    except InputError as error:
+        raise InputError(f"In the forecast, {error}") from None
+    return {name: getattr(expected, name) for name in names}
+
+
+def _series_of(forecast: Scenario, scenario: Scenario) -> dict[str, pd.Series]:
+    """The load of one scenario, and the weather that matters to both, on the steps of the other."""
+    data, time = forecast.data, scenario.data.grid.index
+    steps = data.grid.index.get_indexer(time)
     if forecast.time.step_minutes != scenario.time.step_minutes or steps.min() < 0:
         raise InputError(
             f"The forecast has {_span(forecast)}, but the scenario has {_span(scenario)}. "
             "Give it the same [time] table."
         )
-    return {name: getattr(expected, name)[steps] for name in names}
+    series = {"load.power": data.load_kw}
+    if forecast.pv and scenario.pv:
+        series["pv.irradiance"] = data.irradiance
+    if forecast.wind and scenario.wind:
+        if forecast.wind.measured_height_m != scenario.wind.measured_height_m:
+            raise InputError("The forecast's wind.measured_height_m is not the scenario's. Make them equal.")
+        series["wind.speed"] = data.wind_speed
+    return {key: pd.Series(values[steps], time) for key, values in series.items()}
 
 
 def _span(scenario: Scenario) -> str:

@@ -120,6 +120,11 @@ def test_a_range_ends_exactly_at_a_cap():
     assert table.loc[ENERGY, "largest"] == 13_000
 
 
+def test_a_range_reaches_a_cap_even_if_the_search_spent_the_budget_on_other_sizes():
+    scenario = random_site(1, nonlinear=True, limits=False, days=1, step_minutes=60)
+    assert hrps.ranges(scenario, 0.02).loc[ENERGY, "largest"] == scenario.storage.max_energy_kwh
+
+
 def test_a_grid_limit_ends_a_range_however_large_the_budget():
     storage = {"cost_per_kwh": 1, "cost_per_kw": 1}
     scenario = site([1000] * 22 + [3000] * 2, storage=storage, grid={"import_limit_kw": 2000})

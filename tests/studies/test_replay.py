@@ -147,6 +147,32 @@ def test_a_forecast_of_the_rush_keeps_the_limit():
     assert hrps.replay(scenario, forecast={"load.power": expected}).loc[ROLLING, "steps_over_limit"] == 0
 
 
+def test_a_forecast_gives_only_load_and_weather_not_equipment_or_prices():
+    scenario = hrps.example().replace({"time.days": 2, "time.step_minutes": 60})
+    other = scenario.replace({"wind.power_coefficient": 0.1, "grid.sell_price": 9, "time.days": 3})
+    table = hrps.replay(scenario, forecast=other, look_ahead_hours=math.inf)
+    assert table.attrs["design"]["wind_area_m2"] > 0
+    assert table.loc[ROLLING, "share_of_saving"] == pytest.approx(1, abs=1e-6)
+    with pytest.raises(hrps.InputError, match="measured_height_m"):
+        hrps.replay(scenario, forecast=scenario.replace({"wind.measured_height_m": 50}))
+
+
+def test_a_site_that_costs_nothing_comes_to_an_end():
+    assert list(hrps.replay(random_site(280, nonlinear=True))["total_cost"]) == pytest.approx(
+        [0] * 3, abs=1e-6
+    )
+
+
+def test_the_reserve_learns_from_surprises():
+    # Every other day a rush comes, at an hour that changes, when trading has left the store empty.
+    load = np.full((12, 24), 1000)
+    load[range(1, 12, 2), [22, 21, 23, 22, 21, 23]] = 2600
+    grid = {"import_limit_kw": 2000, "buy_price": ([0.05] * 12 + [0.3] * 8 + [0.2] * 4) * 12}
+    scenario = site(load.ravel().tolist(), days=12, storage=fixed_storage(1000, 4000), grid=grid)
+    breaches = hrps.replay(scenario).breaches
+    assert list(breaches[breaches["controller"] == ROLLING]["time"].dt.day) == [2]
+
+
 def test_on_the_example_planning_ahead_keeps_most_of_the_saving():
     shares = hrps.replay(hrps.example().replace({"time.days": 21, "time.step_minutes": 60}))[
         "share_of_saving"

@@ -8,6 +8,8 @@ from hrps_pyomo.results.outcome import Gap
 from hrps_pyomo.strategies.cutting_planes import CuttingPlanes, Settings, fastest_block
 from hrps_pyomo.strategies.outcomes import Trial
 
+_PATIENCE = 60  # rounds without progress, after which rounding is all that is left
+
 
 def best_operation(
     fixed: Problem, penalty: float, gap: Gap, subscribed_kw: tuple[float, ...] = ()
@@ -22,10 +24,13 @@ def best_operation(
         columns = layout.columns("subscribed_kw")
         search.master.solver.set_bounds(search.master.columns[columns], signed, signed)
         search.point[columns] = signed
+    open_gaps: list[float] = []
     while True:
         search.step()
         least, proposal = search.least, search.proposal
         assert least is not None and proposal is not None
-        if search.finished or least.cost - proposal.objective <= gap.allowed(least.cost):
+        open_gaps.append(least.cost - proposal.objective)
+        stalled = len(open_gaps) > _PATIENCE and open_gaps[-1] > 0.99 * open_gaps[-_PATIENCE]
+        if stalled or open_gaps[-1] <= gap.allowed(least.cost):
             return layout, least
         search.best = None  # steer by the penalised cost, since the limits may be impossible to keep

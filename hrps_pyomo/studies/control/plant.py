@@ -4,6 +4,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from hrps_pyomo.decomposition import Given
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import Design, Flows, Problem
 
@@ -25,6 +26,12 @@ class Plant:
         self.ceiling = np.full(problem.steps, problem.import_limit)  # the import that must not be exceeded
         if problem.contract is not None and not problem.charges_overruns:
             self.ceiling = np.minimum(self.ceiling, np.array(subscribed_kw)[problem.step_class])
+
+    def given(self, peak: Array, subscribed: Array, overrun_norm: Array) -> Given:
+        """This site as the kernel sees it, with these tariff variables."""
+        sizes = self.design.pv_area_m2, self.design.wind_area_m2, self.power, self.energy
+        limits = self.problem.import_limit, self.problem.export_limit
+        return Given(*sizes, *limits, peak, subscribed, overrun_norm)
 
     def after(self, level: float, charge: float, discharge: float) -> float:
         store = self.problem.store

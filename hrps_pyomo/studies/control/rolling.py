@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from hrps_pyomo.decomposition import Given, first_penalty
+from hrps_pyomo.decomposition import first_penalty
 from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.values import Spans
 from hrps_pyomo.physics import Array
@@ -23,6 +24,7 @@ from hrps_pyomo.studies.control.reserves import fill_reserves, lowest_ceiling
 
 _LEARNING_DAYS = (1, 2, 4, 8, 16)  # the past grows fast at first, so the month's aims are set again
 _SAFETY = 2.0  # times the worst error remembered, under a ceiling that must not be exceeded
+_SURPRISE_HOURS = 6  # the next surprise comes at about the same time of day, within a window this wide
 
 
 class RollingController:
@@ -69,7 +71,9 @@ class RollingController:
         months = slice(problem.step_month[now], problem.step_month[sight - 1] + 1)
         first, stop = problem.month_starts[[months.start, months.stop]]
         believed, penalty = _with_penalty(self.outlook.believed(now, first, stop))
-        gap = Gap(0.01, 1e-9) if self.outlook.reach == problem.steps else Gap(0.0, 1e-5)
+        # Only a view of the whole horizon can be true enough to deserve an exact answer.
+        exact = self.outlook.reach == problem.steps
+        gap = Gap(0.01, 1e-9) if exact else Gap(1e-7 * believed.cost_scale, 1e-5)
         layout, best = best_operation(believed, penalty, gap, self.plant.subscribed_kw)
         aims = layout.given(best.point)
         self.peak[months] = np.maximum(aims.peak, self.highest[months])
@@ -104,10 +108,7 @@ class RollingController:
             # A peak that cannot be held is given up evenly, not by emptying the store first.
             rest = min(problem.month_starts[self.months.start + 1] - now, self.outlook.day)
             self.aims[0] = lowest_ceiling(self.net[:rest], self.aims[0], level, plant.store)
-        limits = problem.import_limit, problem.export_limit
-        given = Given(
-            *vars(plant.design).values(), *limits, self.aims, self.subscribed, self.norm[self.months]
-        )
+        given = plant.given(self.aims, self.subscribed, self.norm[self.months])
         if now == self.dawn or problem.nonlinear is not None:
             self.dispatcher.prepare(given, self.penalty, 1e-9 if stop - now == problem.steps else 1e-5)
         end = self._nearest_first_level(level, stop - now) if stop == problem.steps else math.nan
@@ -153,7 +154,7 @@ class RollingController:
             room = ceiling[now - len(actual) :]
             short = self._reserves(room - actual) - self._reserves(room - forecast)
             np.maximum.at(worst, np.arange(now - len(actual), now) % day, short)
-        return worst
+        return maximum_filter1d(worst, max(1, round(_SURPRISE_HOURS / self.problem.dt)), mode="wrap")
 
     def _reserves(self, room: Array) -> Array:
         reserves = np.empty(len(room))

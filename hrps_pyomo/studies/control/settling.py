@@ -75,6 +75,5 @@ def _ceilings_paid_for(plant: Plant, flows: Flows, subscribed: np.ndarray) -> Gi
     squares = np.zeros((len(peak), problem.class_count))
     overrun = np.maximum(0.0, flows.import_kw - subscribed[problem.step_class])
     np.add.at(squares, (problem.step_month, problem.step_class), overrun**2)
-    limits = problem.import_limit, problem.export_limit
-    given = Given(*vars(plant.design).values(), *limits, peak, subscribed, np.sqrt(squares))
+    given = plant.given(peak, subscribed, np.sqrt(squares))
     return given._replace(power=max(given.power, NEGLIGIBLE / 10 * problem.power_scale))
