@@ -93,8 +93,12 @@ def plot_cuts(
     ax.margins(x=0.03, y=0.12)
     ax.set_ylim(ax.get_ylim())
     ax.plot(sizes, lines, color=style.SKY, linewidth=0.8, zorder=1)
+    numbered: list[float] = []
     for number, at in enumerate(zip(tried, costs, strict=True), start=1):
-        style.tag(ax, str(number), at, (0, 9), ha="center", color=style.BLUE)
+        if all(abs(at[0] - other) >= 0.02 * np.ptp(sizes) for other in numbered):  # late rounds crowd
+            style.tag(ax, str(number), at, (0, 9), ha="center", color=style.BLUE)
+            numbered.append(at[0])
+    ax.locator_params(axis="x", nbins=6)
     style.measure(ax, "x", label_of(true.index.name or "Size"), grid=False)
     style.measure(ax, "y", label_of(true.name or "total_cost", currency_of(curve, currency)), grid=False)
     style.legend(ax)

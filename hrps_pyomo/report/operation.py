@@ -95,6 +95,7 @@ def year_map(result: Result, column: str = "grid_kw", *, ax: Axes | None = None)
         vmax=reach,
         origin="lower",
         aspect="auto",
+        interpolation="nearest" if problem.days < 200 else None,  # smoothing would blur wide days together
         extent=(first, first + problem.days, 0, 24),
     )
     if problem.days < 100:

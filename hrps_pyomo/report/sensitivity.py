@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.report import style
@@ -99,7 +98,7 @@ def plot_ranges(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     left, right, rows = low / percent, np.minimum(high / percent, edge), np.arange(len(table))
 
     ax = style.axes(ax, (6.4, 1.2 + 0.55 * len(table)))
-    ax.barh(rows, right - left, 0.4, left, color=style.SKY, label="Near-optimal range")
+    ax.barh(rows, right - left, 0.28, left, color=style.SKY, label="Near-optimal range")
     ax.plot(best / percent, rows, "D", color=style.BLUE, markersize=6, label="Optimum")
     for row in rows.tolist():
         style.tag(ax, style.brief(best[row]), (best[row] / percent[row], row), (0, 13), ha="center")
@@ -108,7 +107,7 @@ def plot_ranges(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             style.tag(ax, style.brief(low[row]), (left[row], row), (-6, 0), ha="right")
             style.tag(ax, largest, (right[row], row), (6, 0))
     ax.set_yticks(rows, [style.literal(label_of(name)) for name in table.index])
-    ax.set(ylim=(len(table) - 0.5, -0.7), xlim=(-0.15 * edge, 1.15 * max(np.nanmax(right), 100.0)))
+    ax.set(ylim=(len(table) - 0.5, -0.7), xlim=(-0.15 * edge, 1.2 * max(np.nanmax(right), 100.0)))
     ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
     style.measure(ax, "x", "Share of the optimal size (%)")
     style.legend(ax)
@@ -123,12 +122,12 @@ def plot_cost_curve(
     ax.plot(costs.index, costs, "o-", color=style.BLUE, markersize=4)
     if costs.notna().any():
         cheapest = (float(costs.idxmin()), costs.min())
-        ax.plot(*cheapest, "D", color=style.VERMILION, markersize=7)
-        text = f"{style.brief(cheapest[1])} at {style.brief(cheapest[0])}"
-        halo = [withStroke(linewidth=3, foreground="white")]
-        style.tag(ax, text, cheapest, (0, 16), ha="center", path_effects=halo)
+        text = f"Cheapest: {style.brief(cheapest[1])} at {style.brief(cheapest[0])}"
+        ax.plot(*cheapest, "D", color=style.VERMILION, markersize=7, label=text)
+    ax.locator_params(axis="x", nbins=6)
     style.measure(ax, "x", label_of(costs.index.name or "Size"), grid=False)
     style.measure(ax, "y", label_of(costs.name or "total_cost", currency_of(curve, currency)))
+    style.legend(ax)
     return ax
 
 

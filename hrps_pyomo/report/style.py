@@ -125,10 +125,8 @@ def legend(ax: Axes) -> None:
     """Above the plot, where it hides nothing."""
     if not (labels := ax.get_legend_handles_labels()[1]):
         return
-    columns = len(labels)
-    while columns > 1 and sum(0.55 * len(label) + 3 for label in sorted(labels, key=len)[-columns:]) > _ems(
-        ax
-    ):
+    columns, widths = len(labels), sorted(0.55 * len(label) + 3.4 for label in labels)  # in ems
+    while columns > 1 and sum(widths[-columns:]) > _ems(ax):
         columns -= 1
     spacing = {"borderaxespad": 0.2, "borderpad": 0, "columnspacing": 1.2, "handlelength": 1.4}
     look = {"ncols": columns, "frameon": False, "fontsize": "small", **spacing}
