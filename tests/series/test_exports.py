@@ -116,6 +116,7 @@ def test_titles_that_do_not_name_the_clock(tmp_path, title):
         ("Dates in LST\ntime;kW", "set timezone to be sure"),
         ("time;load (0.1 kW)", "factor of 0.1"),
         ("time;kW x 10", "factor of 10"),
+        ("time;load in thousands of kW", "factor of 1000"),
     ],
 )
 def test_what_is_said_but_not_applied_gets_a_warning(tmp_path, header, warning):
@@ -126,6 +127,47 @@ def test_sunlight_of_the_hour_before_gets_a_warning(tmp_path):
     content = under("latitude;utc_offset_seconds\n48.8;3600\n\ntime;shortwave_radiation (W/m²)")
     assert 'set stamps = "end"' in read(tmp_path, content, Quantity.IRRADIANCE).warnings[0]
     assert not read(tmp_path, content, Quantity.IRRADIANCE, stamps="end").warnings
+
+
+@pytest.mark.parametrize("heading", ["ENDTIME", "periodend", "Intervallende", "Eindtijd", "Sluttid"])
+def test_a_heading_in_one_word_may_say_end(tmp_path, heading):
+    truth = series()[7:100]
+    assert_same(read(tmp_path, text(truth, f"{heading};kW", lambda t, e, v: f"{e};{v}")), truth)
+
+
+@pytest.mark.parametrize("heading", ["Weekend time", "Calendar date", "Trendtime", "STARTTIME"])
+def test_a_heading_that_only_holds_those_letters_does_not(tmp_path, heading):
+    truth = series()[7:100]
+    assert_same(read(tmp_path, text(truth, f"{heading};kW", lambda t, e, v: f"{t};{v}")), truth)
+
+
+def test_stamps_at_the_middles_get_a_warning(tmp_path):
+    content = text(series(), "time;kW", lambda t, e, v: f"{t + (e - t) / 2};{v}")
+    assert "15 minutes late" in read(tmp_path, content).warnings[0]
+    assert not read(tmp_path, content, stamps="start").warnings
+    india = text(
+        series(minutes=60, zone="Asia/Kolkata"), "time;kW", lambda t, _, v: f"{t.tz_convert('UTC')};{v}"
+    )
+    assert not read(tmp_path, india, zone="Asia/Kolkata").warnings
+
+
+def test_names_that_look_like_units_under_a_title(tmp_path):
+    content = text(
+        series(), "My export\nsite;YYYY-MM-DD hh:mm;MW", lambda t, _, v: f"A;{t:%Y-%m-%d %H:%M};{v}"
+    )
+    samples = read(tmp_path, content, column="MW")
+    assert_same(samples, series())
+    assert samples.unit.name == "MW"
+
+
+def test_where_ignores_differences_that_cannot_be_seen(tmp_path):
+    content = under("time;kW;site", "{};De\u0301po\u0302t\xa0 nord")
+    assert_same(read(tmp_path, content, where={"site": "Dépôt nord"}), series())
+
+
+def test_a_nul_character_is_refused_with_its_line(tmp_path):
+    with pytest.raises(InputError, match="line 2 holds a NUL"):
+        read(tmp_path, under("time;kW;site", "{};A\0"))
 
 
 def test_a_note_on_the_stamps_holds_for_part_of_a_day(tmp_path):

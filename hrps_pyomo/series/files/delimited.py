@@ -71,7 +71,11 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
         name, text = "windows-1252", content.decode("cp1252", errors="replace")
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError("the file is damaged or is not text; give a CSV, TSV, xlsx, Parquet or EPW file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"the file is damaged or is not text: line {line} holds a NUL character; "
+            "remove those, or give a CSV, TSV, xlsx, Parquet or EPW file"
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff"), (name or "utf-8").removesuffix("-sig")

@@ -4,16 +4,22 @@ import re
 
 import numpy as np
 
-from hrps_pyomo.series.clock import counted, wall_clock
+from hrps_pyomo.series.clock import HOUR, counted, show_duration, wall_clock
 from hrps_pyomo.series.files.layouts import Layout
-from hrps_pyomo.series.files.shapes import listed
+from hrps_pyomo.series.files.shapes import listed, words_of
 from hrps_pyomo.series.files.table import Column, Table
 from hrps_pyomo.series.files.zones import names_zone
+from hrps_pyomo.series.samples import Samples
 from hrps_pyomo.series.specs import FileSeries
 from hrps_pyomo.series.units import Unit, find_unit, names_other_power
 
 # "(0.1 m/s)" or "kW x 10"
 _FACTOR = r"[(\[] ?(?:in )?(0[.,]0*1|10+) ?([^)\]]+)[)\]]|(?:\bx|[×*]) ?(10+)\b"
+_FACTOR_WORDS = {
+    "0.1": r"tenths?|dixiemes?|zehntel",
+    "1000": r"thousands?|milliers?|tausend|tsd",
+    "1000000": r"millions?|millionen|mio",
+}
 
 
 def remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
@@ -76,15 +82,36 @@ def doubts_about_stamps(table: Table, layout: Layout, column: Column, spec: File
     return doubts
 
 
+def doubts_about_middles(samples: Samples, timezone: str) -> list[str]:
+    """Half-hourly stamps at 00:15 and 00:45 more likely mark the middles of intervals than their starts."""
+    step, first = samples.step_seconds, samples.edges[:1]
+    clocks = np.r_[first + samples.utc_offset, wall_clock(first, timezone)]
+    if step > HOUR or (2 * (clocks % step) != step).any():
+        return []
+    return [
+        "the stamps lie halfway between whole steps, and are read as starts; if they mark the middles, "
+        f"the values are {show_duration(step // 2)} late; set stamps to be sure"
+    ]
+
+
+def _factors(column: Column) -> list[str]:
+    found = re.findall(_FACTOR, column.heading)
+    figures = [before or after for before, named, after in found if after or find_unit(named)]
+    words = words_of(column.heading)
+    return figures or [
+        factor for factor, names in _FACTOR_WORDS.items() if any(re.fullmatch(names, each) for each in words)
+    ]
+
+
 def doubts_about_values(column: Column, unit: Unit | None, values: np.ndarray) -> list[str]:
     doubts = []
     if names_other_power(column.heading):
         doubts.append(
             "the heading names apparent or reactive power, which is read as if it were active power"
         )
-    for before, named, after in re.findall(_FACTOR, column.heading):
-        if after or find_unit(named):
-            doubts.append(f"the heading holds a factor of {before or after}, which only scale can apply")
+    doubts += [
+        f"the heading holds a factor of {each}, which only scale can apply" for each in _factors(column)
+    ]
     known = values[~np.isnan(values)]
     if (
         unit

@@ -83,6 +83,9 @@ def _heading_rows(above: list[list[str]], anchor: int, used: list[int]) -> int:
     while count < min(len(above), 4) and is_unit_row(above[-count]):
         if names(above[-count - 1]) < max(2, names(above[-count])) and above[-count - 1][anchor]:
             break
+        # Names such as "DD/MM/YYYY" and "MW" look like units, but only a title stands over them.
+        if is_full(above[-count]) and not any(above[-count - 1][1:]):
+            break
         count += 1
     # Over a table with no headings, the last note fills too few cells to be them.
     is_title = not any(above[-count][max(anchor, 1) :])

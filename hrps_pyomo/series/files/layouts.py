@@ -29,11 +29,16 @@ _PARTS = {
 }
 _END_WORDS = frozenset(
     {"end", "ending", "ended", "to", "until", "fin", "bis", "ende", "hasta", "fine", "tot", "he"}
-    | {"stop", "til", "till", "slut", "eind", "einde", "fim"}
+    | {"stop", "til", "till", "slut", "slutt", "eind", "einde", "fim", "koniec", "konec"}
 )
 _START_WORDS = frozenset(
     {"start", "starting", "begin", "beginning", "from", "debut", "von", "beginn", "ab"}
     | {"anfang", "fra", "fran", "desde", "inicio", "inizio"}
+)
+# What a heading may join to those words with no space: "ENDTIME", "Intervallende", "Sluttid".
+_TIME_NOUNS = re.compile(
+    r"date|timestamp|time|period(?:en)?|intervall?|hour|zeit(?:punkt|raum|stempel)?|datum|dato|tijd(?:stip)?"
+    r"|tid(?:s?punkt)?|utc|local"
 )
 # Spreadsheets and databases put a time of day on the first day of their calendar.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-0[01]|[0-9]{1,2}[./][0-9]{1,2}[./](?:1899|1900))[ T]"
@@ -71,8 +76,12 @@ class Layout:
         return " ".join(each.heading for each in self.columns if each not in (self.end, self.zone))
 
 
+def _edge_words(heading: str) -> set[str]:
+    return {part for word in words_of(heading) for part in _TIME_NOUNS.split(word)}
+
+
 def says_end(heading: str) -> bool:
-    words = set(words_of(heading))
+    words = _edge_words(heading)
     ends = bool(words & _END_WORDS) or bool(
         re.search(r"(hour|period|interval|time)end|^end", squeezed(heading))
     )

@@ -10,6 +10,7 @@ from hrps_pyomo.series.files.dates import Stamps
 from hrps_pyomo.series.files.declared import check_currency, declared_unit, settle_unit
 from hrps_pyomo.series.files.doubts import (
     doubts_about_clock,
+    doubts_about_middles,
     doubts_about_stamps,
     doubts_about_values,
     doubts_about_zone,
@@ -119,6 +120,8 @@ def read_file(spec: FileSeries, quantity: Quantity | None, timezone: str, curren
     if unit and unit.quantity.is_weather and not unit.per_interval:
         samples = _placed_within_intervals(samples, table, spec.stamps is None and not at_end, timezone)
     stamps = "intervals" if stamped.length is not None else "end" if at_end else "start"
+    if stamps == "start" and not (spec.stamps or says_start(layout.heading)):
+        samples = replace(samples, warnings=(*samples.warnings, *doubts_about_middles(samples, timezone)))
     assumed = local and not spec.timezone and not declared
     return Reading(
         samples, columns, unit, zone if local else None, assumed, stamps, days.date_order, numbers.decimal

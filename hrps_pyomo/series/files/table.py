@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -121,9 +122,14 @@ def before_bracket(label: str) -> str:
     return re.split(r"[(\[]", label, maxsplit=1)[0]
 
 
+def _as_typed(text: str) -> str:
+    """Without what the eye cannot tell: kinds of space, and accents stored apart from their letters."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def _same_value(cell: str, wanted: str | float | bool) -> bool:
     if isinstance(wanted, str | bool):
-        return cell.casefold() == str(wanted).strip().casefold()
+        return _as_typed(cell) == _as_typed(str(wanted))
     try:
         return (int(cell) if cell.isdecimal() else float(cell.replace(",", "."))) == wanted
     except ValueError:
