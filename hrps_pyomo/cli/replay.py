@@ -134,6 +134,10 @@ def _print(table: "Replay") -> None:
         for name, spec in formats.items()
     )
     print_table(["", *table.index], rows)
+    # Perfect foresight keeps every limit, so its note is about the site and opens each of the others.
+    common = table["note"].iloc[0]
+    if common:
+        say(f"\n{common}")
     for controller, note in table["note"].items():
-        if note:
-            say(f"\n{controller}: {note}")
+        if own := note.removeprefix(common).strip():
+            say(f"\n{controller}: {own}")

@@ -54,6 +54,13 @@ def test_replay_prints_a_column_per_controller(hrps):
     assert ["share", "of", "saving", "100.0%", "100.0%", "-16.6%"] in map(str.split, out.splitlines())
 
 
+def test_replay_says_once_what_holds_for_every_controller(hrps):
+    rush = '{unit="kW",periods=[{value=3000,hours=["12:00-13:00"]},{value=1000}]}'
+    _, out, _ = hrps(f"replay site.toml --set load.power={rush} --set grid.import_limit_kw=2500")
+    assert out.count("no saving to share") == 1
+    assert "self-consumption rule: It exceeds a limit" in out
+
+
 def test_replay_saves_each_dispatch_and_each_breach(hrps):
     rush = '{unit="kW",periods=[{value=3000,hours=["12:00-13:00"]},{value=1000}]}'
     line = f"replay site.toml --set load.power={rush} --set grid.import_limit_kw=2500 --out o --json"
