@@ -28,7 +28,7 @@ def shrink_pictures(notebook: nbformat.NotebookNode) -> None:
         for output in cell.get("outputs", ()):
             if "image/png" in output.get("data", ()):
                 picture = Image.open(io.BytesIO(base64.b64decode(output.data["image/png"])))
-                palette = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+                palette = picture.convert("RGB").quantize(method=Image.Quantize.MEDIANCUT)
                 palette.save(smaller := io.BytesIO(), "png", optimize=True)
                 output.data["image/png"] = base64.b64encode(smaller.getvalue()).decode()
 
