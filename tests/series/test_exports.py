@@ -68,6 +68,7 @@ def test_rows_out_of_order_are_counted(tmp_path):
         ("Contract (kW);250\ntime;energy", "{}", {"unit": "kWh"}, "kWh"),
         ("Energy in kWh\ntime;energy;peak", "1;{}", {"column": "peak", "unit": "kW"}, "kW"),
         ("time;sun (W/mÂ²)", "{}", {}, "W/m2"),
+        ("Load: the mean power (MW)\nTIME;LOAD;OTHER", "{};1", {"column": "load"}, "MW"),
         ("time;sun (W/m?)", "{}", {}, "W/m2"),
         ("time;sun (kW/sqm)", "{}", {}, "kW/m2"),
         ("time;price (â‚¬/MWh)", "{}", {}, "EUR/MWh"),
@@ -158,6 +159,13 @@ def test_names_that_look_like_units_under_a_title(tmp_path):
     samples = read(tmp_path, content, column="MW")
     assert_same(samples, series())
     assert samples.unit.name == "MW"
+
+
+def test_stamps_in_the_last_column_keep_their_heading_under_notes(tmp_path):
+    header = "Site;Depot\n;Synthetic\n;Second note\n;Third note\n;\nload (MW);time (UTC)"
+    content = text(series(), header, lambda t, _, v: f"{v};{t.tz_convert('UTC'):%Y-%m-%d %H:%M}")
+    assert_same(read(tmp_path, content, column="load"), series())
+    assert read(tmp_path, content).unit.name == "MW"
 
 
 def test_where_ignores_differences_that_cannot_be_seen(tmp_path):

@@ -75,7 +75,9 @@ def _in_another_column(table: Table, columns: list[Column], alone: bool) -> tupl
 def _in_note_on(table: Table, column: Column) -> tuple[Unit, str] | None:
     if not column.name:
         return None
-    own = re.escape(column.name)
+    # Case matters only where it alone tells two columns apart.
+    alike = sum(each.name.casefold() == column.name.casefold() for each in table.columns)
+    own = re.escape(column.name) if alike > 1 or len(column.name) == 1 else f"(?i:{re.escape(column.name)})"
     texts = [value for name, value in table.facts if re.fullmatch(f"{own}( [Uu]nits?)?", name)]
     units = list(map(unit_in_heading, texts))
     for line in table.remarks:

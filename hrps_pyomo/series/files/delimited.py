@@ -67,8 +67,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
             raise InputError(
                 f"the text is not valid {name}; export the file again, or set encoding"
             ) from None
-        # Dates and numbers are the same in every code page: only a heading can come out wrong.
-        name, text = "windows-1252", content.decode("cp1252", errors="replace")
+        name, text = _unmarked(content)
     text = text.rstrip("\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -79,6 +78,20 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff"), (name or "utf-8").removesuffix("-sig")
+
+
+def _unmarked(content: bytes) -> tuple[str, str]:
+    """Dates and numbers are the same in every code page: only names can come out wrong."""
+    valid = content.decode("utf-8", "ignore")
+    strays = len(content) - len(valid.encode())
+    if len(valid) - len(valid.encode("ascii", "ignore")) <= strays:
+        return "windows-1252", content.decode("cp1252", "replace")
+    # A few letters pasted from another program must not spoil all the others.
+    return "utf-8", re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"),
+        content.decode("utf-8", "surrogateescape"),
+    )
 
 
 def split(text: str) -> tuple[Cells, str]:

@@ -54,9 +54,8 @@ def _heading_rows(above: list[list[str]], anchor: int, used: list[int]) -> int:
         return sum(bool(row[j]) for j in used)
 
     def is_unit_row(row: list[str]) -> bool:
-        units = [
-            bool(find_unit(cell) or _UNIT_ROW_CELL.fullmatch(cell)) for cell in row[anchor + 1 :] if cell
-        ]
+        beside = row[anchor + 1 :] if anchor < used[-1] else row[:anchor]
+        units = [bool(find_unit(cell) or _UNIT_ROW_CELL.fullmatch(cell)) for cell in beside if cell]
         stamp = row[anchor]
         plain = (
             not stamp

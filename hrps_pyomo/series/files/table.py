@@ -92,7 +92,12 @@ class Table:
             )
         raise InputError(
             f"no column {name!r}; {_suggestion(str(name), names)}the columns are {listed(names)}"
+            + self._code_page_hint(names)
         )
+
+    def _code_page_hint(self, names: list[str]) -> str:
+        guessed = self.format.startswith("windows-1252") and not all(map(str.isascii, names))
+        return '; if these letters are wrong, set encoding, such as "cp1250"' if guessed else ""
 
     def where(self, conditions: dict[str, str | int | float | bool]) -> "Table":
         """The rows whose cells have the given values."""
@@ -106,6 +111,7 @@ class Table:
                 hint = _suggestion(str(wanted), present[:1000])
                 raise InputError(
                     f"where: no row has {wanted!r} in {column}; {hint}it holds {listed(present)}"
+                    + self._code_page_hint(present)
                 )
             keep = pc.is_in(column.cells, pa.array(equal))
             columns = tuple(replace(each, cells=each.cells.filter(keep)) for each in table.columns)
