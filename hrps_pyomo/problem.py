@@ -20,6 +20,7 @@ from hrps_pyomo.physics import Array
 from hrps_pyomo.scenario import Scenario
 
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -320,9 +321,7 @@ def _nonlinear(scenario: Scenario) -> Formula | None:
     cost = scenario.grid.nonlinear
     if cost is None or (cost.kind == "power_law" and cost.coefficient == 0):
         return None
-    return Formula(
-        f"{cost.coefficient!r} * p ** {cost.exponent!r}" if cost.kind == "power_law" else cost.formula
-    )
+    return Formula(cost.formula or f"{cost.coefficient!r} * p ** {cost.exponent!r}")
 
 
 def _sell_price(scenario: Scenario) -> tuple[Array, list[str]]:

@@ -10,7 +10,8 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Nothing compiled allocates, and counting references to arrays would cost more than the arithmetic.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True}
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py", _HERE.parent / "decomposition.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
@@ -18,7 +19,7 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return njit(**_OPTIONS, **_INLINED)(function)
 
 
 def entry(function: Function) -> Function:

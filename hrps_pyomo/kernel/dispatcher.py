@@ -94,7 +94,7 @@ def load_kernel() -> None:
     """Compile the passes, or read them from the cache, by running them over no steps."""
     floats, whole, table = np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros((0, 0))
     series, tariff = (floats,) * 5, (1.0, 1.0, 1.0, floats, floats, floats)
-    site = Site(1.0, *series, whole, whole, True, Store(), *tariff)
+    site = Site._make((1.0, *series, whole, whole, True, Store(), *tariff))
     given, spans = Given(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, floats, floats, table), Spans(whole, floats, floats)
     scratch = Scratch(*[table] * 5)
     find_values(site, given, spans, scratch, floats, floats)

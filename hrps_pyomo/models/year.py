@@ -45,7 +45,7 @@ def year_cost(model: pyo.ConcreteModel, problem: Problem, running_cost: Any) -> 
     """The total cost, given the cost of running the steps: equation (19) and the bill's fixed parts."""
     life_costs = zip(SIZES, problem.life_costs.tolist(), strict=True)
     investment = sum(cost * model.component(name) for name, cost in life_costs)
-    contract = monthly = 0
+    contract = monthly = 0.0
     if problem.peak_charge:
         monthly += problem.peak_charge * sum(model.peak_kw.values())
     if problem.contract is not None:

@@ -15,7 +15,7 @@ from hrps_pyomo.problem import Indices
 from hrps_pyomo.solvers.compiled import CompiledModel, Solution
 
 _Status = highspy.HighsModelStatus
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",
     "primal_feasibility_tolerance": 1e-9,

@@ -1,5 +1,6 @@
 """The Pyomo master, compiled once. Cuts go straight into HiGHS, which then restarts from its basis."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.models.builders import build_master_model
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import ENERGY, SIZES, Problem
+from hrps_pyomo.problem import ENERGY, SIZES, Mask, Problem
 from hrps_pyomo.solvers.highs import HighsModel
 
 _SIZES = slice(len(SIZES))
@@ -72,7 +73,7 @@ class Master:
         room = np.where(-slope * self.box > noise, self.problem.largest - self.box, 0.0)
         return -slope * room
 
-    def widen(self, sizes: Array) -> None:
+    def widen(self, sizes: Mask) -> None:
         self._set_box(np.where(sizes, 4 * self.box, self.box))
 
     def towards(self, target: Array) -> Array:
@@ -129,7 +130,7 @@ def first_guess(layout: Layout) -> Array:
     return point
 
 
-def _no_design_message(problem: Problem, rows: dict[str, object]) -> str:
+def _no_design_message(problem: Problem, rows: Container[str]) -> str:
     causes = {
         "user_constraints": "The constraints contradict each other or the bounds on the sizes: loosen one.",
         "holds_floor": "The storage needs power to hold storage.min_soc against self-discharge: "

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import Indices
+from hrps_pyomo.problem import Indices, Mask
 from hrps_pyomo.solvers.ipopt import QUIET, require_cyipopt
 from hrps_pyomo.strategies.outer_problem import OuterProblem
 
@@ -20,7 +20,7 @@ def slsqp(outer: OuterProblem, start: Array, rows: Indices, proceed: AfterIterat
     unit = outer.layout.problem.power_scale
     low, high = outer.master.row_lower[rows] / unit, outer.master.row_upper[rows] / unit
 
-    def constraint(chosen: Array) -> NonlinearConstraint:
+    def constraint(chosen: Mask) -> NonlinearConstraint:
         return NonlinearConstraint(
             lambda y: outer.row_values(y, rows[chosen]) / unit,
             low[chosen],

@@ -13,7 +13,7 @@ from hrps_pyomo.economics import Asset
 from hrps_pyomo.errors import InfeasibleError, UnboundedError
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import CAP_KEYS, ENERGY, POWER, PV, SIZES, WIND, Flows, Problem
+from hrps_pyomo.problem import CAP_KEYS, ENERGY, POWER, PV, SIZES, WIND, Flows, Mask, Problem
 from hrps_pyomo.results.outcome import Gap, Outcome
 from hrps_pyomo.strategies.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.strategies.master import Master, typical_sizes
@@ -70,7 +70,7 @@ def _energy_only(problem: Problem) -> Problem:
     return replace(problem, peak_charge=0.0, nonlinear=None, contract=None)
 
 
-def _profitable_growth(problem: Problem, constraints: Constraints | None, growing: Array) -> Array | None:
+def _profitable_growth(problem: Problem, constraints: Constraints | None, growing: Mask) -> Array | None:
     """Sizes that earn money on the site seen from very far: no load, and finite limits shrunk to zero."""
     if not growing.any():
         return None
@@ -112,7 +112,7 @@ def _far_constraints(problem: Problem, constraints: Constraints) -> Constraints:
     """The user's rows without their constants."""
     master = Master(Layout(_energy_only(problem), "horizon"), constraints)
     rows = master.solver.form.rows.get("user_constraints")
-    at = [] if rows is None else rows.at
+    at: list[int] = [] if rows is None else rows.at.tolist()
     weights = master.matrix.toarray()[at, : len(SIZES)].tolist()
     sides = np.where(np.isfinite([master.row_lower[at], master.row_upper[at]]), 0.0, [[-np.inf], [np.inf]]).T
 

@@ -119,7 +119,7 @@ def full_site(kind):
     sun = 800 * np.maximum(0, np.sin((hour - 6) * np.pi / 12)) * rng.uniform(0.5, 1, 48)
     grid = {"buy_price": np.where(hour < 6, 0.06, 0.18).tolist(), "sell_price": 0.01, "curtailment": False}
     pv = {"irradiance": sun.tolist(), "efficiency": 0.2, "cost_per_m2": 450}
-    wind = {"speed": rng.uniform(2, 10, 48).tolist(), "cost_per_m2": 900, **TURBINE}
+    wind = {"speed": rng.uniform(2, 10, 48).tolist(), "cost_per_m2": 650, **TURBINE}
     storage = {"cost_per_kwh": 200, "cost_per_kw": 200}
     economics = {"years": 20}
     if kind != "published":
@@ -130,7 +130,7 @@ def full_site(kind):
             {"name": "evening", "power_price_per_kw_year": 10, "hours": ["17:00-21:00"]},
             {"name": "other", "power_price_per_kw_year": 5, "energy_price_per_kwh": 0.01},
         ]
-        grid |= {"curtailment": True, "import_limit_kw": 700, "export_limit_kw": 100}
+        grid |= {"curtailment": True, "import_limit_kw": 350, "export_limit_kw": 100}
         grid |= {
             "peak_charge_per_kw_month": 0.05,
             "subscription": {"overrun": "forbidden", "classes": classes},

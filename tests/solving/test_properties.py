@@ -104,7 +104,10 @@ def evaluations(name, layout, points):
     [*((seed, "highs") for seed in range(100, 140)), *((seed, "ipopt") for seed in range(8))],
 )
 def test_subsolvers_agree_and_cuts_are_tight_here_and_below_elsewhere(seed, rival):
-    scenario = random_site(seed, nonlinear=rival == "ipopt", days=2 if rival == "ipopt" else None)
+    # Beyond a grid limit, where no answer lies, the kernel continues a nonlinear cost along its tangent.
+    scenario = random_site(
+        seed, **({"nonlinear": True, "days": 2, "limits": False} if rival == "ipopt" else {})
+    )
     layout = Layout(build_problem(scenario), "day")
     points = random_points(layout, seed)
     kernel, other = (evaluations(name, layout, points) for name in ("kernel", rival))
