@@ -130,7 +130,7 @@ def full_site(kind):
             {"name": "evening", "power_price_per_kw_year": 10, "hours": ["17:00-21:00"]},
             {"name": "other", "power_price_per_kw_year": 5, "energy_price_per_kwh": 0.01},
         ]
-        grid |= {"curtailment": True, "import_limit_kw": 350, "export_limit_kw": 100}
+        grid |= {"curtailment": True, "import_limit_kw": 150, "export_limit_kw": 100}
         grid |= {
             "peak_charge_per_kw_month": 0.05,
             "subscription": {"overrun": "forbidden", "classes": classes},

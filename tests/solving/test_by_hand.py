@@ -128,7 +128,7 @@ def test_day_blocks_with_a_floor_and_self_discharge_equal_the_monolith(subsolver
 
 
 @each_of(LINEAR)
-@pytest.mark.parametrize(("key", "cap"), [("pv.max_area_m2", 500), ("grid.import_limit_kw", 350)])
+@pytest.mark.parametrize(("key", "cap"), [("pv.max_area_m2", 500), ("grid.import_limit_kw", 150)])
 def test_the_worth_of_one_more_unit_is_what_it_saves(strategy, key, cap):
     def cost(value):
         return hrps.solve(full_site("real").replace({key: value}), hrps.Monolithic()).total_cost
