@@ -9,7 +9,7 @@ import hrps_pyomo as hrps
 
 ROOT = Path(__file__).resolve().parents[1]
 # The bundled study that stands in for a reference case.
-_STAND_INS = {"paper": "published", "realistic": "weak_grid"}
+_STAND_INS = {"paper": "published", "realistic": "weak_grid", "september_nonlinear": "nonlinear"}
 _SEED = 2017
 
 

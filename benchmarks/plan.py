@@ -86,6 +86,18 @@ PLAN = (
         "benders-ipopt", "ipopt", "Day Benders through Ipopt", "nonlinear", kind="Benders", subsolver="ipopt"
     ),
     _strategy("monolithic-ipopt", "ipopt", "Monolithic on Ipopt", "nonlinear", kind="Monolithic"),
+    Measurement("default-month", "ipopt", "Default", "ours:default", "september_nonlinear", days=30),
+    _rival(
+        "collaborative-ipopt",
+        "ipopt",
+        "Collaborative through Ipopt",
+        "ours:strategy",
+        "september_nonlinear",
+        options={"kind": "Collaborative", "subsolver": "ipopt"},
+        days=30,
+        reference="default-month",
+        tolerance=1e-3,
+    ),
 )
 BY_NAME = {each.name: each for each in PLAN}
 GROUPS = tuple(dict.fromkeys(each.group for each in PLAN))

@@ -89,6 +89,14 @@ TARGETS = (
     _faster("Collaborative faster than Monolithic", "collaborative", "monolithic", 1),
     _seconds("Day Benders through Ipopt finishes `nonlinear`", "benders-ipopt"),
     _seconds("Monolithic on Ipopt finishes `nonlinear`", "monolithic-ipopt"),
+    Target(
+        "Collaborative's error through Ipopt, a nonlinear month",
+        ("collaborative-ipopt", "default-month"),
+        _apart("cost"),
+        "",
+        "≤",
+        1e-3,
+    ),
     *_reading("tidy"),
     *_reading("european"),
     Target(

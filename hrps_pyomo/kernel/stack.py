@@ -11,6 +11,7 @@ from hrps_pyomo.kernel.supply import between, first_above
 from hrps_pyomo.physics import Array
 
 PRICE, JUMP, SPREAD = range(3)
+_DEAREST = 1e24  # the price of energy that has all but leaked away would otherwise overflow
 
 
 @inner
@@ -55,7 +56,8 @@ def rescale(stack: Array, head: int, tail: int, factor: float) -> int:
     """Shrink all energy by `factor`, at the same total cost. Returns the new tail."""
     kept = head
     for i in range(head, tail):
-        price, jump, spread = stack[PRICE, i] / factor, stack[JUMP, i] * factor, stack[SPREAD, i] * factor
+        price = min(max(stack[PRICE, i] / factor, -_DEAREST), _DEAREST)
+        jump, spread = stack[JUMP, i] * factor, stack[SPREAD, i] * factor
         if kept > head and price == stack[PRICE, kept - 1]:  # rounding has made two prices one
             kept -= 1
             jump += stack[JUMP, kept] + stack[SPREAD, kept]

@@ -148,7 +148,8 @@ class Result(Record):
         )
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: {self.total_cost:,.2f} {self.scenario.currency}, {self.design}>"
+        sizes = ", ".join(f"{name}={size:.1f}" for name, size in vars(self.design).items())
+        return f"<Result {self.status}: {self.total_cost:,.2f} {self.scenario.currency}, {sizes}>"
 
     def _repr_html_(self) -> str:
         return summary_html(self)

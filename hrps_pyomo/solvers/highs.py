@@ -22,6 +22,13 @@ _OPTIONS: dict[str, Any] = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+# A stale basis, presolve, or HiGHS's own scaling of nearly zero slopes can leave the verdict open or wrong.
+_RETRIES: tuple[tuple[str, Any], ...] = (
+    ("presolve", "on"),
+    ("presolve", "off"),
+    ("simplex_scale_strategy", 0),
+    ("simplex_scale_strategy", 4),
+)
 
 
 class HighsModel(CompiledModel):
@@ -53,12 +60,11 @@ class HighsModel(CompiledModel):
 
     def run(self, budget: Budget | None) -> Solution:
         status = self._attempt(budget)
-        # A stale basis, or presolve, can leave the verdict open or wrong.
-        for presolve in ("on", "off"):
+        for option, setting in _RETRIES:
             if status in (_Status.kOptimal, _Status.kInterrupt):
                 break
             self._highs.clearSolver()
-            self._highs.setOptionValue("presolve", presolve)
+            self._highs.setOptionValue(option, setting)
             status = self._attempt(budget)
         if status == _Status.kInterrupt:
             raise BudgetSpent

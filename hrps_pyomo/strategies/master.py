@@ -11,7 +11,7 @@ from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.models.builders import build_master_model
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import ENERGY, SIZES, Mask, Problem
+from hrps_pyomo.problem import ENERGY, POWER, SIZES, Mask, Problem
 from hrps_pyomo.solvers.highs import HighsModel
 
 _SIZES = slice(len(SIZES))
@@ -88,7 +88,12 @@ class Master:
     def tidy(self, point: Array) -> Array:
         """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
         point, levels = np.clip(point, self.lower, self.upper), self.layout.columns("level_kwh")
-        point[levels] = np.clip(point[levels], self.problem.store.min_soc * point[ENERGY], point[ENERGY])
+        store, ceiling = self.problem.store, point[ENERGY]
+        if store.keep < 1:
+            # A leaking store only tends to this level, so cuts made exactly there are infinitely steep.
+            steady = self.problem.dt * store.charge_efficiency * point[POWER] / (1 - store.keep)
+            ceiling = min(ceiling, (1 - 1e-5) * steady)
+        point[levels] = np.maximum(np.minimum(point[levels], ceiling), store.min_soc * point[ENERGY])
         return point
 
     def _smallest(self) -> Array:

@@ -74,6 +74,7 @@ def sweep(
             for job, row in _answers(solver, _jobs(base, solver, ledger, budget), pool, budget):
                 ledger.enter(job.place, row, job.limited_key if row["status"] == "limit" else job.key)
     table = ledger.table()
+    table.attrs["currency"] = scenario.currency
     return table.set_axis(points.index) if isinstance(points, pd.DataFrame) else table
 
 

@@ -9,7 +9,7 @@ from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY
 from hrps_pyomo.problem import ENERGY, POWER, build_problem
 from hrps_pyomo.strategies.master import Master
 from hrps_pyomo.strategies.subsolvers import SUBSOLVERS, KernelSubsolver
-from tests.solving.sites import random_site
+from tests.solving.sites import random_site, site
 
 LINEAR_SEEDS = range(60)
 
@@ -45,7 +45,7 @@ def test_benders_equals_the_nonlinear_program(seed):
     assert_same_optimum(random_site(seed, nonlinear=True), hrps.Monolithic(solver="ipopt"), strategies)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 237])
 def test_generalised_benders_equals_the_kernel(seed):
     scenario = random_site(seed, nonlinear=True, days=2, step_minutes=60)
     assert_same_optimum(scenario, hrps.Benders(), [hrps.Benders(subsolver="ipopt")])
@@ -63,6 +63,15 @@ def test_days_on_which_the_clocks_change(start, steps):
     assert np.diff(build_problem(scenario).day_starts).tolist() == [144, steps, 144]
     by_day = [hrps.Benders(block="day", subsolver=subsolver) for subsolver in ("kernel", "highs")]
     assert_same_optimum(scenario, hrps.Monolithic(), by_day)
+
+
+def test_a_huge_store_that_leaks_for_months():
+    storage = {"cost_per_kwh": 0, "cost_per_kw": 1, "min_energy_kwh": 1e6, "self_discharge_per_day": 0.99}
+    grid = {"buy_price": ([0.05] * 12 + [0.2] * 12) * 200, "nonlinear": lambda p: 1e-5 * p**2}
+    months, one_day = site(days=200, storage=storage, grid=grid), site(storage=storage, grid=grid)
+    result = hrps.solve(months)
+    assert result.status == "optimal"
+    assert result.total_cost == pytest.approx(hrps.solve(one_day, hrps.Monolithic()).total_cost, abs=2)
 
 
 def test_the_seeds_cover_the_awkward_sites():
