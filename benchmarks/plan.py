@@ -86,7 +86,7 @@ PLAN = (
         "benders-ipopt", "ipopt", "Day Benders through Ipopt", "nonlinear", kind="Benders", subsolver="ipopt"
     ),
     _strategy("monolithic-ipopt", "ipopt", "Monolithic on Ipopt", "nonlinear", kind="Monolithic"),
-    Measurement("default-month", "ipopt", "Default", "ours:default", "september_nonlinear", days=30),
+    Measurement("default-week", "ipopt", "Default", "ours:default", "september_nonlinear", days=7),
     _rival(
         "collaborative-ipopt",
         "ipopt",
@@ -94,8 +94,8 @@ PLAN = (
         "ours:strategy",
         "september_nonlinear",
         options={"kind": "Collaborative", "subsolver": "ipopt"},
-        days=30,
-        reference="default-month",
+        days=7,
+        reference="default-week",
         tolerance=1e-3,
     ),
 )

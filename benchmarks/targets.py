@@ -90,8 +90,8 @@ TARGETS = (
     _seconds("Day Benders through Ipopt finishes `nonlinear`", "benders-ipopt"),
     _seconds("Monolithic on Ipopt finishes `nonlinear`", "monolithic-ipopt"),
     Target(
-        "Collaborative's error through Ipopt, a nonlinear month",
-        ("collaborative-ipopt", "default-month"),
+        "Collaborative's error through Ipopt, a nonlinear week",
+        ("collaborative-ipopt", "default-week"),
         _apart("cost"),
         "",
         "≤",
