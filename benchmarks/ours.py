@@ -12,7 +12,7 @@ import hrps_pyomo as hrps
 from benchmarks import cases
 from benchmarks.job import Case, Figures, timed
 
-_REPEATS = 5
+_REPEATS = 9
 
 
 def default(case: Case) -> Figures:

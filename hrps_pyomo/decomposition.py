@@ -135,24 +135,20 @@ class Layout:
     def design(self, point: Array) -> Design:
         return Design(*point[: len(SIZES)].tolist())
 
-    def given(self, point: Array) -> Given:
-        def or_infinite(name: str, count: int) -> Array:
-            columns = self.columns(name)
-            return point[columns] if columns.size else np.full(count, math.inf)
+    @cached_property
+    def _given_columns(self) -> list[Indices]:
+        """Where each tariff field of `Given` stands in a point that is followed by 0 and infinity."""
+        (months, classes), zero, infinity = self.norm_columns.shape, len(self.keys), len(self.keys) + 1
+        counts = {"import_limit_kw": 1, "export_limit_kw": 1, "peak_kw": months, "subscribed_kw": classes}
+        ceilings = [self._groups.get(name, np.full(count, infinity)) for name, count in counts.items()]
+        return [*ceilings, np.where(self.norm_columns >= 0, self.norm_columns, zero)]
 
-        months, classes = self.norm_columns.shape
-        return Given._make(
-            (
-                *point[: len(SIZES)].tolist(),
-                float(or_infinite("import_limit_kw", 1)[0]),
-                float(or_infinite("export_limit_kw", 1)[0]),
-                or_infinite("peak_kw", months),
-                or_infinite("subscribed_kw", classes),
-                np.where(self.norm_columns >= 0, point[self.norm_columns], 0.0),
-            )
-        )
+    def given(self, point: Array) -> Given:
+        padded = np.concatenate([point, (0.0, math.inf)])
+        import_limit, export_limit, *tariff = (padded[columns] for columns in self._given_columns)
+        return Given._make((*point[: len(SIZES)].tolist(), import_limit.item(), export_limit.item(), *tariff))
 
     def levels(self, point: Array) -> tuple[Array, Array]:
         """The storage level at the start and at the end of each block; the year is a cycle."""
         ends = point[self.columns("level_kwh")] if self.problem.has_storage else np.zeros(len(self.blocks))
-        return np.roll(ends, 1), ends
+        return np.concatenate([ends[-1:], ends[:-1]]), ends

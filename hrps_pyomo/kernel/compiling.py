@@ -5,13 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import njit, uint64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Nothing compiled allocates, and counting references to arrays would cost more than the arithmetic.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# An index known to be at least 0, which spares a look-up the test for counting from the end.
+unsigned: Any = uint64
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py", _HERE.parent / "decomposition.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
@@ -22,11 +24,16 @@ def inner(function: Function) -> Function:
     return njit(**_OPTIONS, **_INLINED)(function)
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep it on disk wherever there is a folder to write in."""
     # Numba watches only the function's own file, so the cache is named after every file it draws on.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return njit(**_OPTIONS, cache=True)(function)
+        return njit(**_OPTIONS, **options, cache=True)(function)
     except RuntimeError:
-        return njit(**_OPTIONS)(function)
+        return njit(**_OPTIONS, **options)(function)
+
+
+def summing(function: Function) -> Function:
+    """An entry whose sums may be taken in any order, so that several terms are added at once."""
+    return entry(function, fastmath={"reassoc", "nsz"})

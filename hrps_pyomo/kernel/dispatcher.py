@@ -41,8 +41,9 @@ class Dispatcher:
             knot_kw=np.zeros(1),
             knot_price=np.zeros(1),
         )
-        self._capacity = 1024
-        self._notes = np.empty((0, 5))
+        self._capacity = 1000  # not a power of two, which would map the rows to the same cache lines
+        self._notes, self._rents = np.empty((0, 5)), Rents(*np.empty((len(Rents._fields), 0)))
+        self._has_rents = bool(problem.limits or problem.peak_charge or problem.contract or problem.nonlinear)
 
     def prepare(self, given: Given, penalty: float, accuracy: float = FINEST_ACCURACY) -> None:
         """Set the price per kW and step over a limit, and the share of the bill that knots may waste."""
@@ -76,10 +77,15 @@ class Dispatcher:
         return flows
 
     def rents(self, given: Given, first_step: int, price: Array) -> Rents:
-        """Split the prices, which are moved in place if no rents explain them."""
-        rents = Rents(*np.empty((len(Rents._fields), len(price))))
-        split_prices(self.site, given, int(first_step), price, rents)
-        return rents
+        """Split the prices, moving in place those that no rents explain. The next call reuses the arrays."""
+        if self._has_rents:
+            if len(self._rents.peak) != len(price):
+                self._rents = Rents(*np.empty((len(Rents._fields), len(price))))
+            split_prices(self.site, given, int(first_step), price, self._rents)
+            return self._rents
+        steps = slice(first_step, first_step + len(price))
+        np.minimum(np.maximum(price, self.site.sell[steps], out=price), self.site.buy[steps], out=price)
+        return self._rents
 
     def _scratch(self, steps: int) -> Scratch:
         if len(self._notes) < steps:

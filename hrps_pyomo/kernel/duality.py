@@ -11,36 +11,41 @@ For any value of stored energy λ and any bus price π that its rents explain, a
 which is linear in the point. Wrong multipliers therefore give a weak cut, never a false one.
 """
 
+import copy
+
 import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.decomposition import Cuts, Layout
-from hrps_pyomo.kernel.compiling import entry
+from hrps_pyomo.kernel.compiling import summing
 from hrps_pyomo.kernel.rents import Rents
 from hrps_pyomo.kernel.supply import Site
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import ENERGY, POWER, PV, WIND, Indices
 
 CONSTANT = 4  # follows the four sizes
+Slopes = list[tuple[Indices, Indices | int, Array]]  # blocks, columns of the point, and values
 
 
-@entry
+@summing
 def sum_terms(site: Site, starts: Indices, value: Array, price: Array, sums: Array) -> None:
     """Fill a row per block with the slopes in the four sizes, and the constant."""
     eta_c, eta_d, keep, min_soc, wear = site.store
     for block in range(len(starts) - 1):
+        first, stop = starts[block], starts[block + 1]
+        load, sun, breeze = site.load[first:stop], site.pv_yield[first:stop], site.wind_yield[first:stop]
+        lam, pi = value[first - starts[0] : stop - starts[0]], price[first - starts[0] : stop - starts[0]]
         constant = pv = wind = power = energy = 0.0
-        for t in range(starts[block], starts[block + 1]):
-            row = t - starts[0]
-            pi, lam = price[row], value[row]
-            constant += pi * site.load[t] + min(0.0, pi) * max(0.0, -site.load[t])
-            made_price = max(0.0, pi) if site.curtailment else pi
-            pv -= made_price * site.pv_yield[t]
-            wind -= made_price * site.wind_yield[t]
-            power -= max(0.0, eta_c * lam - pi, pi - lam / eta_d - wear)
-            if t + 1 < starts[block + 1]:
-                fall = lam - keep * value[row + 1]
-                energy += min(fall, min_soc * fall)
+        for t in range(len(pi)):
+            constant += pi[t] * load[t] + min(0.0, pi[t]) * max(0.0, -load[t])
+            made_price = max(0.0, pi[t]) if site.curtailment else pi[t]
+            pv -= made_price * sun[t]
+            wind -= made_price * breeze[t]
+            power -= max(0.0, eta_c * lam[t] - pi[t], pi[t] - lam[t] / eta_d - wear)
+        later = lam[1:]
+        for t in range(len(later)):
+            fall = lam[t] - keep * later[t]
+            energy += min(fall, min_soc * fall)
         sums[block, PV], sums[block, WIND] = site.dt * pv, site.dt * wind
         sums[block, POWER], sums[block, ENERGY] = site.dt * power, energy
         sums[block, CONSTANT] = site.dt * constant
@@ -61,6 +66,7 @@ class CutFormula:
         self.runs = np.union1d(self.firsts, 1 + np.flatnonzero(np.diff(month) | np.diff(klass)))
         self.run_block = np.searchsorted(self.firsts, self.runs, side="right") - 1
         self.run_month, self.run_class = month[self.runs], klass[self.runs]
+        self._pattern: _Pattern | None = None
 
     def total(self, per_hour: Array) -> Array:
         """Σ dt · per_hour, by block."""
@@ -78,14 +84,11 @@ class CutFormula:
                 (rows, levels[self.blocks], value[self.lasts]),
                 (rows, levels[self.blocks - 1], -site.store.keep * value[self.firsts]),
             ]
-        where = (
-            np.concatenate([row for row, _, _ in slopes]),
-            np.concatenate([np.broadcast_to(column, row.shape) for row, column, _ in slopes]),
-        )
-        entries = np.concatenate([slope for _, _, slope in slopes])
-        return Cuts(constants, sparse.csr_array((entries, where), shape=(len(rows), len(layout.keys))))
+        if self._pattern is None:
+            self._pattern = _Pattern(slopes, (len(rows), len(layout.keys)))
+        return Cuts(constants, self._pattern.filled(slopes))
 
-    def _ceiling_slopes(self, rents: Rents) -> list[tuple[Indices, Indices | int, Array]]:
+    def _ceiling_slopes(self, rents: Rents) -> Slopes:
         layout, problem = self.layout, self.layout.problem
         paid: list[tuple[Indices | int, Array]] = [
             (layout.column[name, None], getattr(rents, name.removesuffix("_kw"))) for name in problem.limits
@@ -101,3 +104,17 @@ class CutFormula:
         return [
             (self.run_block, column, -problem.dt * np.add.reduceat(rent, self.runs)) for column, rent in paid
         ]
+
+
+class _Pattern:
+    """Slopes fall in the same places at every round, and SciPy is slow to work those out again."""
+
+    def __init__(self, slopes: Slopes, shape: tuple[int, int]) -> None:
+        flat = np.concatenate([row * shape[1] + column for row, column, _ in slopes])
+        places, self._slots = np.unique(flat, return_inverse=True)
+        self._matrix = sparse.csr_array((np.ones(len(places)), np.divmod(places, shape[1])), shape=shape)
+
+    def filled(self, slopes: Slopes) -> sparse.csr_array:
+        matrix = copy.copy(self._matrix)
+        matrix.data = np.bincount(self._slots, np.concatenate([values for _, _, values in slopes]))
+        return matrix

@@ -6,7 +6,7 @@ to the next entry's price. Linear costs make only jumps. The live entries are `h
 
 import math
 
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiling import inner, unsigned
 from hrps_pyomo.kernel.supply import between, first_above
 from hrps_pyomo.physics import Array
 
@@ -16,11 +16,13 @@ _DEAREST = 1e24  # the price of energy that has all but leaked away would otherw
 
 @inner
 def _put(stack: Array, i: int, price: float, jump: float, spread: float) -> None:
+    i = unsigned(i)
     stack[PRICE, i], stack[JUMP, i], stack[SPREAD, i] = price, jump, spread
 
 
 @inner
 def _copy(source: Array, i: int, target: Array, j: int) -> None:
+    i = unsigned(i)
     _put(target, j, source[PRICE, i], source[JUMP, i], source[SPREAD, i])
 
 
@@ -85,16 +87,20 @@ def _take_back(stack: Array, spare: Array, count: int) -> tuple[int, int]:
 @inner
 def insert(stack: Array, head: int, tail: int, price: float, jump: float) -> tuple[int, int]:
     """Add energy at one price, moving the nearer end outwards to make room."""
+    if head == tail or price < stack[PRICE, head]:
+        _put(stack, head - 1, price, jump, 0.0)
+        return head - 1, tail
+    if price > stack[PRICE, tail - 1]:
+        _put(stack, tail, price, jump, 0.0)
+        return head, tail + 1
     at = first_above(stack[PRICE], head, tail, price)
-    spread = 0.0
-    if at > head:
-        below = stack[PRICE, at - 1]
-        if below == price:
-            stack[JUMP, at - 1] += jump
-            return head, tail
-        if stack[SPREAD, at - 1] > 0:
-            spread = between(price, below, stack[PRICE, at], stack[SPREAD, at - 1], 0.0)
-            stack[SPREAD, at - 1] -= spread
+    below, spread = stack[PRICE, at - 1], 0.0
+    if below == price:
+        stack[JUMP, at - 1] += jump
+        return head, tail
+    if stack[SPREAD, at - 1] > 0:
+        spread = between(price, below, stack[PRICE, at], stack[SPREAD, at - 1], 0.0)
+        stack[SPREAD, at - 1] -= spread
     if at - head < tail - at:
         for i in range(head, at):
             _copy(stack, i, stack, i - 1)
@@ -128,6 +134,18 @@ def merge(stack: Array, head: int, tail: int, other: Array, other_tail: int, spa
         _put(spare, count, price, jump, 0.0)
         count += 1
     return _take_back(stack, spare, count)
+
+
+@inner
+def add(stack: Array, head: int, tail: int, other: Array, other_tail: int, spare: Array) -> tuple[int, int]:
+    spread = 0.0
+    for i in range(other_tail):
+        spread += other[SPREAD, i]
+    if spread > 0:
+        return merge(stack, head, tail, other, other_tail, spare)
+    for i in range(other_tail):
+        head, tail = insert(stack, head, tail, other[PRICE, i], other[JUMP, i])
+    return head, tail
 
 
 @inner

@@ -8,7 +8,7 @@ which gives every block a dispatch at every point.
 from typing import NamedTuple
 
 from hrps_pyomo.decomposition import Given
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiling import inner, unsigned
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import Indices, Store
 
@@ -47,8 +47,9 @@ class Step(NamedTuple):
 
 @inner
 def step_at(site: Site, given: Given, t: int) -> Step:
+    t = unsigned(t)
     made = given.pv_area * site.pv_yield[t] + given.wind_area * site.wind_yield[t]
-    month, i = site.step_month[t], site.step_class[t]
+    month, i = unsigned(site.step_month[t]), unsigned(site.step_class[t])
     return Step(
         site.load[t] - made,
         (made if site.curtailment else 0.0) + max(0.0, -site.load[t]),
@@ -72,7 +73,7 @@ def first_above(values: Array, low: int, high: int, x: float) -> int:
     """The first index in [low, high) whose sorted value exceeds x, or `high`."""
     while low < high:
         middle = (low + high) >> 1
-        if values[middle] > x:
+        if values[unsigned(middle)] > x:
             high = middle
         else:
             low = middle + 1

@@ -8,10 +8,10 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.decomposition import Given
+from hrps_pyomo.kernel import runs
 from hrps_pyomo.kernel import stack as stacks
 from hrps_pyomo.kernel.compiling import entry, inner
 from hrps_pyomo.kernel.offer import storage_offer
-from hrps_pyomo.kernel.stack import JUMP, PRICE, SPREAD
 from hrps_pyomo.kernel.supply import Site, idle_price, step_at, supply_curve
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import Indices
@@ -43,18 +43,49 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inner
+def _offer_run(site: Site, given: Given, t: int, stop: int, offer: Array, notes: Array) -> tuple[int, int]:
+    """The offer of the run of two-price steps that begins at t. Returns its tail and the number of steps."""
+    first = step = step_at(site, given, t)
+    power, at_sell, at_buy, steps = given.power, 0.0, 0.0, 0
+    while True:
+        surplus = clip(-step.net, -power, power)
+        at_sell, at_buy = at_sell + (power + surplus), at_buy + (power - surplus)
+        notes[steps, LOW], notes[steps, HIGH] = -math.inf, math.inf
+        notes[steps, DISCHARGING] = step.sell if surplus > -power else step.buy
+        notes[steps, IDLE] = step.sell if surplus >= 0 else step.buy
+        notes[steps, CHARGING] = step.buy if surplus < power else step.sell
+        steps += 1
+        if t + steps == stop:
+            break
+        step = step_at(site, given, t + steps)
+        if not runs.continues(first, step):
+            break
+    count = stacks.push(offer, 0, first.sell, first.sell, site.dt * at_sell) if at_sell > 0 else 0
+    return stacks.push(offer, count, first.buy, first.buy, site.dt * at_buy) if at_buy > 0 else count, steps
+
+
+@inner
 def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratch) -> bool:
     curve, offer, stack, spare, notes = scratch
-    store, capacity = site.store, stack.shape[1]
+    store, capacity, published = site.store, stack.shape[1], runs.is_published(site, given)
     most_out = site.dt * given.power / store.discharge_efficiency
     most_in = site.dt * given.power * store.charge_efficiency
     lowest = highest = spans.level_start[block]
     head = tail = capacity // 2
     # Self-discharge shrinks the whole stack; it is held in units of `decay` so as not to be rewritten.
     decay = 1.0
-    for t in range(spans.starts[block], spans.starts[block + 1]):
-        rows, _ = supply_curve(site, given, step_at(site, given, t), curve)
-        count, _ = storage_offer(site, given.power, curve, rows, offer)
+    t, stop = spans.starts[block], spans.starts[block + 1]
+    while t < stop:
+        row, steps = t - spans.starts[0], 1
+        if published and runs.has_two_prices(step_at(site, given, t)):
+            count, steps = _offer_run(site, given, t, stop, offer, notes[row:])
+        else:
+            rows, _ = supply_curve(site, given, step_at(site, given, t), curve)
+            count, _ = storage_offer(site, given.power, curve, rows, offer)
+            notes[row, DISCHARGING], notes[row, CHARGING] = curve[0, 2], curve[rows - 1, 3]
+            notes[row, IDLE] = idle_price(curve, rows)
+        t, row = t + steps, row + steps - 1
+
         if head < count or tail + count > capacity:
             if 2 * (tail - head + 2 * count) > capacity:
                 return False
@@ -65,19 +96,12 @@ def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratc
             decay = 1.0
         if decay < 1:
             count = stacks.rescale(offer, 0, count, 1 / decay)
-        spread = 0.0
-        for i in range(count):
-            spread += offer[SPREAD, i]
-        if spread > 0:
-            head, tail = stacks.merge(stack, head, tail, offer, count, spare)
-        else:
-            for i in range(count):
-                head, tail = stacks.insert(stack, head, tail, offer[PRICE, i], offer[JUMP, i])
+        head, tail = stacks.add(stack, head, tail, offer, count, spare)
 
         floor, ceiling = store.min_soc * given.energy, given.energy
-        if t + 1 == spans.starts[block + 1] and not math.isnan(spans.level_end[block]):
+        if t == stop and not math.isnan(spans.level_end[block]):
             floor = ceiling = spans.level_end[block]
-        lowest, highest = store.keep * lowest - most_out, store.keep * highest + most_in
+        lowest, highest = store.keep * lowest - steps * most_out, store.keep * highest + steps * most_in
         low, high = -math.inf, math.inf
         if lowest < floor:
             head, low = stacks.trim_cheapest(stack, head, tail, (floor - lowest) / decay)
@@ -85,10 +109,7 @@ def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratc
         if highest > ceiling:
             tail, high = stacks.trim_dearest(stack, head, tail, (highest - ceiling) / decay)
             highest = ceiling
-        row = t - spans.starts[0]
         notes[row, LOW], notes[row, HIGH] = low / decay, high / decay
-        notes[row, DISCHARGING], notes[row, CHARGING] = curve[0, 2], curve[rows - 1, 3]
-        notes[row, IDLE] = idle_price(curve, rows)
     return True
 
 

@@ -1,11 +1,10 @@
 """A linear Pyomo model compiled once for HiGHS. Each solve starts from the last basis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
 from hrps_pyomo.budget import Budget, BudgetSpent
 from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
@@ -31,6 +30,14 @@ _RETRIES: tuple[tuple[str, Any], ...] = (
 )
 
 
+class Rows(NamedTuple):
+    """The three arrays of a compressed sparse row matrix, without the time that SciPy takes to check them."""
+
+    indptr: Indices
+    indices: Indices
+    data: Array
+
+
 class HighsModel(CompiledModel):
     """`HighsModel(model).solve(pinned)`. Later changes to the Pyomo model are not seen."""
 
@@ -51,12 +58,17 @@ class HighsModel(CompiledModel):
         scaled = costs * self._unit[columns] / self._cost_unit
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), scaled)
 
-    def add_rows(self, matrix: sparse.csr_array, lower: Array, like_column: int) -> None:
-        """Add `matrix` @ x ≥ `lower`, held to the precision of the variable in `like_column`."""
+    def add_rows(self, rows: Rows, lower: Array, like_column: int) -> range:
+        """Add `rows` @ x ≥ `lower`, as precisely as the variable in `like_column`. Returns their numbers."""
         row_unit = self._unit[like_column]
-        scaled = matrix.copy()
-        scaled.data *= self._unit[scaled.indices] / row_unit
+        scaled = Rows(rows.indptr, rows.indices, rows.data * self._unit[rows.indices] / row_unit)
         self._add_scaled(scaled, lower / row_unit, np.full(len(lower), np.inf))
+        count = self._highs.getNumRow()
+        return range(count - len(lower), count)
+
+    def row_duals(self) -> Array:
+        """Of the last solve, the added rows' too, as scaled."""
+        return np.array(self._highs.getSolution().row_dual)
 
     def run(self, budget: Budget | None) -> Solution:
         status = self._attempt(budget)
@@ -98,8 +110,8 @@ class HighsModel(CompiledModel):
                 self._highs.cbSimplexInterrupt.unsubscribe(watch)
         return self._highs.getModelStatus()
 
-    def _add_scaled(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
+    def _add_scaled(self, matrix: Rows, lower: Array, upper: Array) -> None:
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+        status = self._highs.addRows(len(lower), lower, upper, len(columns), starts, columns, matrix.data)
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model's rows. Check the scenario for extreme values.")

@@ -19,7 +19,7 @@ class Benders(Strategy):
 
     block: "day", "week", "month" or "horizon". By default, the fastest for the kernel, and days otherwise.
     subsolver: "kernel", "highs" (linear costs only) or "ipopt".
-    stabilise: try points halfway between the best so far and the master's, which saves rounds.
+    stabilise: try points between the best so far and the master's, which saves rounds.
     """
 
     name: ClassVar[str] = "benders"

@@ -3,17 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from hrps_pyomo.budget import Budget
 from hrps_pyomo.decomposition import Layout, first_penalty
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import SIZES, Problem
 from hrps_pyomo.results.outcome import Gap, Outcome
-from hrps_pyomo.strategies.contracts import Evaluation, Subsolver
+from hrps_pyomo.strategies.contracts import Subsolver
 from hrps_pyomo.strategies.master import Master, Proposal, first_guess
 from hrps_pyomo.strategies.outcomes import Trial, marginal_values, outcome_of, shaded
+from hrps_pyomo.strategies.stabilising import Stabiliser
 from hrps_pyomo.strategies.subsolvers import KernelSubsolver
 
 _PATIENCE = 60  # rounds without any progress, after which rounding is all that is left
@@ -44,7 +43,7 @@ class CuttingPlanes:
         self.least: Trial | None = None  # the cheapest, counting penalties
         self.proposal: Proposal | None = None
         self.bound = -math.inf
-        self._idle_rounds = 0
+        self._stabiliser, self._idle_rounds = Stabiliser(self.master, settings.stabilise), 0
 
     @property
     def lower_bound(self) -> float | None:
@@ -72,14 +71,14 @@ class CuttingPlanes:
         self.proposal = proposal = self.master.solve()
         self._update_bound(proposal, trial)
         self._raise_penalty(proposal, trial)
-        self.point = self._next_point(trial, previous, proposal)
+        self.point = self._stabiliser.next_point(self.best or self.least or trial, trial, previous, proposal)
         return trial
 
     def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Trial:
         """Solve the blocks at a point, give the master their cuts, and keep the point if it is the best."""
         accuracy = self._accuracy() if accuracy is None else accuracy
         found = self.subsolver.evaluate(point, self.penalty, accuracy, budget)
-        self.master.add(found.cuts)
+        self.master.add(found.cuts, point)
         trial = Trial(point, self.master.total_cost(point, found.costs), found, self.penalty, accuracy)
         self._idle_rounds += 1
         if self.least is None or trial.cost < self.least.cost:
@@ -120,9 +119,10 @@ class CuttingPlanes:
             self.bound = bound
         elif gain.any():
             self._idle_rounds = 0
-        near_edge = self.least.point[: len(SIZES)] > self.master.box / 2
-        settled = self.least.cost - proposal.objective <= allowed
-        self.master.widen((gain > 0) & (near_edge | settled))
+        if gain.any():
+            near_edge = self.least.point[: len(SIZES)] > self.master.box / 2
+            settled = self.least.cost - proposal.objective <= allowed
+            self.master.widen((gain > 0) & (near_edge | settled))
 
     def _raise_penalty(self, proposal: Proposal, trial: Trial) -> None:
         """At twice the limit's worth, a trial would lie at least half its penalty above the bound."""
@@ -136,22 +136,6 @@ class CuttingPlanes:
             self.penalty *= 10
             self.least = self.best
             self._idle_rounds = 0
-
-    def _next_point(self, trial: Trial, previous: Proposal | None, proposal: Proposal) -> Array:
-        """Halfway from the best point to the master's; all the way if the last cuts left that standing."""
-        centre = self.best or self.least or trial
-        stood = previous is not None and not self._cuts_off(trial.found, previous, centre)
-        at_proposal = previous is not None and trial.point is previous.point
-        # Unstabilised, halfway serves only to leave a corner whose own cuts were too weak to remove it.
-        halfway = (at_proposal or not stood) if self.settings.stabilise else (at_proposal and stood)
-        return self._between(centre, proposal) if halfway else proposal.point
-
-    def _cuts_off(self, found: Evaluation, proposal: Proposal, centre: Trial) -> bool:
-        rise = np.maximum(0.0, found.cuts.at(proposal.point) - proposal.block_costs).sum()
-        return bool(self.layout.problem.running_weight * rise > 1e-3 * (centre.cost - proposal.objective))
-
-    def _between(self, centre: Trial, proposal: Proposal) -> Array:
-        return self.master.tidy((centre.point + proposal.point) / 2)
 
 
 def fastest_block(problem: Problem) -> str:

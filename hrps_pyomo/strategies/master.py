@@ -4,7 +4,6 @@ from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hrps_pyomo.decomposition import Cuts, Layout
 from hrps_pyomo.errors import InfeasibleError
@@ -12,7 +11,7 @@ from hrps_pyomo.models.builders import build_master_model
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
 from hrps_pyomo.problem import ENERGY, POWER, SIZES, Mask, Problem
-from hrps_pyomo.solvers.highs import HighsModel
+from hrps_pyomo.solvers.highs import HighsModel, Rows
 
 _SIZES = slice(len(SIZES))
 
@@ -45,27 +44,37 @@ class Master:
             form.row_lower,
             form.row_upper,
         )
+        self._made_at: dict[int, Array] = {}  # by the row of the first block's cut
         self.smallest = self._smallest()
         self._set_box(np.maximum(8 * typical_sizes(self.problem), 4 * self.smallest[_SIZES]))
 
     def total_cost(self, point: Array, block_costs: Array) -> float:
         return float(self.costs @ point + self.problem.running_weight * block_costs.sum())
 
-    def add(self, cuts: Cuts) -> None:
-        slopes, count = cuts.slopes, len(cuts.constants)
-        ends = slopes.indptr[1:]
-        rows = (
-            np.insert(-slopes.data, ends, 1.0),
-            np.insert(self.columns[slopes.indices], ends, self.block_columns),
-            slopes.indptr + np.arange(count + 1),
-        )
-        matrix = sparse.csr_array(rows, shape=(count, len(self.solver.form.cost)))
-        self.solver.add_rows(matrix, cuts.constants, like_column=self.block_columns[0])
+    def add(self, cuts: Cuts, made_at: Array) -> None:
+        """block_cost[b] − slopes @ point ≥ constant, with each row's own block_cost as its last entry."""
+        slopes = cuts.slopes
+        starts = slopes.indptr + np.arange(len(slopes.indptr))
+        is_slope = np.ones(starts[-1], dtype=bool)
+        is_slope[starts[1:] - 1] = False
+        columns, values = np.repeat(self.block_columns, starts[1:] - starts[:-1]), np.ones(starts[-1])
+        columns[is_slope], values[is_slope] = self.columns[slopes.indices], -slopes.data
+        rows = self.solver.add_rows(Rows(starts, columns, values), cuts.constants, self.block_columns[0])
+        self._made_at[rows.start] = made_at
 
     def solve(self) -> Proposal:
         solution = self.solver.run(None)
         point, reduced_costs = solution.at(self.columns)
         return Proposal(self.tidy(point), solution.values("block_cost"), solution.objective, reduced_costs)
+
+    def weighted_point(self) -> Array:
+        """The points where the first block's cuts were made, averaged with those cuts' duals as weights."""
+        weights = np.abs(self.solver.row_duals()[list(self._made_at)])
+        return weights @ list(self._made_at.values()) / weights.sum()
+
+    def allows(self, point: Array) -> bool:
+        rows, rounding = self.matrix @ point, 1e-12 * self.problem.power_scale
+        return bool(((self.row_lower - rounding <= rows) & (rows <= self.row_upper + rounding)).all())
 
     def gain_outside_box(self, proposal: Proposal, noise: float) -> Array:
         """For each size, the most that the cost could fall between the box and the size's cap."""
@@ -87,7 +96,10 @@ class Master:
 
     def tidy(self, point: Array) -> Array:
         """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
-        point, levels = np.clip(point, self.lower, self.upper), self.layout.columns("level_kwh")
+        point, levels = (
+            np.minimum(np.maximum(point, self.lower), self.upper),
+            self.layout.columns("level_kwh"),
+        )
         store, ceiling = self.problem.store, point[ENERGY]
         if store.keep < 1:
             # A leaking store only tends to this level, so cuts made exactly there are infinitely steep.

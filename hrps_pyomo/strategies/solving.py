@@ -12,7 +12,7 @@ from hrps_pyomo.decomposition import Layout
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.dispatcher import load_kernel
 from hrps_pyomo.models.year import Constraints
-from hrps_pyomo.problem import Problem, build_problem
+from hrps_pyomo.problem import Design, Flows, Problem, build_problem
 from hrps_pyomo.results import Result, make_result
 from hrps_pyomo.results.outcome import Outcome, Round
 from hrps_pyomo.scenario import Scenario
@@ -72,10 +72,13 @@ def solve(
 
 def baseline_of(problem: Problem) -> Outcome | None:
     """Nothing built, with the best contract for that; None if the grid limits cannot then be kept."""
-    unbuilt = problem.with_nothing_built()
     if problem.load.max() > problem.import_limit * (1 + 1e-12):
         return None
-    return _best_operation(unbuilt)
+    if problem.contract is not None:
+        return _best_operation(problem.with_nothing_built())
+    braking, idle = np.maximum(-problem.load, 0.0), np.zeros(problem.steps)
+    sold = np.minimum(braking, problem.export_limit) * (problem.sell >= 0)
+    return Outcome(Design(), Flows(braking - sold, idle, idle, idle, np.maximum(problem.load, 0.0), sold))
 
 
 def _best_operation(fixed: Problem) -> Outcome | None:

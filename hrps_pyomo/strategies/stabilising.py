@@ -1,0 +1,59 @@
+"""Where Benders evaluates next. Any feasible point gives true cuts, so this decides speed and nothing else.
+
+The master's own point swings from one side of the optimum to the other. A point between it and a centre,
+the best guess so far, gives cuts where they matter.
+"""
+
+import numpy as np
+
+from hrps_pyomo.physics import Array
+from hrps_pyomo.problem import ENERGY
+from hrps_pyomo.strategies.master import Master, Proposal
+from hrps_pyomo.strategies.outcomes import Trial
+
+_DEEP_CUT = 0.6  # of the gap, at the master's point
+_SHORT_STEP = 0.15
+_SETTLED = 3  # rounds for which the master has held a variable at a bound
+
+
+class Stabiliser:
+    def __init__(self, master: Master, enabled: bool) -> None:
+        self.master, self.enabled = master, enabled
+        layout = master.layout
+        # Summed over a whole horizon, the steps' kinks blur into a curve, unless a penalty adds a wall.
+        self._is_smooth = len(layout.blocks) == 1 and not layout.problem.limits
+        self._rounds, self._held = 0, np.zeros(len(layout.keys))
+
+    def next_point(self, centre: Trial, last: Trial, previous: Proposal | None, proposal: Proposal) -> Array:
+        """`last` is the trial that answered the `previous` proposal."""
+        if previous is None:
+            return self._towards(proposal, centre.point, 0.5) if self.enabled else proposal.point
+        rise = np.maximum(0.0, last.found.cuts.at(previous.point) - previous.block_costs).sum()
+        rise, gap = self.master.problem.running_weight * rise, centre.cost - previous.objective
+        stood, at_proposal = rise <= 1e-3 * gap, last.point is previous.point
+        if not self.enabled:
+            # Halfway serves only to leave a corner whose own cuts were too weak to remove it.
+            return self._towards(proposal, centre.point, 0.5) if stood and at_proposal else proposal.point
+        if stood and not at_proposal:
+            return proposal.point
+        self._rounds += 1
+        if self._is_smooth and self._rounds >= _SETTLED:
+            return self._near_the_minimum(previous, proposal, _SHORT_STEP if rise > _DEEP_CUT * gap else 0.6)
+        return self._towards(proposal, centre.point, 0.5)
+
+    def _towards(self, proposal: Proposal, centre: Array, share: float) -> Array:
+        return self.master.tidy(centre + share * (proposal.point - centre))
+
+    def _near_the_minimum(self, previous: Proposal, proposal: Proposal, share: float) -> Array:
+        """Weighted by the master's duals, the cuts' slopes cancel. On a quadratic cost, so weighted, the
+        points where they were made average to the minimum. What lies on a bound is taken from the master.
+        """
+        master, wanted = self.master, proposal.point
+        inside = self._towards(proposal, master.weighted_point(), share)
+        on_bound = (wanted == previous.point) & ((wanted <= master.lower) | (wanted >= master.upper))
+        self._held = (self._held + 1) * on_bound
+        point, level = np.where(self._held >= _SETTLED, wanted, inside), master.layout.columns("level_kwh")
+        if wanted[ENERGY] > 0:
+            point[level] = wanted[level] / wanted[ENERGY] * point[ENERGY]
+        point = master.tidy(point)
+        return point if master.allows(point) else inside
