@@ -60,11 +60,12 @@ def repeated(scenario: "hrps.Scenario", times: int) -> "hrps.Scenario":
     days = times * (len(data.grid.day_starts) - 1)
     index = pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min", tz="UTC")
 
-    def noise() -> Any:
+    def noise(steps: int = 1) -> Any:
         by_day = np.repeat(rng.uniform(0.9, 1.1, days), len(index) // days)
-        return by_day * rng.uniform(0.98, 1.02, len(index))
+        return by_day * np.repeat(rng.uniform(0.98, 1.02, len(index) // steps), steps)
 
-    prices = noise()  # one factor for both, which keeps sell ≤ buy
+    # One factor for both prices keeps sell ≤ buy. They stay hourly, like the year that this is set against.
+    prices = noise(max(1, 60 // minutes))
     series = {
         "load.power": (data.load_kw, noise()),
         "pv.irradiance": (data.irradiance, noise()),

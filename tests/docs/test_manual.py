@@ -22,13 +22,10 @@ def code_of(page):
     return [(kind, code) for kind, code in FENCE.findall(text_of(page)) if kind in ("python", "sh", "bash")]
 
 
-def exit_status(line, monkeypatch):
-    words = shlex.split(line, comments=True)
-    assert words[0] == "hrps", f"only hrps commands are run; show others in a text block: {line}"
-    monkeypatch.setattr("sys.argv", words)
-    with pytest.raises(SystemExit) as stop:
-        main()
-    return stop.value.code or 0
+def exit_status(line):
+    command, *words = shlex.split(line, comments=True)
+    assert command == "hrps", f"only hrps commands are run; show others in a text block: {line}"
+    return main(words)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
@@ -41,7 +38,7 @@ def test_a_pages_code_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
         else:
             for line in code.replace("\\\n", " ").splitlines():
-                assert exit_status(line, monkeypatch) == 0, line
+                assert exit_status(line) == 0, line
     plt.close("all")
 
 

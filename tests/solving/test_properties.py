@@ -1,6 +1,7 @@
 """Seeded random sites, with every feature drawn together, against the monolithic model."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hrps_pyomo as hrps
@@ -14,17 +15,17 @@ from tests.solving.sites import random_site, site
 LINEAR_SEEDS = range(60)
 
 
-def verdict(scenario, strategy):
+def verdict(scenario, strategy, constraints):
     try:
-        return hrps.solve(scenario, strategy)
+        return hrps.solve(scenario, strategy, constraints=constraints)
     except hrps.InfeasibleError:
         return None
 
 
-def assert_same_optimum(scenario, reference, strategies):
-    expected = verdict(scenario, reference)
+def assert_same_optimum(scenario, reference, strategies, constraints=None):
+    expected = verdict(scenario, reference, constraints)
     for strategy in strategies:
-        result = verdict(scenario, strategy)
+        result = verdict(scenario, strategy, constraints)
         assert (result is None) == (expected is None), strategy.label
         if result is not None:
             assert result.status == expected.status == "optimal", strategy.label
@@ -55,6 +56,24 @@ def test_generalised_benders_equals_the_kernel(seed):
 def test_the_power_formulation_equals_the_energy_one(seed):
     scenario = random_site(seed, days=2, step_minutes=60)
     assert_same_optimum(scenario, hrps.Monolithic(), [hrps.Monolithic(formulation="power")])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_published_model_with_hourly_prices_and_random_constraints(seed):
+    rng, scenario = np.random.default_rng(seed), random_site(seed, limits=False, days=2, step_minutes=10)
+    hourly = {
+        f"grid.{name}": pd.Series(np.repeat(getattr(scenario.data, name)[::6], 6), scenario.data.grid.index)
+        for name in ("buy_price", "sell_price")
+    }
+    storage = {"cost_per_kwh": 50, "cost_per_kw": 50, "max_energy_kwh": 1e4, "max_power_kw": 5e3}
+    published = {"storage": storage, "grid.subscription": None, "grid.peak_charge_per_kw_month": 0}
+    scenario, weights = scenario.replace(hourly | published), rng.uniform(-1, 2, 4).tolist()
+
+    def constraints(design):
+        return [sum(w * size for w, size in zip(weights, vars(design).values(), strict=True)) <= 3000]
+
+    for rows in (None, constraints):
+        assert_same_optimum(scenario, hrps.Monolithic(), [hrps.Benders(), hrps.Benders(block="day")], rows)
 
 
 @pytest.mark.parametrize(("start", "steps"), [("2024-03-30", 138), ("2024-10-26", 150)])
