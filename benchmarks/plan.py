@@ -46,9 +46,10 @@ def _spread(workers: int) -> Measurement:
     )
 
 
-def _sweep(workers: int) -> Measurement:
+def _sweep(workers: int, case: str = "paper") -> Measurement:
     title = f"Sweep of 200 points, {workers} worker{'s' * (workers > 1)}"
-    return _rival(f"sweep-{workers}", "sweep", title, "sweeping:sweep", options={"workers": workers})
+    name = f"sweep-{workers}" if case == "paper" else f"sweep-{case}-{workers}"
+    return _rival(name, "sweep", title, "sweeping:sweep", case, options={"workers": workers})
 
 
 _SPREAD_DAYS = 60
@@ -73,6 +74,8 @@ PLAN = (
     ),
     _sweep(1),
     _sweep(2),
+    _sweep(1, "realistic"),
+    _sweep(2, "realistic"),
     _strategy(
         "benders-highs", "strategies", "Day Benders on HiGHS", "paper", kind="Benders", subsolver="highs"
     ),

@@ -107,7 +107,8 @@ TARGETS = (
         "<",
         2,
     ),
-    _faster("Sweep faster on two workers than on one", "sweep-2", "sweep-1", 1.6),
+    _faster("Sweep faster on two workers, `paper`", "sweep-2", "sweep-1", 1.6),
+    _faster("Sweep faster on two workers, `realistic`", "sweep-realistic-2", "sweep-realistic-1", 1.6),
     Target(
         "Sweep's mean cost, two workers against one",
         ("sweep-2", "sweep-1"),
