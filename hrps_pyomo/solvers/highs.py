@@ -27,6 +27,7 @@ _RETRIES: tuple[tuple[str, Any], ...] = (
     ("presolve", "off"),
     ("simplex_scale_strategy", 0),
     ("simplex_scale_strategy", 4),
+    ("simplex_strategy", 4),  # primal
 )
 
 

@@ -87,6 +87,7 @@ class Collaborative(Strategy):
         for step in cycle(steps):
             before, outer.step = _least_cost(outer), step
             self._run_outer_solver(outer, task)
+            _try_small_stores(outer)
             idle = 0 if self._improves(outer, before) else idle + 1
             if idle >= max(1, len(steps) - 1) or len(task.rounds) >= self.max_rounds:
                 break
@@ -117,6 +118,18 @@ class Collaborative(Strategy):
 
 def _least_cost(outer: OuterProblem) -> float:
     return math.inf if outer.least is None else outer.least.cost
+
+
+def _try_small_stores(outer: OuterProblem) -> None:
+    """Power alone gains nothing, nor does energy alone, so no difference leads out of a site without both."""
+    assert outer.least is not None
+    point, problem = outer.least.point.copy(), outer.layout.problem
+    small = 0.01 * problem.power_scale
+    if problem.has_storage and max(point[POWER], point[ENERGY]) < 0.01 * small:
+        for hours in (0.25, 1, 4):
+            point[POWER], point[ENERGY] = small, hours * small
+            point[outer.levels] = 0.0
+            outer.evaluate(outer.master.towards(point))
 
 
 def _rows_that_matter(outer: OuterProblem) -> Indices:

@@ -86,7 +86,10 @@ class Master:
         self._set_box(np.where(sizes, 4 * self.box, self.box))
 
     def towards(self, target: Array) -> Array:
-        """The point nearest `target` on the line from the smallest design that meets the constraints."""
+        """A point that meets the constraints, on the line from the smallest design to about `target`."""
+        target = target.copy()
+        if "user_constraints" in self.solver.form.rows:
+            target[_SIZES] = self._largest_up_to(np.maximum(target, self.smallest)[_SIZES])
         direction = self.tidy(target) - self.smallest
         rows, change = self.matrix @ self.smallest, self.matrix @ direction
         moving = np.abs(change) > 1e-12 * (abs(self.matrix) @ np.abs(direction))
@@ -110,14 +113,26 @@ class Master:
 
     def _smallest(self) -> Array:
         """The cheapest point before any cut, with nothing built only because it is free."""
-        free = np.full(len(self.block_columns), np.inf)
-        sizes, typical = self.columns[_SIZES], typical_sizes(self.problem)
-        self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
-        self.solver.set_costs(sizes, self.costs[_SIZES] + self.problem.cost_scale / typical / 1000)
+        tie_break = self.problem.cost_scale / typical_sizes(self.problem) / 1000
         try:
-            return self.solve().point
+            return self._solve_without_blocks(self.costs[_SIZES] + tie_break)
         except InfeasibleError:
             raise InfeasibleError(_no_design_message(self.problem, self.solver.form.rows)) from None
+
+    def _largest_up_to(self, sizes: Array) -> Array:
+        """A constraint that ties two sizes would otherwise hold the line to `sizes` at its start."""
+        self.solver.set_bounds(self.columns[_SIZES], self.problem.smallest, np.minimum(sizes, self.box))
+        try:
+            return self._solve_without_blocks(-self.problem.cost_scale / typical_sizes(self.problem))[_SIZES]
+        finally:
+            self._set_box(self.box)
+
+    def _solve_without_blocks(self, size_costs: Array) -> Array:
+        free, sizes = np.full(len(self.block_columns), np.inf), self.columns[_SIZES]
+        self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
+        self.solver.set_costs(sizes, size_costs)
+        try:
+            return self.solve().point
         finally:
             self.solver.set_bounds(self.block_columns, -free, free)
             self.solver.set_costs(sizes, self.costs[_SIZES])

@@ -39,7 +39,10 @@ def find_feasible(problem: Problem, constraints: Constraints | None) -> Outcome:
             proven = search.bound > rounding and search.least.cost <= search.bound * (1 + 1e-6)
             too_large = (search.master.box > 1e6 * np.maximum(typical_sizes(problem), smallest[:4])).any()
             if search.best is None and (proven or too_large or search.finished):
-                raise InfeasibleError(_shortfall(problem, flows_of(layout, search.least), constraints))
+                allowed = "the size bounds" if constraints is None else "the size bounds and constraints"
+                if too_large and not proven:
+                    allowed += ", and a million times the site's own scale,"
+                raise InfeasibleError(_shortfall(problem, flows_of(layout, search.least), allowed))
     outcome = search.outcome()
     assert outcome is not None
     return Outcome(outcome.design, outcome.flows)
@@ -126,7 +129,7 @@ def _far_constraints(problem: Problem, constraints: Constraints) -> Constraints:
     return far_rows
 
 
-def _shortfall(problem: Problem, flows: Flows, constraints: Constraints | None) -> str:
+def _shortfall(problem: Problem, flows: Flows, allowed: str) -> str:
     over_import, over_export = flows.import_kw - problem.import_limit, flows.export_kw - problem.export_limit
     if over_import.max() >= over_export.max():
         name, over, what = "import_limit_kw", over_import, "shortfall"
@@ -138,9 +141,8 @@ def _shortfall(problem: Problem, flows: Flows, constraints: Constraints | None) 
         name, over, what = "export_limit_kw", over_export, "surplus"
         remedy = "set grid.curtailment = true, or lower pv.min_area_m2 and wind.min_area_m2"
     steps = np.flatnonzero(over > min(over.max() / 2, 1e3 * NEGLIGIBLE * problem.power_scale))
-    allowed = "size bounds" if constraints is None else "size bounds and constraints"
     return (
-        f"No design within the {allowed} can keep to grid.{name} = {problem.limits[name]:,.10g} kW. "
+        f"No design within {allowed} can keep to grid.{name} = {problem.limits[name]:,.10g} kW. "
         f"The closest one still has a {what} of {over[steps[0]]:,.6g} kW at "
         f"{problem.time[steps[0]].isoformat()}, the first of {steps.size:,} such steps "
         f"({problem.dt * over[steps].sum():,.1f} kWh in all, {over.max():,.6g} kW at worst). "

@@ -105,6 +105,28 @@ def test_equal_bounds_price_a_given_design(strategy):
 
 
 @every_strategy
+def test_a_constraint_that_ties_power_to_energy(strategy):
+    scenario = site(
+        grid={"buy_price": [0.05] * 12 + [0.2] * 12}, storage={"cost_per_kwh": 10, "cost_per_kw": 10}
+    )
+    result = hrps.solve(
+        scenario, strategy, constraints=lambda d: [d.storage_energy_kwh == 2 * d.storage_power_kw]
+    )
+    exact = 10 * (12_000 + 6000) + 365 * 24_000 * 0.05
+    assert result.total_cost == pytest.approx(exact, rel=3e-6 if strategy in EXACT else 1e-3)
+
+
+@pytest.mark.parametrize("outer", ["slsqp", "ipopt"])
+def test_the_double_loop_leaves_a_site_without_storage(outer, monkeypatch):
+    monkeypatch.setattr("hrps_pyomo.strategies.collaborative.first_guess", lambda layout: np.zeros(5))
+    scenario = site(
+        grid={"buy_price": [0.05] * 12 + [0.2] * 12}, storage={"cost_per_kwh": 10, "cost_per_kw": 10}
+    )
+    result = hrps.solve(scenario, hrps.Collaborative(outer=outer))
+    assert result.total_cost == pytest.approx(10 * 13_000 + 365 * 24_000 * 0.05, rel=1e-3)
+
+
+@every_strategy
 def test_storage_covers_a_peak_above_the_connection(strategy):
     load = np.where(np.arange(24) == 8, 2000.0, 500.0).tolist()
     storage = {"cost_per_kwh": 100, "cost_per_kw": 50}

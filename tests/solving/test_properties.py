@@ -93,6 +93,17 @@ def test_a_huge_store_that_leaks_for_months():
     assert result.total_cost == pytest.approx(hrps.solve(one_day, hrps.Monolithic()).total_cost, abs=2)
 
 
+def test_constraints_that_force_sizes_far_above_the_sites_scale():
+    caps = ("pv.max_area_m2", "wind.max_area_m2", "storage.max_energy_kwh", "storage.max_power_kw")
+
+    def constraints(design):
+        pv, wind, power, energy = vars(design).values()
+        return [1.6 * pv + 0.7 * wind + 0.8 * power - 0.3 * energy >= 10_000]
+
+    scenario = random_site(3282).replace(dict.fromkeys(caps))
+    assert_same_optimum(scenario, hrps.Monolithic(), [hrps.Benders()], constraints)
+
+
 def test_the_seeds_cover_the_awkward_sites():
     problems = [build_problem(random_site(seed)) for seed in LINEAR_SEEDS]
     awkward = {
