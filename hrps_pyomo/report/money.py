@@ -33,14 +33,15 @@ def costs(result: Result, *, ax: Axes | None = None) -> Axes:
     for place, (label, amounts, colour) in enumerate(series):
         rows = np.arange(len(names)) - 0.4 + (place + 0.5) * height
         ax.barh(rows, amounts, height, color=colour, label=label)
-        for row, amount in zip(rows, amounts, strict=True):
-            if abs(amount) >= 0.5:
-                style.tag(ax, style.brief(amount), (max(amount, 0.0), row), fontsize="x-small")
+    for row, amounts in enumerate(zip(*(amounts for _, amounts, _ in series), strict=True)):
+        # One label a row: with many parts, two would overlap.
+        text = " against ".join(map(style.brief, amounts if abs(amounts[-1]) >= 0.5 else amounts[:1]))
+        style.tag(ax, text, (max(*amounts, 0.0), row), fontsize="x-small")
     ax.set_yticks(range(len(names)), names)
     ax.get_yticklabels()[-1].set_fontweight("bold")
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color=style.INK, linewidth=0.6)
-    ax.set_xlim(right=1.12 * max(ax.get_xlim()[1], -0.2 * ax.get_xlim()[0]))
+    ax.set_xlim(right=1.45 * max(ax.get_xlim()[1], -0.2 * ax.get_xlim()[0]))
     ax.locator_params(axis="x", nbins=5)
     years = result.problem.finance.years
     style.measure(ax, "x", f"Cost over {years} year{'s' * (years > 1)} ({result.scenario.currency})")
