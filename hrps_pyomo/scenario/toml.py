@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from hrps_pyomo.decoding import lenient_utf8
 from hrps_pyomo.errors import InputError
 
 MAX_BYTES = 10_000_000
@@ -57,14 +58,7 @@ def _decoded(raw: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in raw[:2]:  # UTF-16 without its mark: TOML begins with an ASCII character
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    if encoding != "utf-8":
-        return raw.decode(encoding, errors="replace")
-    # Byte by byte, so that one Windows character pasted into a UTF-8 file spoils nothing else.
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
-        raw.decode(errors="surrogateescape"),
-    )
+    return lenient_utf8(raw) if encoding == "utf-8" else raw.decode(encoding, errors="replace")
 
 
 def _advice(path: Path, text: str, error: str) -> str:

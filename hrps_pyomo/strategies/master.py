@@ -72,9 +72,10 @@ class Master:
         weights = np.abs(self.solver.row_duals()[list(self._made_at)])
         return weights @ list(self._made_at.values()) / weights.sum()
 
-    def allows(self, point: Array) -> bool:
-        rows, rounding = self.matrix @ point, 1e-12 * self.problem.power_scale
-        return bool(((self.row_lower - rounding <= rows) & (rows <= self.row_upper + rounding)).all())
+    def excess(self, point: Array) -> Array:
+        """How far each row other than the cuts is from being met; negative where it has room."""
+        values = self.matrix @ point
+        return np.maximum(values - self.row_upper, self.row_lower - values)
 
     def gain_outside_box(self, proposal: Proposal, noise: float) -> Array:
         """For each size, the most that the cost could fall between the box and the size's cap."""
@@ -97,12 +98,13 @@ class Master:
         share = np.clip((room / change[moving]).min(initial=np.inf), 0.0, np.inf)
         return self.tidy(self.smallest + (1.0 if share >= 1 else 0.9 * share) * direction)
 
+    def between(self, start: Array, end: Array, share: float = 0.5) -> Array:
+        return self.tidy(start + share * (end - start))
+
     def tidy(self, point: Array) -> Array:
         """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
-        point, levels = (
-            np.minimum(np.maximum(point, self.lower), self.upper),
-            self.layout.columns("level_kwh"),
-        )
+        point = np.minimum(np.maximum(point, self.lower), self.upper)
+        levels = self.layout.columns("level_kwh")
         store, ceiling = self.problem.store, point[ENERGY]
         if store.keep < 1:
             # A leaking store only tends to this level, so cuts made exactly there are infinitely steep.

@@ -104,7 +104,8 @@ class OuterProblem:
             self._last = trial
         if (
             remember
-            and self.excess(point, self.design_rows).max(initial=0) <= 1e-9 * self.layout.problem.power_scale
+            and self.master.excess(point)[self.design_rows].max(initial=0)
+            <= 1e-9 * self.layout.problem.power_scale
         ):
             if self.least is None or trial.cost < self.least.cost:
                 self.least = trial
@@ -118,20 +119,15 @@ class OuterProblem:
         self.penalty *= 10
         self.evaluate(point)
 
-    def excess(self, point: Array, rows: Indices) -> Array:
-        """How far each row is from being met; negative where it has room."""
-        values = (self.master.matrix @ point)[rows]
-        return np.maximum(values - self.master.row_upper[rows], self.master.row_lower[rows] - values)
-
     def _feasible(self, y: Array) -> Array:
         """The point of y, with its levels drawn towards the floor until every day can reach its end."""
         point = self.master.tidy(self.point(y))
-        excess = self.excess(point, self.reach_rows)
+        excess = self.master.excess(point)[self.reach_rows]
         over = excess > 1e-10 * self.layout.problem.power_scale
         if over.any():
             flat = point.copy()
             flat[self.levels] = self.min_soc * point[ENERGY]
-            room = np.maximum(-self.excess(flat, self.reach_rows)[over], 0.0)
+            room = np.maximum(-self.master.excess(flat)[self.reach_rows][over], 0.0)
             point = flat + (room / (room + excess[over])).min() * (point - flat)
         return point
 
@@ -140,7 +136,7 @@ class OuterProblem:
         moved = y.copy()
         moved[columns] = np.clip(y + side * self.step * self.stretch, self.lower, self.upper)[columns]
         if self.levels.size:
-            excess = self.excess(point + self.point(moved) - self.point(y), self.reach_rows)
+            excess = self.master.excess(point + self.point(moved) - self.point(y))[self.reach_rows]
             days_over = (excess > 1e-10 * self.layout.problem.power_scale).reshape(2, -1).any(axis=0)
             blocked = self.levels[self.touches[self.levels] @ days_over > 0]
             moved[blocked] = y[blocked]

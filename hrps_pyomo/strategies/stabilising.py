@@ -12,7 +12,8 @@ from hrps_pyomo.strategies.master import Master, Proposal
 from hrps_pyomo.strategies.outcomes import Trial
 
 _DEEP_CUT = 0.6  # of the gap, at the master's point
-_SHORT_STEP = 0.15
+_SHORT_STEP, _LONG_STEP = 0.15, 0.6  # towards that point, after a deep cut and after a shallow one
+_WARM_UP = 3  # rounds before there are enough cuts to average
 _SETTLED = 3  # rounds for which the master has held a variable at a bound
 
 
@@ -27,33 +28,33 @@ class Stabiliser:
     def next_point(self, centre: Trial, last: Trial, previous: Proposal | None, proposal: Proposal) -> Array:
         """`last` is the trial that answered the `previous` proposal."""
         if previous is None:
-            return self._towards(proposal, centre.point, 0.5) if self.enabled else proposal.point
+            return self.master.between(centre.point, proposal.point) if self.enabled else proposal.point
         rise = np.maximum(0.0, last.found.cuts.at(previous.point) - previous.block_costs).sum()
         rise, gap = self.master.problem.running_weight * rise, centre.cost - previous.objective
         stood, at_proposal = rise <= 1e-3 * gap, last.point is previous.point
         if not self.enabled:
             # Halfway serves only to leave a corner whose own cuts were too weak to remove it.
-            return self._towards(proposal, centre.point, 0.5) if stood and at_proposal else proposal.point
+            return (
+                self.master.between(centre.point, proposal.point) if stood and at_proposal else proposal.point
+            )
         if stood and not at_proposal:
             return proposal.point
         self._rounds += 1
-        if self._is_smooth and self._rounds >= _SETTLED:
-            return self._near_the_minimum(previous, proposal, _SHORT_STEP if rise > _DEEP_CUT * gap else 0.6)
-        return self._towards(proposal, centre.point, 0.5)
-
-    def _towards(self, proposal: Proposal, centre: Array, share: float) -> Array:
-        return self.master.tidy(centre + share * (proposal.point - centre))
+        if self._is_smooth and self._rounds >= _WARM_UP:
+            share = _SHORT_STEP if rise > _DEEP_CUT * gap else _LONG_STEP
+            return self._near_the_minimum(previous, proposal, share)
+        return self.master.between(centre.point, proposal.point)
 
     def _near_the_minimum(self, previous: Proposal, proposal: Proposal, share: float) -> Array:
         """Weighted by the master's duals, the cuts' slopes cancel. On a quadratic cost, so weighted, the
         points where they were made average to the minimum. What lies on a bound is taken from the master.
         """
         master, wanted = self.master, proposal.point
-        inside = self._towards(proposal, master.weighted_point(), share)
+        inside = master.between(master.weighted_point(), wanted, share)
         on_bound = (wanted == previous.point) & ((wanted <= master.lower) | (wanted >= master.upper))
         self._held = (self._held + 1) * on_bound
         point, level = np.where(self._held >= _SETTLED, wanted, inside), master.layout.columns("level_kwh")
         if wanted[ENERGY] > 0:
             point[level] = wanted[level] / wanted[ENERGY] * point[ENERGY]
         point = master.tidy(point)
-        return point if master.allows(point) else inside
+        return point if (master.excess(point) <= 1e-12 * master.problem.power_scale).all() else inside

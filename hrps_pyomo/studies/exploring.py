@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from hrps_pyomo.decomposition import Layout
@@ -12,7 +11,7 @@ from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
 from hrps_pyomo.models.builders import as_problem
 from hrps_pyomo.models.year import Constraints
 from hrps_pyomo.physics import Array
-from hrps_pyomo.problem import POWER, SIZES, Indices
+from hrps_pyomo.problem import POWER, SIZES, Indices, Mask
 from hrps_pyomo.results.billing import bill
 from hrps_pyomo.results.feasibility import check
 from hrps_pyomo.scenario import Scenario
@@ -67,16 +66,13 @@ class Explorer:
             self.widen(np.full(len(SIZES), True))
             return self.propose()
 
-    def held_back(self, proposal: Proposal, noise: float) -> NDArray[np.bool_]:
+    def held_back(self, proposal: Proposal, noise: float) -> Mask:
         """The sizes whose box keeps the master's optimum from being a bound."""
         pushing = -proposal.reduced_costs[: len(SIZES)] * self.box > noise
         return pushing & (self.box < self.highest)
 
-    def widen(self, sizes: NDArray[np.bool_]) -> None:
+    def widen(self, sizes: Mask) -> None:
         self.box = np.minimum(np.where(sizes, 4 * self.box, self.box), self.highest)
-
-    def between(self, start: Array, end: Array, share: float = 0.5) -> Array:
-        return self.master.tidy(start + share * (end - start))
 
     def evaluate(self, point: Array, error: float) -> Trial:
         """Cost a point to within `error`, and add its cuts. It shows an excess only if that is forced."""
@@ -102,7 +98,7 @@ class Explorer:
                     break
                 self.widen(held)
                 continue
-            point = self.between(best.point, proposal.point) if best and halfway else proposal.point
+            point = self.master.between(best.point, proposal.point) if best and halfway else proposal.point
             trial = self.evaluate(point, 0.1 * open_gap)
             improved = not trial.found.excess_kw and (best is None or trial.cost < best.cost)
             best = trial if improved else best

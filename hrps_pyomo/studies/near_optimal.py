@@ -142,7 +142,7 @@ class _Budget:
                 explorer.widen(held)
                 continue
             error = 0.05 * width * (self.amount - self.centre.cost) + self.rounding / 4
-            trial = explorer.evaluate(explorer.between(inner.point, proposal.point, share), error)
+            trial = explorer.evaluate(explorer.master.between(inner.point, proposal.point, share), error)
             # All the way next time, unless the new cuts have removed the master's point.
             at_proposal = explorer.master.total_cost(proposal.point, trial.found.cuts.at(proposal.point))
             stood = self._admits(trial) or at_proposal <= self.amount + self.rounding
@@ -165,10 +165,7 @@ class _Budget:
         if not 0 < abs(limit - trial.point[size]) <= within:
             return trial
         # The other sizes are chosen afresh: as they stand, they may have spent the whole budget.
-        own_costs = np.append(
-            master.costs, np.full(len(master.block_columns), explorer.problem.running_weight)
-        )
-        master.solver.set_costs(self.columns, own_costs)
+        master.solver.set_costs(self.columns, master.solver.form.cost[self.columns])
         explorer.pin(size, limit)
         try:
             moved, _ = explorer.cheapest(max(self.rounding, 1e-3 * (self.amount - self.centre.cost)))
@@ -187,7 +184,7 @@ class _Budget:
     def _pulled_back(self, trial: Trial) -> Array:
         """Towards the optimum, until convexity puts the cost within the budget."""
         share = (self.amount + self.rounding / 2 - self.centre.cost) / (trial.cost - self.centre.cost)
-        return self.explorer.between(self.centre.point, trial.point, share)
+        return self.explorer.master.between(self.centre.point, trial.point, share)
 
     def _endless(self, size: int) -> float:
         """A size that only a free device, or one that earns exactly its cost, reaches within the budget."""

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hrps_pyomo.decoding import lenient_utf8
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.series.files.numbers import is_number
 from hrps_pyomo.series.files.shapes import shape_of
@@ -86,12 +87,7 @@ def _unmarked(content: bytes) -> tuple[str, str]:
     strays = len(content) - len(valid.encode())
     if len(valid) - len(valid.encode("ascii", "ignore")) <= strays:
         return "windows-1252", content.decode("cp1252", "replace")
-    # A few letters pasted from another program must not spoil all the others.
-    return "utf-8", re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"),
-        content.decode("utf-8", "surrogateescape"),
-    )
+    return "utf-8", lenient_utf8(content)
 
 
 def split(text: str) -> tuple[Cells, str]:
