@@ -50,7 +50,7 @@ def write_in_order(files: Iterable[tuple[Path, str | bytes]]) -> None:
             for temporary, path in staged:
                 temporary.replace(path)
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) -> None:
@@ -68,7 +68,7 @@ def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) 
             if path.exists():
                 path.open("r+b").close()  # fails on a folder, a read-only file, or one that Excel holds
     except (OSError, ValueError) as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
@@ -120,7 +120,7 @@ def _is_there(path: Path) -> bool:
     return True
 
 
-def _unwritable(path: Path, error: Exception) -> InputError:
+def unwritable(path: Path, error: Exception) -> InputError:
     if isinstance(error, NotADirectoryError | FileExistsError):
         return InputError(
             f"Cannot write to {path}: a file stands where a folder is needed. Choose another folder."
