@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -192,6 +192,32 @@ class Strategy(ABC):
         values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
         changed = ", ".join(f"{name}={value}" for name, value, default in values if value != default)
         return f"{self.name}({changed})" if changed else self.name
+
+
+def settings_of(strategy: Strategy) -> dict[str, Any]:
+    """A strategy's settings as JSON can hold them. A function or any other object is recorded by name."""
+    return {each.name: _plain(getattr(strategy, each.name)) for each in fields(strategy)}
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist") and not isinstance(value, type):  # NumPy's numbers and arrays
+        value = value.tolist()
+    if is_dataclass(value) and not isinstance(value, type):
+        value = {each.name: getattr(value, each.name) for each in fields(value)}
+    match value:
+        case float() if not math.isfinite(value):
+            return None
+        case None | int() | float() | str():
+            return value
+        case Mapping():
+            return {str(key): _plain(item) for key, item in value.items()}
+        case tuple() | list():
+            return [_plain(item) for item in value]
+        case set() | frozenset():
+            return sorted(map(_plain, value), key=str)
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
+    return type(value).__qualname__ if " at 0x" in (text := str(value)) else text
 
 
 def require_continuous(method: str, problem: Problem) -> None:

@@ -19,12 +19,15 @@ from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.models.notes import Units
 from hrps_pyomo.models.year import add_design_constraints, add_sizes, add_whole_units, listed
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
-from hrps_pyomo.problem.design import ENERGY, POWER, SIZES, Design, Plan
-from hrps_pyomo.problem.equipment import DEVICES, SizeRows, sizes_of
-from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
+from hrps_pyomo.problem.design import SIZES, Design, Plan
+from hrps_pyomo.problem.equipment import DEVICES, Equipment
+from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import TOLERANCE
+from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.solving.given_design import contradictions, read_sizes
 from hrps_pyomo.solving.operating import all_operated, best_plans
+from hrps_pyomo.solving.sufficing import floor_rows
 from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 _MAGNIFIED = 100  # feasibility cuts, so that what an LP solver lets pass does not count as an excess
@@ -34,10 +37,10 @@ class KernelAppraiser:
     """`plans` receives the operation of each feasible design, so that the answer costs what was said."""
 
     def __init__(self, gap: Gap, plans: dict[Design, tuple[Plan, ...]], task: Task) -> None:
-        self.problem, self.plans = task.problem, plans
+        self.problem, self.plans, self.budget = task.problem, plans, task.budget
         self.gap = Gap(gap.absolute / 10, gap.relative / 10)
         self.constraints = read_constraints(task.problem.equipment, task.constraints)
-        self.floor_rows = _floor_rows(task.problem)
+        self.floor_rows = floor_rows(task.problem)
         # What the loops see: any sizes within the bounds, with no integer to branch on.
         free = replace(self.problem.equipment.in_any_amount(), hours=None, fixed_costs=np.zeros(len(DEVICES)))
         self.relaxed = self.problem.with_equipment(free)
@@ -55,7 +58,7 @@ class KernelAppraiser:
     def evaluate(self, design: Design) -> Appraisal:
         if self.problem.extension is not None:
             raise InputError("task.evaluate runs on the kernel, which cannot honour extend=. Use Monolithic.")
-        equipment, asked = self.problem.equipment, _sizes(design)
+        equipment, asked = self.problem.equipment, _sizes(self.problem.equipment, design)
         sizes = np.clip(asked, equipment.smallest, equipment.largest) + 0.0
         # A solver's noise must not decide on a fixed cost, or count as part of a unit.
         noise = NEGLIGIBLE * self.problem.typical_sizes
@@ -116,23 +119,23 @@ class KernelAppraiser:
             cut = _tangent(search, sizes)
         if best is not None:
             return best.cost, cut, search.layout.plans(best.point, best.accuracy)
-        plans = best_plans(self.relaxed, sizes, self.gap)
+        plans = best_plans(self.relaxed, sizes, self.gap, self.budget)
         bills = [each.bill for each in all_operated(self.relaxed, sizes, plans)]
         return account(self.relaxed, sizes, bills).total, cut, tuple(plans)
 
     @cached_property
     def _cheapest(self) -> CuttingPlanes:
-        return _started(Layout(self.relaxed, fastest_block(self.relaxed)), Settings(self.gap))
+        return _started(Layout(self.relaxed, fastest_block(self.relaxed)), Settings(self.gap), self.budget)
 
     @cached_property
     def _least_excess(self) -> CuttingPlanes:
         settings = Settings(Gap(0.0, 1e-6), raise_penalty=False)
-        return _started(Layout(self.relaxed.without_prices(), "horizon"), settings)
+        return _started(Layout(self.relaxed.without_prices(), "horizon"), settings, self.budget)
 
 
-def _started(layout: Layout, settings: Settings) -> CuttingPlanes:
+def _started(layout: Layout, settings: Settings, budget: Budget) -> CuttingPlanes:
     """With one cut for each block, without which the master is unbounded."""
-    search = CuttingPlanes(layout, None, settings)
+    search = CuttingPlanes(layout, None, settings, budget=budget)
     search.evaluate(search.point, None)
     return search
 
@@ -149,24 +152,9 @@ def _cut(value: float, slopes: Array, sizes: Array) -> Cut:
     return Cut(0, constant, dict(zip(SIZES, slopes.tolist(), strict=True)))
 
 
-def _floor_rows(problem: Problem) -> SizeRows | None:
-    """The store has room for its floor, and the power to hold it against self-discharge, in every case."""
-    rooms, powers = set(), set()
-    for case in problem.cases:
-        store, (power, energy) = case.store, case.ageing[[POWER, ENERGY]]
-        if store.reserve:
-            rooms.add((0.0, 0.0, 0.0, (1 - store.min_soc) * energy, store.reserve))
-        if (store.min_soc or store.reserve) and store.keep < 1:
-            leak = (1 - store.keep) / (problem.horizon.dt * store.charge_efficiency)
-            powers.add((0.0, 0.0, power, -leak * store.min_soc * energy, leak * store.reserve))
-    if not (problem.equipment.has_storage and (rows := [*sorted(rooms), *sorted(powers)])):
-        return None
-    table = np.array(rows)
-    return SizeRows(table[:, :-1], table[:, -1], np.full(len(rows), np.inf), ("",) * len(rows))
-
-
-def _sizes(design: Design) -> Array:
-    with suppress(TypeError, ValueError):
-        if isinstance(design, Design) and np.isfinite(sizes := sizes_of(design)).all():
-            return sizes
+def _sizes(equipment: Equipment, design: Design) -> Array:
+    if isinstance(design, Design) and np.isfinite(sizes := read_sizes(equipment, design)).all():
+        if clash := contradictions(equipment, design, sizes):
+            raise TypeError(f"evaluate was given a design that contradicts itself. {clash[0]}")
+        return sizes
     raise TypeError(f"evaluate takes a Design of four finite numbers, not {design!r}.")

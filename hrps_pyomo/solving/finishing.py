@@ -17,20 +17,22 @@ from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
 from hrps_pyomo.results.operation import Operation, audited
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solving.extended import operation_of, steadied
 from hrps_pyomo.solving.operating import all_operated, best_plans, operated
+from hrps_pyomo.solving.sufficing import floor_rows
 from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 
 def finished(
-    problem: Problem, rows: SizeRows | None, outcome: Outcome, gap: Gap, seconds: float = math.inf
+    problem: Problem, rows: SizeRows | None, outcome: Outcome, gap: Gap, budget: Budget | None = None
 ) -> tuple[Outcome, list[Operation]]:
     """The outcome with its final design, and that design's operation in every case."""
-    sizes = checked_sizes(problem, sizes_of(outcome.design), rows)
+    sizes, budget = checked_sizes(problem, sizes_of(outcome.design), rows), budget or Budget()
     if problem.extension is None:
-        operations = _operations(problem, sizes, outcome, gap)
+        operations = _operations(problem, sizes, outcome, gap, budget)
     else:
-        operations = [operation_of(problem, sizes, outcome, seconds)]
+        operations = [operation_of(problem, sizes, outcome, budget.remaining)]
     cost = _cost(problem, sizes, operations)
     # Crumbs go if the answer stays as provably good as it was.
     room = gap.allowed(cost) - (0.0 if outcome.lower_bound is None else cost - outcome.lower_bound)
@@ -38,7 +40,9 @@ def finished(
         if not outcome.stopped_early:
             sizes, operations = _tidied_extension(problem, rows, sizes, operations[0], gap, max(room, 0.0))
         return replace(outcome, design=problem.equipment.design(sizes)), operations
-    for tidier, plans in _without_crumbs(problem, rows, sizes, operations, gap, not outcome.stopped_early):
+    for tidier, plans in _without_crumbs(
+        problem, rows, sizes, operations, gap, None if outcome.stopped_early else budget
+    ):
         with suppress(CheckFailure):
             instead = all_operated(problem, checked_sizes(problem, tidier, rows), plans)
             if _cost(problem, tidier, instead) <= cost + 0.9 * max(room, 0.0) and _keeps_limits(
@@ -49,7 +53,9 @@ def finished(
     return replace(outcome, design=problem.equipment.design(sizes)), operations
 
 
-def _operations(problem: Problem, sizes: Array, outcome: Outcome, gap: Gap) -> list[Operation]:
+def _operations(
+    problem: Problem, sizes: Array, outcome: Outcome, gap: Gap, budget: Budget
+) -> list[Operation]:
     if outcome.flows is None:
         # At full risk weight, a search has no reason to run the cheaper futures well.
         searched = outcome.plans and problem.futures.risk_weight < 0.99
@@ -58,7 +64,7 @@ def _operations(problem: Problem, sizes: Array, outcome: Outcome, gap: Gap) -> l
             sizes,
             outcome.plans
             if searched
-            else best_plans(problem, sizes, Gap(gap.absolute / 10, gap.relative / 10)),
+            else best_plans(problem, sizes, Gap(gap.absolute / 10, gap.relative / 10), budget),
         )
     if len(problem.cases) > 1:
         raise InputError(
@@ -83,24 +89,27 @@ def _without_crumbs(
     sizes: Array,
     operations: list[Operation],
     gap: Gap,
-    may_search: bool,
+    budget: Budget | None,
 ) -> Iterator[tuple[Array, list[Plan]]]:
-    """Designs to try, in which each size that lies a hair above its minimum lies on it."""
+    """Designs to try, in which each size that lies a hair above its minimum lies on it.
+
+    With a budget, the other sizes are searched again too.
+    """
     equipment, crumbs = problem.equipment, _crumbs(problem, sizes, gap)
     if not crumbs.any():
         return
     yield np.where(crumbs, equipment.smallest, sizes), [each.plan for each in operations]
-    if not may_search or problem.futures.risk_weight >= 0.99:
+    if budget is None or problem.futures.risk_weight >= 0.99:
         return
     # The other sizes may have to make up for them.
     without = problem.with_equipment(
         equipment.within(equipment.smallest, np.where(crumbs, equipment.smallest, equipment.largest))
     )
     layout = Layout(without, fastest_block(without))
-    with suppress(InfeasibleError):
-        search = CuttingPlanes(layout, rows, Settings(Gap(gap.absolute / 4, gap.relative / 4)))
+    with suppress(InfeasibleError, BudgetSpent):
+        search = CuttingPlanes(layout, rows, Settings(Gap(gap.absolute / 4, gap.relative / 4)), budget=budget)
         most = _cost(problem, sizes, operations)
-        while not search.finished and search.bound <= most + gap.allowed(most):
+        while not (search.finished or budget.spent) and search.bound <= most + gap.allowed(most):
             search.step()
         if search.best is not None:
             yield search.best.point[SIZE_COLUMNS], list(layout.plans(search.best.point, search.best.accuracy))
@@ -112,6 +121,10 @@ def _crumbs(problem: Problem, sizes: Array, gap: Gap) -> Mask:
         worth_little = 100 * gap.allowed(problem.cost_scale) / equipment.life_costs
     hair = np.fmax(1e-4 * typical, np.fmin(1e-2 * typical, worth_little))
     crumbs: Mask = (sizes > equipment.smallest) & (sizes < equipment.smallest + hair) & (equipment.units == 0)
+    if (floor := floor_rows(problem)) is not None:
+        # However small, what holds the store's floor is no crumb. The check may be too coarse to notice.
+        short = floor.weights @ np.where(crumbs, equipment.smallest, sizes) < floor.lower
+        crumbs &= ~(floor.weights[short] > 0).any(axis=0)
     return crumbs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.design import ENERGY, POWER, PV, SIZES, WIND, Design
+from hrps_pyomo.problem.design import ENERGY, ORDER_UNITS, POWER, PV, SIZES, WIND, Design
 from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICES, Equipment, sizes_of
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.scenario import Scenario
@@ -15,7 +15,10 @@ from hrps_pyomo.scenario import Scenario
 def with_design(scenario: Scenario, problem: Problem, design: Design) -> Problem:
     """The problem with these sizes held. It warns where the scenario could not have chosen them."""
     equipment = problem.equipment
-    sizes = _sizes(equipment, design)
+    require_design(design)
+    sizes = read_sizes(equipment, design)
+    if not (np.isfinite(sizes) & (sizes >= 0)).all():
+        raise InputError(f"design must hold finite sizes from 0 up, not {design}.")
     for size, name in enumerate(SIZES):
         table = list(DEVICES)[DEVICE_OF[size]]
         if sizes[size] > 0 and getattr(scenario, table) is None:
@@ -44,9 +47,8 @@ def require_design(design: object) -> None:
         raise InputError(f"design must be a Design, such as result.design, not {type(design).__name__}.")
 
 
-def _sizes(equipment: Equipment, design: Design) -> Array:
-    """A size left at zero may be given in the unit that one orders."""
-    require_design(design)
+def read_sizes(equipment: Equipment, design: Design) -> Array:
+    """The sizes of a design, or NaN. A size left at zero may be given in the unit that one orders."""
     try:
         sizes = sizes_of(design)
         for size, name in ((PV, "pv_kwp"), (WIND, "wind_kw")):
@@ -61,8 +63,6 @@ def _sizes(equipment: Equipment, design: Design) -> Array:
         raise
     except (TypeError, ValueError):
         sizes = np.full(len(SIZES), np.nan)
-    if not (np.isfinite(sizes) & (sizes >= 0)).all():
-        raise InputError(f"design must hold finite sizes from 0 up, not {design}.")
     return sizes
 
 
@@ -81,10 +81,17 @@ def _departures(problem: Problem, design: Design, sizes: Array) -> list[str]:
         notes.append(
             f"The design is priced as given, though this scenario could not choose it: {'; '.join(faults)}."
         )
-    here = equipment.design(sizes).to_dict()
-    for name in ("pv_kwp", "wind_kw"):
-        if (rated := getattr(design, name)) and not np.isclose(rated, here[name], rtol=1e-6):
-            notes.append(
-                f"The design's area makes {name} = {here[name]:,.6g} in this scenario, not {rated:,.6g}."
+    return notes + contradictions(equipment, design, sizes)
+
+
+def contradictions(equipment: Equipment, design: Design, sizes: Array) -> list[str]:
+    """A sentence for each rating or count of the design that disagrees with its sizes."""
+    here, found = equipment.design(sizes), []
+    for name in ORDER_UNITS:
+        stated, implied = getattr(design, name), getattr(here, name)
+        if None not in (stated, implied) and not np.isclose(stated, implied, rtol=1e-6, atol=1e-6):
+            size = {"storage_modules": "energy", "power_modules": "power"}.get(name, "area")
+            found.append(
+                f"The design's {size} makes {name} = {implied:,.6g} in this scenario, not {stated:,.6g}."
             )
-    return notes
+    return found

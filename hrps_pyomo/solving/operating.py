@@ -14,6 +14,7 @@ from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.results.operation import Operation, audited
+from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
 from hrps_pyomo.solving.preflight import find_feasible
 from hrps_pyomo.solving.subscribing import best_subscription
@@ -33,30 +34,30 @@ def all_operated(problem: Problem, sizes: Array, plans: Sequence[Plan]) -> list[
     )
 
 
-def best_plans(problem: Problem, sizes: Array, gap: Gap) -> list[Plan]:
+def best_plans(problem: Problem, sizes: Array, gap: Gap, budget: Budget | None = None) -> list[Plan]:
     """The best operation of these sizes in every case; CheckFailure if one cannot keep its limits."""
     held, plans = problem.held_at(sizes), []
     for case in held.cases:
         try:
-            plans.append(_best_plan(held, case, gap))
+            plans.append(_best_plan(held, case, gap, budget))
         except InfeasibleError as error:
             raise CheckFailure(f"its design cannot be run. {error}".rstrip(".")) from None
     return plans
 
 
-def baselines(problem: Problem) -> list[Operation | None]:
+def baselines(problem: Problem, budget: Budget | None = None) -> list[Operation | None]:
     """By case: nothing new, with the best contract for that; None where the limits cannot then be kept."""
     unbuilt = problem.with_nothing_built()
-    return [_baseline(unbuilt, case) for case in unbuilt.cases]
+    return [_baseline(unbuilt, case, budget) for case in unbuilt.cases]
 
 
-def _baseline(unbuilt: Problem, case: Case) -> Operation | None:
+def _baseline(unbuilt: Problem, case: Case, budget: Budget | None) -> Operation | None:
     sizes = unbuilt.equipment.existing
     if not sizes.any() and (case.load > case.tariff.limit_kw("import_kw") * (1 + 1e-12)).any():
         return None
     if sizes.any():
         with suppress(InfeasibleError):
-            return operated(unbuilt, case, sizes, _best_plan(unbuilt, case, Gap()))
+            return operated(unbuilt, case, sizes, _best_plan(unbuilt, case, Gap(), budget))
         return None
     braking, drawn, idle = np.maximum(-case.load, 0.0), np.maximum(case.load, 0.0), np.zeros(len(case.load))
     sold = np.minimum(braking, case.tariff.limit_kw("export_kw")) * (case.sell >= 0)
@@ -64,12 +65,16 @@ def _baseline(unbuilt: Problem, case: Case) -> Operation | None:
     return audited(unbuilt, case, sizes, Flows(braking - sold, idle, idle, idle, drawn, sold), subscribed)
 
 
-def _best_plan(held: Problem, case: Case, gap: Gap) -> Plan:
+def _best_plan(held: Problem, case: Case, gap: Gap, budget: Budget | None) -> Plan:
     """With the sizes held, each case is a problem of its own."""
     alone = held.only(case)
-    feasible = find_feasible(alone, None) if alone.has_limits and alone.equipment.largest.any() else None
+    feasible = (
+        find_feasible(alone, None, budget) if alone.has_limits and alone.equipment.largest.any() else None
+    )
     layout = Layout(alone, fastest_block(alone))
-    best = CuttingPlanes(layout, None, Settings(Gap(gap.absolute / len(held.cases), gap.relative))).run()
+    best = CuttingPlanes(
+        layout, None, Settings(Gap(gap.absolute / len(held.cases), gap.relative)), budget=budget
+    ).run()
     if best is not None:
         return layout.plans(best.point, best.accuracy)[0]
     # The sizes only just keep the limits. Any dispatch that keeps them will have to do.
@@ -77,6 +82,6 @@ def _best_plan(held: Problem, case: Case, gap: Gap) -> Plan:
         alone.without_prices(),
         case.without_prices(),
         held.equipment.largest,
-        (feasible or find_feasible(alone, None)).plans[0],
+        (feasible or find_feasible(alone, None, budget)).plans[0],
     )
     return case.plan_of(flows, (float(flows.import_kw.max()),) * len(case.tariff.subscribed))

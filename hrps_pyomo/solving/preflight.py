@@ -4,6 +4,7 @@ Both questions are small problems of the same kind, which the kernel answers wit
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solving.sufficing import is_plainly_feasible
 from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.strategies.benders.master import FAR
@@ -24,17 +26,20 @@ from hrps_pyomo.subsolvers.kernel import CaseKernel
 _SPOKEN = {"pv": "PV", "wind": "wind", "storage": "storage"}
 
 
-def require_an_optimum(problem: Problem, constraints: SizeRows | None) -> None:
+def require_an_optimum(problem: Problem, constraints: SizeRows | None, budget: Budget | None = None) -> None:
     """InfeasibleError or UnboundedError, whichever strategy is to run."""
     if constraints is not None or not is_plainly_feasible(problem):
-        find_feasible(problem, constraints, try_smallest=False)
-    require_bounded(problem, constraints)
+        find_feasible(problem, constraints, budget, try_smallest=False)
+    with suppress(BudgetSpent):  # the strategy is then stopped too, and claims no optimum
+        require_bounded(problem, constraints, budget)
 
 
-def find_feasible(problem: Problem, constraints: SizeRows | None, try_smallest: bool = True) -> Outcome:
+def find_feasible(
+    problem: Problem, constraints: SizeRows | None, budget: Budget | None = None, *, try_smallest: bool = True
+) -> Outcome:
     """Some design and plans within the limits, the smallest if it will do; else InfeasibleError."""
     layout = Layout(problem.without_prices(), "horizon")
-    search = CuttingPlanes(layout, constraints, Settings(Gap(0.0, 1e-6), raise_penalty=False))
+    search = CuttingPlanes(layout, constraints, Settings(Gap(0.0, 1e-6), raise_penalty=False), budget=budget)
     smallest = search.master.smallest
     if try_smallest:
         search.evaluate(smallest, None)
@@ -59,17 +64,18 @@ def find_feasible(problem: Problem, constraints: SizeRows | None, try_smallest: 
     )
 
 
-def require_bounded(problem: Problem, constraints: SizeRows | None) -> None:
+def require_bounded(problem: Problem, constraints: SizeRows | None, budget: Budget | None) -> None:
     """Raise UnboundedError if growing the uncapped sizes without end keeps lowering the cost."""
     uncapped = np.isinf(problem.equipment.largest)
-    growth = _profitable_growth(problem, constraints, uncapped)
+    growth = _profitable_growth(problem, constraints, uncapped, budget)
     if growth is None:
         return
     grown = [name for name, sizes in DEVICES.items() if growth[sizes].any()]
     alone = [
         name
         for name, sizes in DEVICES.items()
-        if _profitable_growth(problem, constraints, uncapped & np.isin(range(len(SIZES)), sizes)) is not None
+        if _profitable_growth(problem, constraints, uncapped & np.isin(range(len(SIZES)), sizes), budget)
+        is not None
     ]
     keys = [
         problem.equipment.measures[size].cap_key
@@ -84,7 +90,9 @@ def require_bounded(problem: Problem, constraints: SizeRows | None) -> None:
     )
 
 
-def _profitable_growth(problem: Problem, constraints: SizeRows | None, growing: Mask) -> Array | None:
+def _profitable_growth(
+    problem: Problem, constraints: SizeRows | None, growing: Mask, budget: Budget | None
+) -> Array | None:
     """Sizes that earn money on the site seen from very far: no load, and finite limits shrunk to zero."""
     if not growing.any():
         return None
@@ -108,7 +116,10 @@ def _profitable_growth(problem: Problem, constraints: SizeRows | None, growing: 
         return None
     profit = 1e-7 * far.cost_scale
     search = CuttingPlanes(
-        Layout(far, fastest_block(far)), constraints and constraints.from_afar(), Settings(Gap(profit, 0.1))
+        Layout(far, fastest_block(far)),
+        constraints and constraints.from_afar(),
+        Settings(Gap(profit, 0.1)),
+        budget=budget,
     )
     search.evaluate(search.master.smallest, None)
     best = search.run()

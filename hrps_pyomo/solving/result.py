@@ -45,6 +45,11 @@ class Result(Answer):
         )
         if number == 0:
             return self.dispatch
+        if not self.plans:
+            raise InputError(
+                "This result was saved under rules that have since been corrected, so only its first "
+                "dispatch is kept. Solve it again with hrps.solve(result.scenario, design=result.design)."
+            )
         case = problem.cases[number]
         flows = steadiest_flows(problem, case, sizes_of(self.design), self.plans[number])
         return self._dispatch(case, tidied(case, flows))

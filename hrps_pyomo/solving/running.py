@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -11,6 +11,8 @@ from typing import Any
 from hrps_pyomo.contracts import Outcome, Round, Strategy, Task
 from hrps_pyomo.errors import HrpsError, InputError, SolverError
 from hrps_pyomo.problem.design import SIZES, Design, Flows
+from hrps_pyomo.runtime.budget import BudgetSpent
+from hrps_pyomo.solving.given_design import contradictions, read_sizes
 
 
 def require_strategy(strategy: object) -> None:
@@ -37,11 +39,22 @@ def require_extensible(strategy: Strategy, extend: object) -> None:
 
 
 def run_strategy(strategy: Strategy, task: Task) -> Outcome | None:
-    with _naming_failures(strategy, task):
+    outcome, equipment = None, task.problem.equipment
+    with _naming_failures(strategy, task), suppress(BudgetSpent):
         outcome = strategy.run(task)
     if fault := _fault(outcome, task):
         raise SolverError(f"The strategy {strategy.name!r} returned {fault}.")
-    return outcome and replace(outcome, warnings=tuple(outcome.warnings))
+    task.rounds[:] = [
+        replace(each, design=equipment.design(read_sizes(equipment, each.design))) for each in task.rounds
+    ]
+    if outcome is None:
+        return None
+    sizes = read_sizes(equipment, outcome.design)
+    if clash := contradictions(equipment, outcome.design, sizes):
+        raise SolverError(
+            f"The strategy {strategy.name!r} returned a design that contradicts itself. {clash[0]}"
+        )
+    return replace(outcome, design=Design(*sizes.tolist()), warnings=tuple(outcome.warnings))
 
 
 @contextmanager

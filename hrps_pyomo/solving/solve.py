@@ -1,14 +1,15 @@
 """`solve`: check the problem, run a strategy, and have its answer checked and billed."""
 
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
 
 from hrps_pyomo.arguments import require_count
-from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strategy, Task
-from hrps_pyomo.errors import InputError
+from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strategy, Task, settings_of
+from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.kernel.loading import load_kernel
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.models.constraints import read_constraints
@@ -18,11 +19,10 @@ from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.results.assembly import result_fields
 from hrps_pyomo.results.frozen import frozen
 from hrps_pyomo.results.operation import Operation
-from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.runtime.files import json_ready
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.solving.appraising import KernelAppraiser
-from hrps_pyomo.solving.extended import any_design, baseline
+from hrps_pyomo.solving.extended import UNPROVEN, any_design, baseline
 from hrps_pyomo.solving.finishing import finished
 from hrps_pyomo.solving.given_design import with_design
 from hrps_pyomo.solving.operating import baselines
@@ -63,7 +63,7 @@ def solve(
     for future in scenario.future_scenarios:
         future.scenario.data  # noqa: B018  (reading series is not part of `seconds`, nor is loading the kernel)
     load_kernel()
-    with Budget(time_limit) as budget:
+    with Budget(time_limit) as budget, _answer_or_error(budget):
         problem = with_extension(build_problem(scenario), extend)
         rows = read_constraints(problem.equipment, constraints)
         if design is not None:
@@ -83,7 +83,7 @@ def solve(
             limits = {key: worth for key, worth in outcome.marginal_values.items() if key.startswith("grid.")}
             outcome = replace(outcome, marginal_values=limits)
         outcome = replace(outcome, warnings=(*outcome.warnings, *task.warnings))
-        outcome, operations = finished(problem, rows, outcome, strategy.gap, budget.remaining)
+        outcome, operations = finished(problem, rows, outcome, strategy.gap, budget)
         figures = result_fields(problem, outcome, operations, unbuilt, strategy.gap, task.rounds)
         reviewed = [text for review in task.reviews for text in review(figures["total_cost"])]
         figures["warnings"] = (*reviewed, *figures["warnings"])
@@ -91,7 +91,7 @@ def solve(
             **figures,
             scenario=scenario,
             strategy=strategy.name,
-            settings=frozen(json_ready(asdict(strategy))),
+            settings=frozen(settings_of(strategy)),
             constraints=() if rows is None else rows.texts,
             size_rows=rows,
             design_given=design is not None,
@@ -99,11 +99,28 @@ def solve(
         )
 
 
+@contextmanager
+def _answer_or_error(budget: Budget) -> Iterator[None]:
+    """Say so if time ran out in a search that no answer can do without."""
+    try:
+        yield
+    except BudgetSpent:
+        if budget.interrupted:
+            raise KeyboardInterrupt from None
+        raise SolverError(
+            "The time limit passed before any feasible design was found. Allow more time, or loosen the "
+            "constraints and the grid limits."
+        ) from None
+
+
 def _baselines(task: Task, rows: SizeRows | None, gap: Gap) -> list[Operation | None]:
     """Without an extension, the kernel first makes sure that there is an optimum."""
     if task.extension is None:
-        require_an_optimum(task.problem, rows)
-        return baselines(task.problem)
+        require_an_optimum(task.problem, rows, task.budget)
+        found = baselines(task.problem, task.budget)
+        if task.budget.spent and task.problem.equipment.existing.any():
+            task.warnings.append(UNPROVEN)
+        return found
     unbuilt, warnings = baseline(task.problem, task.budget, gap)
     task.warnings += warnings
     return [unbuilt]
@@ -115,7 +132,11 @@ def _stand_in(task: Task, rows: SizeRows | None) -> Outcome:
         "The strategy had found no feasible design yet, so this is one that merely meets the constraints."
     )
     bound = task.rounds[-1].lower_bound if task.rounds else None
-    design = any_design(task.problem, rows) if task.extension else find_feasible(task.problem, rows).design
+    design = (
+        any_design(task.problem, rows)
+        if task.extension
+        else find_feasible(task.problem, rows, task.budget).design
+    )
     return Outcome(design, lower_bound=bound, stopped_early=True, warnings=(warning,))
 
 

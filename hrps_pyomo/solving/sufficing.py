@@ -3,7 +3,8 @@
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.problem.design import POWER
+from hrps_pyomo.problem.design import ENERGY, POWER
+from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
 
 
@@ -37,3 +38,19 @@ def serves(case: Case, sizes: Array, dt: float) -> bool:
     gains = dt * inflow - (1 - store.keep) * ceiling  # it leaks no more than when it is full
     level = np.cumsum(np.tile(gains, 2))  # twice round the cycle holds every fall
     return bool(gains.sum() >= 0 and (np.maximum.accumulate(level) - level).max() <= ceiling - floor)
+
+
+def floor_rows(problem: Problem) -> SizeRows | None:
+    """The store has room for its floor, and the power to hold it against self-discharge, in every case."""
+    rooms, powers = set(), set()
+    for case in problem.cases:
+        store, (power, energy) = case.store, case.ageing[[POWER, ENERGY]]
+        if store.reserve:
+            rooms.add((0.0, 0.0, 0.0, (1 - store.min_soc) * energy, store.reserve))
+        if (store.min_soc or store.reserve) and store.keep < 1:
+            leak = (1 - store.keep) / (problem.horizon.dt * store.charge_efficiency)
+            powers.add((0.0, 0.0, power, -leak * store.min_soc * energy, leak * store.reserve))
+    if not (problem.equipment.has_storage and (rows := [*sorted(rooms), *sorted(powers)])):
+        return None
+    table = np.array(rows)
+    return SizeRows(table[:, :-1], table[:, -1], np.full(len(rows), np.inf), ("",) * len(rows))

@@ -1,4 +1,4 @@
-"""The quick proof of feasibility, against sums by hand and against the search that it spares."""
+"""The quick proof of feasibility, against sums by hand and against a plain solver on the full model."""
 
 from contextlib import suppress
 
@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.models import build_full_model
 from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.solvers import HighsModel
 from hrps_pyomo.solving.preflight import find_feasible
 from hrps_pyomo.solving.sufficing import is_plainly_feasible, serves
 from tests.sites import random_study, series, site
@@ -36,6 +38,14 @@ def test_a_store_must_bridge_the_shortfall_and_fill_again(power, energy, store, 
     assert serves(case, np.array([0, 0, power, energy], dtype=float), 1.0) == served
 
 
+def solver_finds_a_design(problem):
+    model = build_full_model(problem.without_prices())
+    try:
+        return HighsModel(model).solve().optimal
+    except hrps.InfeasibleError:
+        return False
+
+
 def test_it_never_passes_a_site_that_has_no_design():
     verdicts = set()
     for seed in range(40):
@@ -45,5 +55,6 @@ def test_it_never_passes_a_site_that_has_no_design():
             problem, found = build_problem(scenario.replace({"grid.import_limit_kw": limit})), False
             with suppress(hrps.InfeasibleError):
                 found = bool(find_feasible(problem, None))
+            assert found == solver_finds_a_design(problem)
             verdicts.add((is_plainly_feasible(problem), found))
     assert verdicts - {(False, True)} == {(True, True), (False, False)}

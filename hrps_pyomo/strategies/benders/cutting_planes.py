@@ -1,13 +1,14 @@
 """The loop of Benders decomposition, as in the paper's Figure 7. `step` is one round."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Evaluation, Gap, Outcome, Subsolver
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
 from hrps_pyomo.problem.equipment import Equipment
-from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.strategies.benders.limits import Limits
 from hrps_pyomo.strategies.benders.master import Master, Proposal
 from hrps_pyomo.strategies.benders.outcomes import master_values, outcome_of
@@ -17,6 +18,7 @@ from hrps_pyomo.strategies.benders.trials import Trial, Trials
 from hrps_pyomo.subsolvers.kernel import KernelSubsolver
 
 _PATIENCE = 60  # rounds without any progress, after which rounding is all that is left
+_LATE_ROUNDS = 20  # that may follow the time limit, since an answer needs a feasible design and a baseline
 _NEARLY = 1e-4  # of the cost's scale: the gap from which sizes must be whole
 
 
@@ -39,16 +41,22 @@ class CuttingPlanes:
         constraints: Constraints | None,
         settings: Settings,
         subsolver: Subsolver | None = None,
+        *,
+        budget: Budget | None = None,
     ) -> None:
         self.layout, self.settings = layout, settings
         self.subsolver = subsolver or KernelSubsolver(layout, layout.blocks)
-        self.master = Master(layout, constraints)
+        self.master = Master(layout, constraints, budget)
+        self.budget, self._late_rounds = budget, 0
         self.limits = Limits(self.master)
         self.point = self.master.towards(first_guess(layout))
         self.bound, self._leeway = -math.inf, 1.0
         self._search(layout.problem.equipment, layout.problem.equipment.in_any_amount(), None)
 
     def step(self, budget: Budget | None = None) -> Trial:
+        self._late_rounds += self.budget is not None and self.budget.spent
+        if self._late_rounds > _LATE_ROUNDS:
+            raise BudgetSpent
         trial = self.evaluate(self.point, budget)  # the blocks (24), and their cuts (34)
         previous, proposal = self.proposal, self.master.solve()  # the year (35)
         self.proposal = proposal
@@ -71,9 +79,13 @@ class CuttingPlanes:
         return self.closed or self._idle_rounds > _PATIENCE
 
     def run(self, budget: Budget | None = None) -> Trial | None:
-        """To the end. Returns the best trial."""
-        while not self.finished:
-            self.step(budget)
+        """To the end, or a few rounds past the search's own time limit. Returns the best trial."""
+        try:
+            while not self.finished:
+                self.step(budget)
+        except BudgetSpent:
+            if budget is not None or self.best is None:
+                raise
         return self.best
 
     def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Trial:
@@ -108,7 +120,9 @@ class CuttingPlanes:
     def outcome(self, stopped_early: bool = False) -> Outcome | None:
         if self.best is None:
             return None
-        worth = master_values(self.master, self.best.point) if self.closed else None
+        worth = None
+        with suppress(BudgetSpent):
+            worth = master_values(self.master, self.best.point) if self.closed else None
         return outcome_of(self.layout, self.best, self.lower_bound, stopped_early, worth)
 
     # The safeguards.
@@ -121,6 +135,7 @@ class CuttingPlanes:
         if kept is not None:
             self.trials.add(kept)
         self.proposal = None
+        self._late_rounds = 0
         self._stabiliser, self._idle_rounds = Stabiliser(self.master, self.settings.stabilise), 0
 
     def _raise_bound(self, proposal: Proposal) -> None:
@@ -133,8 +148,10 @@ class CuttingPlanes:
         if proposal.held_back.any() and (least := self.trials.least) is not None:
             near_edge = least.point[SIZE_COLUMNS] > self.master.box / 2
             settled = least.cost - proposal.objective <= self._allowed(proposal.objective)
-            self.master.widen(proposal.held_back & (near_edge | settled))
-            self._idle_rounds = 0
+            stalled = self._idle_rounds > _PATIENCE / 2
+            if (wider := proposal.held_back & (near_edge | settled | stalled)).any():
+                self.master.widen(wider)
+                self._idle_rounds = 0
 
     def _enforce_limits(self, trial: Trial, proposal: Proposal) -> None:
         if not (self.settings.raise_penalty and self.limits.is_too_cheap(trial, proposal)):

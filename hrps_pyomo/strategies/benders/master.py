@@ -11,14 +11,17 @@ from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.contracts import Constraints, Gap
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.models.builders import build_master_model
+from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE
+from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.highs import HighsModel, Rows
-from hrps_pyomo.strategies.benders.branching import Branch, Tree
+from hrps_pyomo.strategies.benders.branching import Branch, Tree, require_whole_solutions
 from hrps_pyomo.strategies.benders.region import Region
 
 FAR = 1e6  # times a typical size: no site is that large
+_MANY_CUTS = 5000  # from which one solve takes long enough to be worth interrupting
 _CAUSES = {
     "user_constraints": "The constraints contradict each other or the bounds on the sizes: loosen one.",
     "storage_hours": "Check storage.min_hours and storage.max_hours against the store's bounds and modules.",
@@ -39,8 +42,11 @@ class Proposal(NamedTuple):
 class Master:
     """The sizes stay in a box that grows on demand, because early cuts alone leave them unbounded."""
 
-    def __init__(self, layout: Layout, constraints: Constraints | None) -> None:
+    def __init__(self, layout: Layout, constraints: Constraints | None, budget: Budget | None = None) -> None:
         self.layout, self.problem, self.gap = layout, layout.problem, Gap()
+        self.budget, equipment = budget, self.problem.equipment
+        constraints = read_constraints(equipment, constraints)
+        require_whole_solutions(equipment, equipment.hours, constraints)
         model = build_master_model(self.problem, block=layout.block, constraints=constraints)
         if (links := model.component("pays_fixed_cost")) is not None:
             links.deactivate()  # the tree holds what is not built at zero, with or without a cap
@@ -86,7 +92,7 @@ class Master:
 
     def solve(self, relax: Callable[[Branch], Proposal | None] | None = None) -> Proposal:
         """The optimum over the cuts so far, in whole units; InfeasibleError if there is no design."""
-        proposal = self._tree.lowest(relax or self.relax)
+        proposal = self._tree.lowest(relax or self.relax, self.budget)
         return proposal._replace(point=self.region.tidy(proposal.point))
 
     def relax(self, branch: Branch) -> Proposal | None:
@@ -136,7 +142,8 @@ class Master:
                 self.solver.set_bounds(self._builds, paid, paid)
             self._bounds_set = bounds
         with suppress(InfeasibleError):
-            solution = self.solver.run(None)
+            is_large = len(self._made_at) * len(self.block_columns) > _MANY_CUTS
+            solution = self.solver.run(self.budget if is_large else None)
             point, reduced_costs = solution.at(self.columns)
             # Beyond the box, the cost falls no faster than it does at its edge.
             slope, boxed = np.minimum(reduced_costs[SIZE_COLUMNS], 0.0), upper < branch.upper
@@ -171,7 +178,9 @@ class Master:
                 Tree(equipment, NEGLIGIBLE * self.problem.typical_sizes),
                 self.region.upper[SIZE_COLUMNS],
             )
-            return self.region.tidy(tree.lowest(lambda branch: self._solve_in(branch, caps)).point)
+            return self.region.tidy(
+                tree.lowest(lambda branch: self._solve_in(branch, caps), self.budget).point
+            )
         finally:
             self.solver.set_bounds(self.block_columns, -free, free)
             self.solver.set_costs(sizes, self.solver.form.cost[sizes])

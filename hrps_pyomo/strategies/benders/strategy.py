@@ -46,7 +46,8 @@ class Benders(Strategy):
         block = self.block or (fastest_block(task.problem) if self.subsolver == "kernel" else "day")
         layout = Layout(task.problem, block)
         with open_subsolver(self.subsolver, layout, task) as subsolver:
-            search = CuttingPlanes(layout, task.constraints, Settings(self.gap, self.stabilise), subsolver)
+            settings = Settings(self.gap, self.stabilise)
+            search = CuttingPlanes(layout, task.constraints, settings, subsolver, budget=task.budget)
             for _ in range(self.max_rounds):
                 try:
                     if task.extension and not task.rounds:

@@ -27,7 +27,7 @@ class OuterProblem:
         problem = layout.problem
         self.layout, self.subsolver, self.budget = layout, subsolver, task.budget
         self.constraints = task.constraints
-        self.master = master = Master(layout, task.constraints)
+        self.master = master = Master(layout, task.constraints, task.budget)
         self.region, self.costs = master.region, master.solver.form.cost[master.columns]
         self.levels, store = layout.level_columns, problem.cases[0].store
         self.min_soc, self.reserve = store.min_soc, store.reserve

@@ -31,7 +31,7 @@ class Sampler:
         self.moving = outer.region.lower < outer.region.upper
         self.moving[[POWER, ENERGY]] = layout.problem.equipment.has_storage
         self.colours = colours(outer.touches, np.flatnonzero(self.moving))
-        self.programme = Master(layout, outer.constraints)
+        self.programme = Master(layout, outer.constraints, outer.budget)
 
     def steps(self) -> Iterator[float]:
         """Try one step after another, yielding the least cost that the gradients leave possible nearby."""

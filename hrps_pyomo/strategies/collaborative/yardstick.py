@@ -18,7 +18,9 @@ class Yardstick:
         problem, half = task.problem, task.budget.remaining / 2
         self.rounding = _ROUNDING * problem.cost_scale
         gap = Gap(self.rounding / 10, _WORTH_A_WARNING / 100)
-        search = CuttingPlanes(Layout(problem, fastest_block(problem)), task.constraints, Settings(gap))
+        search = CuttingPlanes(
+            Layout(problem, fastest_block(problem)), task.constraints, Settings(gap), budget=task.budget
+        )
         while not (search.finished or task.budget.spent or task.budget.remaining < half):
             search.step()
         self.bound = search.lower_bound
