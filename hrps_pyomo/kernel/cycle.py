@@ -6,11 +6,10 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.dispatcher import Dispatcher
-from hrps_pyomo.kernel.recovery import NOTES, note_options, pick_idlest
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.ties import lowest_peak
-from hrps_pyomo.kernel.turns import reordered, turns
-from hrps_pyomo.kernel.values import Spans
+from hrps_pyomo.kernel.dynamic_programme import Spans
+from hrps_pyomo.kernel.recovery import NOTES, lowest_peak, note_options, pick_idlest
+from hrps_pyomo.kernel.regeneration import reordered, turns
+from hrps_pyomo.kernel.stage_cost import Given, Site
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.kernel.ceilings import CeilingTable
+from hrps_pyomo.kernel.duality import Rents, split_prices
+from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
 from hrps_pyomo.kernel.heap import COLUMNS
 from hrps_pyomo.kernel.knots import Knots
 from hrps_pyomo.kernel.recovery import NOTES, note_options, pick_idlest
-from hrps_pyomo.kernel.rents import Rents, split_prices
-from hrps_pyomo.kernel.runs import is_published
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.turns import halves, splice
-from hrps_pyomo.kernel.values import Scratch, Spans, find_values
+from hrps_pyomo.kernel.regeneration import halves, splice
+from hrps_pyomo.kernel.stage_cost import Given, Site, is_published
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 from hrps_pyomo.runtime.threads import in_threads

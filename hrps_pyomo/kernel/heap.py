@@ -4,7 +4,7 @@ Each pair of rows holds the lowest and the highest price of all the pairs below 
 """
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiling import inner, unsigned
+from hrps_pyomo.kernel.compiler import inner, unsigned
 
 PRICE, COLUMNS = 0, 4
 CHEAPEST, DEAREST = range(2)

@@ -7,10 +7,9 @@ empty where it falls. Forwards, find the levels that such steps can reach; backw
 import math
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiling import entry, inner
-from hrps_pyomo.kernel.offer import energy_below, storage_offer
-from hrps_pyomo.kernel.supply import Given, Site, step_at, supply_curve
-from hrps_pyomo.kernel.values import Scratch, Spans, clip
+from hrps_pyomo.kernel.compiler import entry, inner
+from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, clip
+from hrps_pyomo.kernel.stage_cost import Given, Site, energy_below, step_at, storage_offer, supply_curve
 from hrps_pyomo.problem.design import Flows
 
 # A step may add from LEAST to MOST kWh to the store. TURN is +1 if λ rises after it, −1 if it falls.
@@ -114,3 +113,50 @@ def pick_idlest(site: Site, given: Given, spans: Spans, all_notes: Array, cap: f
             flows.charge_kw[t], flows.discharge_kw[t], flows.spilled_kw[t] = charge, discharge, spilled
             flows.import_kw[t], flows.export_kw[t] = max(0.0, net_import), max(0.0, -net_import)
             flows.stored_kwh[t], level = level, before
+
+
+# Of all the cheapest dispatches, find the lowest peak.
+#
+# They are those that respond best to one λ. Between two turns of λ, where the store is full or empty, each
+# stretch is on its own, so the cap on imports rises only for a stretch that cannot keep to it.
+
+_HALVINGS = 44
+
+
+@inner
+def _missed(site: Site, given: Given, notes: Array, start: float, end: float, cap: float) -> float:
+    """By how many kWh the stretch misses its levels. If `start` is NaN, it is a cycle from the best level."""
+    last = len(notes) - 1
+    if math.isnan(start):
+        reach(site, given, notes, given.energy, cap)
+        start = end = notes[last, HIGHEST]
+    missed = reach(site, given, notes, start, cap)
+    return missed + max(0.0, end - notes[last, HIGHEST], notes[last, LOWEST] - end)
+
+
+@entry
+def lowest_peak(site: Site, given: Given, notes: Array, level: float) -> tuple[float, float, float]:
+    """For a cycle from `level`, or from any if it is NaN: the cap, the level, and the kWh that λ misses."""
+    cap = top = 0.0
+    for row in range(len(notes)):
+        cap = max(cap, step_flows(site, given, notes, row, notes[row, LEAST] / site.dt)[3])
+        top = max(top, notes[row, NET] + given.power)
+    first, start, missed = 0, level, 0.0
+    for row in range(len(notes)):
+        if notes[row, TURN] == 0 and row + 1 < len(notes):
+            continue
+        end = level if row + 1 == len(notes) else given.energy if notes[row, TURN] > 0 else given.floor
+        stretch = notes[first : row + 1]
+        rounding = _missed(site, given, stretch, start, end, math.inf)
+        allowed = rounding + 1e-12 * (given.energy + site.dt * cap)
+        if _missed(site, given, stretch, start, end, cap) > allowed:
+            low, cap = cap, max(cap, top)
+            for _ in range(_HALVINGS):
+                middle = (low + cap) / 2
+                fits = _missed(site, given, stretch, start, end, middle) <= allowed
+                low, cap = (low, middle) if fits else (middle, cap)
+        first, start, missed = row + 1, end, missed + rounding
+    if math.isnan(level):
+        reach(site, given, notes, given.energy, cap)
+        level = notes[len(notes) - 1, HIGHEST]
+    return cap, level, missed

@@ -10,7 +10,7 @@ from typing import Any
 from hrps_pyomo.arguments import require_count
 from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strategy, Task, settings_of
 from hrps_pyomo.errors import InputError, SolverError
-from hrps_pyomo.kernel.loading import load_kernel
+from hrps_pyomo.kernel.loader import load_kernel
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.problem.building import build_problem

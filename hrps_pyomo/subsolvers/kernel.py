@@ -10,11 +10,10 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY, Dispatcher
-from hrps_pyomo.kernel.duality import CutFormula
-from hrps_pyomo.kernel.rents import HIGHEST
-from hrps_pyomo.kernel.supply import Given
-from hrps_pyomo.kernel.turns import reordered, stretches_with
-from hrps_pyomo.kernel.values import Spans
+from hrps_pyomo.kernel.duality import HIGHEST, CutFormula
+from hrps_pyomo.kernel.dynamic_programme import Spans
+from hrps_pyomo.kernel.regeneration import reordered, stretches_with
+from hrps_pyomo.kernel.stage_cost import Given
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.runtime.budget import Budget

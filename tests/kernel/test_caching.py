@@ -4,7 +4,7 @@ import shutil
 import pytest
 from numba.core import caching, config
 
-from hrps_pyomo.kernel.compiling import entry
+from hrps_pyomo.kernel.compiler import entry
 
 
 @pytest.fixture(autouse=True)

@@ -2,8 +2,8 @@ import multiprocessing
 
 import pytest
 
-from hrps_pyomo.kernel import loading
-from hrps_pyomo.runtime.workers import starting
+from hrps_pyomo.kernel import loader as loading
+from hrps_pyomo.runtime.workers import process as starting
 
 
 @pytest.mark.parametrize("threads", ["1", "2"])

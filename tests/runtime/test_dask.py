@@ -10,7 +10,8 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.runtime.workers import open_pool, pools
+from hrps_pyomo.runtime.workers import open_pool
+from hrps_pyomo.runtime.workers import pool as pools
 from tests.runtime.cluster import Cluster, wait_until
 from tests.studies.sweep.test_units_and_futures import POINTS, assert_same_as_solving_each, two_futures
 from tests.studies.two_prices import SITE, cost_at, two_prices, write_load

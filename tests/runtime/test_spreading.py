@@ -8,7 +8,7 @@ import hrps_pyomo as hrps
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.runtime.workers.calls import Resident
+from hrps_pyomo.runtime.workers.pool import Resident
 from hrps_pyomo.strategies.benders.master import Master
 from hrps_pyomo.strategies.benders.region import first_guess
 from hrps_pyomo.subsolvers.choices import SUBSOLVERS

@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.threads import one_thread
-from hrps_pyomo.runtime.workers.calls import POLL_SECONDS, Resident, Tag, WorkerLost
+from hrps_pyomo.runtime.workers.pool import POLL_SECONDS, Resident, Tag, WorkerLost
 from hrps_pyomo.version import __version__
 
 _QUEUED = 3  # calls per worker: none waits for the next, and none is told to drop its copy of the resident

@@ -5,7 +5,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.runtime.workers.calls import POLL_SECONDS, Resident, Tag, WorkerLost
+from hrps_pyomo.runtime.workers.pool import POLL_SECONDS, Resident, Tag, WorkerLost
 from hrps_pyomo.runtime.workers.process import WorkerProcess
 
 _ATTEMPTS = 2  # a first death may have nothing to do with the call

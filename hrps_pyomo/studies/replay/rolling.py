@@ -15,8 +15,8 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.kernel.dispatcher import Dispatcher
+from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.recovery import NOTES
-from hrps_pyomo.kernel.values import Spans
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.studies.replay.compiled.aiming import Aims
 from hrps_pyomo.studies.replay.compiled.guarding import Guard

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.kernel.dispatcher import Dispatcher
-from hrps_pyomo.kernel.values import Spans
+from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.results.billing import WEAR, bill
 from hrps_pyomo.studies.replay.plant import Plant

@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from hrps_pyomo.kernel.compiling import Function, entry
+from hrps_pyomo.kernel.compiler import Function, entry
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiler import inner
 from hrps_pyomo.studies.replay.compiled import replay_entry
 
 CHARGE, DISCHARGE, STORED, SPILLED = range(4)  # the rows of a controller's orders

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Mask
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiler import inner
 from hrps_pyomo.studies.replay.compiled import replay_entry
 
 LOAD, PV_YIELD, WIND_YIELD = range(3)  # the rows of the series

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiler import inner
 from hrps_pyomo.studies.replay.compiled.aiming import LIMIT, PEAK, SPARE
 from hrps_pyomo.studies.replay.compiled.battery import (
     Battery,

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiling import inner
+from hrps_pyomo.kernel.compiler import inner
+from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
 from hrps_pyomo.kernel.recovery import note_options, pick_idlest
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.values import Scratch, Spans, find_values
+from hrps_pyomo.kernel.stage_cost import Given, Site
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.studies.replay.compiled.battery import Battery
 

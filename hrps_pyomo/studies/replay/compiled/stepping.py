@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.ceilings import EXPORT, TOP
-from hrps_pyomo.kernel.compiling import inner
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.values import Scratch
+from hrps_pyomo.kernel.compiler import inner
+from hrps_pyomo.kernel.dynamic_programme import Scratch
+from hrps_pyomo.kernel.stage_cost import Given, Site
 from hrps_pyomo.studies.replay.compiled import replay_entry
 from hrps_pyomo.studies.replay.compiled.aiming import (
     LIMIT,

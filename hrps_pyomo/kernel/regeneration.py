@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.recovery import TIE
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.values import Spans
+from hrps_pyomo.kernel.stage_cost import Given, Site
 
 _OVERLAP_DAYS = 3  # on each side of the middle
 

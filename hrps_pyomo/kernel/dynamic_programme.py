@@ -8,12 +8,11 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.kernel import runs
-from hrps_pyomo.kernel import stack as stacks
-from hrps_pyomo.kernel.compiling import entry, inner
+from hrps_pyomo.kernel import stage_cost as runs
+from hrps_pyomo.kernel import value_function as stacks
+from hrps_pyomo.kernel.compiler import entry, inner
 from hrps_pyomo.kernel.heap import CHEAPEST, DEAREST
-from hrps_pyomo.kernel.offer import push, storage_offer
-from hrps_pyomo.kernel.supply import Given, Site, idle_price, step_at, supply_curve
+from hrps_pyomo.kernel.stage_cost import Given, Site, idle_price, push, step_at, storage_offer, supply_curve
 
 
 class Spans(NamedTuple):

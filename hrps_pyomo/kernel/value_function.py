@@ -13,9 +13,9 @@ import math
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel import heap as heaps
-from hrps_pyomo.kernel.compiling import inner, unsigned
+from hrps_pyomo.kernel.compiler import inner, unsigned
 from hrps_pyomo.kernel.heap import CHEAPEST, PRICE, Entry, read, write
-from hrps_pyomo.kernel.offer import ENERGY, FIRST, LAST
+from hrps_pyomo.kernel.stage_cost import ENERGY, FIRST, LAST
 
 _DEAREST = 1e24  # the price of energy that has all but leaked away would otherwise overflow
 _AT_EACH_END = 8  # entries that stay out of the heap

@@ -8,13 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from hrps_pyomo.kernel.compiling import awaits_caching
-from hrps_pyomo.kernel.duality import sum_terms
-from hrps_pyomo.kernel.recovery import note_options, pick_idlest
-from hrps_pyomo.kernel.rents import Rents, split_prices
-from hrps_pyomo.kernel.supply import Given, Site
-from hrps_pyomo.kernel.ties import lowest_peak
-from hrps_pyomo.kernel.values import Scratch, Spans, find_values
+from hrps_pyomo.kernel.compiler import awaits_caching
+from hrps_pyomo.kernel.duality import Rents, split_prices, sum_terms
+from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
+from hrps_pyomo.kernel.recovery import lowest_peak, note_options, pick_idlest
+from hrps_pyomo.kernel.stage_cost import Given, Site
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import Store
 from hrps_pyomo.runtime.threads import thread_count
@@ -54,7 +52,7 @@ def _the_rest_alongside() -> Iterator[None]:
     """Numba compiles on one core, so a second process fills half of an empty cache."""
     helper = None
     if awaits_caching(pick_idlest) and thread_count() > 1 and not multiprocessing.current_process().daemon:
-        from hrps_pyomo.runtime.workers.starting import start_worker
+        from hrps_pyomo.runtime.workers.process import start_worker
 
         with suppress(OSError):
             helper = start_worker(_load_the_rest)
