@@ -29,7 +29,10 @@ def inspect(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx, Parquet, weather or US tariff file.")
     ],
-    column: Annotated[str | None, _text("NAME", "The values' heading, or their column's number.")] = None,
+    column: Annotated[
+        list[str] | None,
+        _text("NAME", "The values' heading, or their column's number. Repeat it to add columns up."),
+    ] = None,
     unit: Annotated[str | None, _text("UNIT", "Such as kW, kWh, W/m2, m/s or EUR/MWh.")] = None,
     timezone: Annotated[str | None, _text("ZONE", "The clock of stamps that carry no offset.")] = None,
     stamps: Annotated[
@@ -69,7 +72,7 @@ def inspect(
     try:
         spec = FileSeries(
             file=file,
-            column=column,
+            column=(tuple(column) if column[1:] else column[0]) if column else None,
             unit=unit,
             timezone=timezone,
             stamps=stamps,
@@ -157,7 +160,9 @@ def _row(series: dict[str, Any]) -> list[str]:
         for key in ("mean", "min", "max")
     )
     return [
-        str(series["column"] or "all"),
+        " + ".join(map(str, column))
+        if isinstance(column := series["column"], tuple)
+        else str(column or "all"),
         unit,
         f"{series['count']:,}",
         f"{series['gap_count']:,}",

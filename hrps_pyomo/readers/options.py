@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from hrps_pyomo.readers.clock import zone
 
 Number: TypeAlias = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+ColumnName: TypeAlias = str | Annotated[int, Field(strict=True, ge=1)]
 FILLS = ("interpolate", "previous", "previous_week", "zero")
 _APPLIED_AFTER_READING = frozenset({"scale", "add", "min", "max", "fill", "align"})
 
@@ -20,8 +21,8 @@ class FileSeries(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     file: Path
-    column: str | Annotated[int, Field(strict=True, ge=1)] | None = None
-    """A heading, or a position counted from 1. Needless where only one column holds numbers."""
+    column: ColumnName | tuple[ColumnName, ...] | None = None
+    """A heading, a position counted from 1, or a list of those to add up. Needless for the only column."""
     unit: str | None = None
     scale: Number = 1.0
     add: Number = 0.0
@@ -39,6 +40,13 @@ class FileSeries(BaseModel):
     encoding: str | None = None
     missing: Number | str | None = None
     """What the file writes in place of a missing value."""
+
+    @field_validator("column")
+    @classmethod
+    def _some_column(cls, column: Any) -> Any:
+        if column == ():
+            raise ValueError("an empty list names no column; name one, or leave the key out")
+        return column
 
     @field_validator("timezone")
     @classmethod

@@ -45,6 +45,12 @@ PUBLISHERS = (
         stamps="end",
     ),
     Publisher(
+        "CAISO, prices",
+        ("intervalstarttime gmt", "node id|lmp type"),
+        "Downloads of the OASIS report PRC_LMP, whose column MW holds the price",
+        units={"mw": "USD/MWh"},
+    ),
+    Publisher(
         "DWD, hourly sunlight",
         ("mess datum(?! woz)", "mess datum woz"),
         "The wetterdienst manual: MESS_DATUM is the UTC of a whole hour of true solar time. "
@@ -102,6 +108,7 @@ PUBLISHERS = (
         "its EPW files hold the hours of its CSV files, whatever zone their header names",
         clock="UTC",
     ),
+    Publisher("PVWatts", ("pv ?watts",), "The title of its hourly downloads"),
     Publisher("NREL, TMY3", ("^tmy 3",), "The TMY3 files that come with pvlib", missing=-9900),
 )
 _UNKNOWN = Publisher("", (), "")

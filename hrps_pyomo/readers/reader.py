@@ -24,8 +24,15 @@ from hrps_pyomo.readers.values.choosing import (
 from hrps_pyomo.readers.values.declared import declared_unit
 from hrps_pyomo.readers.values.doubts import doubts_about_blocks, doubts_about_heading, doubts_about_values
 from hrps_pyomo.readers.values.markers import declared_markers
-from hrps_pyomo.readers.values.meanings import is_on_plane
-from hrps_pyomo.readers.values.settling import declared_factor, per_installed_kw, settle_unit, stated_unit
+from hrps_pyomo.readers.values.meanings import height_of, is_on_plane
+from hrps_pyomo.readers.values.settling import (
+    declared_factor,
+    declared_losses,
+    is_misnamed,
+    per_installed_kw,
+    settle_unit,
+    stated_unit,
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Reading:
     timing: Timing
     decimal: str
     publisher: Publisher
+    per_day: bool
 
 
 def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
@@ -47,7 +55,9 @@ def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
     layout = find_layout(table, spec.time_column)
     if layout.date and layout.rival and spec.column is not None and spec.time_column is None:
         # Tables side by side: each series has its own stamps, under the same heading, on its left.
-        left = table.columns[: table.find(spec.column).position]
+        left = table.columns[
+            : table.find(spec.column[0] if isinstance(spec.column, tuple) else spec.column).position
+        ]
         if own := [each for each in left if each.name == layout.date.name and each in layout.unused]:
             return table, find_layout(table, own[-1].position)
     return table, layout
@@ -69,11 +79,15 @@ def read_file(
 
     alone = bool(layout.per_day) or len(without_labels(value_columns(table, layout, spec))) < 2
     declared = declared_unit(table, columns, numbers.units, alone)
+    overruled = []
+    if declared and given and spec.column is not None and is_misnamed(declared, given, column):
+        overruled = [f'{declared.place} says {declared.unit.name}, but it is read with unit = "{given.name}"']
+        declared = None
     written = settle_unit(given, declared, column, quantity, currency, usual_step(np.diff(timing.edges)))
     factor = declared_factor(table, column, declared, spec)
     unit, capacity = written or parse_unit(None, Quantity.POWER), 1.0
     if quantity is Quantity.OUTPUT:
-        unit, capacity = per_installed_kw(table, unit, declared)
+        unit, capacity = per_installed_kw(table, unit, declared, spec.scale)
 
     is_sun = unit.quantity in (Quantity.IRRADIANCE, Quantity.OUTPUT)
     is_sampled = (is_sun or unit.quantity is Quantity.SPEED) and not unit.per_interval
@@ -82,16 +96,19 @@ def read_file(
         timing.edges,
         timing.values * factor.value / capacity,
         unit,
-        source=spec.file.name if layout.per_day else f"{spec.file.name}, {column}",
+        source=spec.file.name if layout.per_day else f"{spec.file.name}, {' + '.join(map(str, columns))}",
         utc_offset=timing.utc_offset,
         taken_at=timing.taken_at,
         typical_year=timing.typical_year,
         on_plane=unit.quantity is Quantity.IRRADIANCE and is_on_plane(table, column),
         factor=factor.value,
+        publisher=publisher.name,
+        losses=declared_losses(table) if unit.quantity is Quantity.OUTPUT else None,
+        height_m=height_of(table, column) if unit.quantity is Quantity.SPEED else None,
     )
-    warnings = [*table.warnings, *numbers.warnings, *timing.warnings, *factor.warnings]
+    warnings = [*table.warnings, *numbers.warnings, *timing.warnings, *factor.warnings, *overruled]
     warnings += doubts_about_blocks(table)
-    warnings += doubts_about_heading(table, column, unit.quantity, spec)
+    warnings += doubts_about_heading(table, [column] if layout.per_day else columns, unit.quantity, spec)
     warnings += doubts_about_values(samples, spec, written is not None, timing.timezone or timezone)
     return Reading(
         replace(samples, warnings=tuple(warnings)),
@@ -101,6 +118,7 @@ def read_file(
         timing,
         numbers.decimal,
         publisher,
+        bool(layout.per_day),
     )
 
 
@@ -122,6 +140,14 @@ def _numbers(
             warnings.append(
                 f"{marker:g} is this file's mark of no value, and stands for {marked.sum():,} here"
             )
-    if np.isnan(numbers.values).all():
-        raise InputError(f"{columns[0]} holds no values; choose another column")
-    return replace(numbers, warnings=tuple(warnings))
+    empty = np.isnan(numbers.values).all(axis=0)
+    if empty.all() if layout.per_day else empty.any():
+        raise InputError(f"{columns[int(empty.argmax())]} holds no values; choose another column")
+    if layout.per_day or len(columns) == 1:
+        return replace(numbers, warnings=tuple(warnings))
+    declared = [declared_unit(table, [each], numbers.units, alone=False) for each in columns]
+    if len({each.unit for each in declared if each}) > 1:
+        raise InputError(
+            f"{' and '.join(map(str, columns))} are in different units; add up columns of one unit"
+        )
+    return replace(numbers, values=numbers.values.sum(axis=1, keepdims=True), warnings=tuple(warnings))

@@ -31,6 +31,11 @@ class Samples:
     """Whether the source says that its irradiance is on the panels' plane already."""
     factor: float = 1.0
     """What the file's numbers have been multiplied by, because it declares them to be tenths or the like."""
+    publisher: str = ""
+    losses: float | None = None
+    """The share of a plant's output that the source says is taken off already."""
+    height_m: float | None = None
+    """At which the source says that its wind was measured."""
 
     def __post_init__(self) -> None:
         self.edges.flags.writeable = self.values.flags.writeable = False

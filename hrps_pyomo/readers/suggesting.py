@@ -4,8 +4,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.cells.table import Column, Table, before_bracket
 from hrps_pyomo.readers.options import FileSeries
@@ -35,7 +33,10 @@ def likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_othe
         return Quantity.OUTPUT
     is_any_share = unit.name in ("%", "p.u.") and not is_output(table, column)
     insisted = spec.column is not None and spec.unit and not among_others
-    if not insisted and (is_no_series(column) or is_any_share or lookalike(table, column, unit.quantity)):
+    is_sum = len(reading.columns) > 1 and not reading.per_day
+    if not (insisted or is_sum) and (
+        is_no_series(column) or is_any_share or lookalike(table, column, unit.quantity)
+    ):
         return (
             f"by its name this is not what a scenario means by {_KEYS[unit.quantity]}; "
             "for a line all the same, give both --column and --unit"
@@ -43,17 +44,16 @@ def likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_othe
     return unit.quantity
 
 
-def completed(spec: FileSeries, table: Table, reading: Reading) -> FileSeries:
+def completed(spec: FileSeries, table: Table, reading: Reading, repairs: dict[str, str]) -> FileSeries:
     """With what was found written out, and what a scenario would stop to ask for."""
     timing = reading.timing
     found = {
         "file": _from_here(spec.file),
-        "column": short_name(table, reading.columns[0]) if len(reading.columns) == 1 else None,
+        "column": column_option(table, reading),
         "unit": reading.unit and reading.unit.name,
         "stamps": timing.stamps if timing.stamps in ("middle", "end") else None,
         "date_order": timing.date_order,
-        "fill": "interpolate" if np.isnan(reading.samples.values).any() else None,
-        "align": "calendar" if timing.typical_year else None,
+        **repairs,
     }
     return spec.model_copy(update={key: value for key, value in found.items() if value is not None})
 
@@ -62,6 +62,13 @@ def as_line(spec: FileSeries, quantity: Quantity, column: Column) -> str:
     key = "sell_price" if quantity is Quantity.PRICE and is_selling_price(column) else _KEYS[quantity]
     options = spec.model_dump(exclude_unset=True, exclude_none=True) | {"file": spec.file.as_posix()}
     return f"{key} = {{ {', '.join(f'{name} = {_toml(value)}' for name, value in options.items())} }}"
+
+
+def column_option(table: Table, reading: Reading) -> str | int | tuple[str | int, ...] | None:
+    if reading.per_day:
+        return None
+    names = tuple(short_name(table, each) for each in reading.columns)
+    return names if len(names) > 1 else names[0]
 
 
 def short_name(table: Table, column: Column) -> str | int:

@@ -9,9 +9,11 @@ from hrps_pyomo.series.calendars import Calendar
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.laying import Laid, lay_on_grid
 from hrps_pyomo.series.panels import Panels
+from hrps_pyomo.series.plausibility import STRONG_CURRENCIES
 from hrps_pyomo.series.specs import SeriesSpec, TimeOfUse
 
 __all__ = [
+    "STRONG_CURRENCIES",
     "Calendar",
     "FileSeries",
     "Laid",

@@ -3,11 +3,45 @@
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import DAY, counted, readings, show_duration, show_time, wall_clock
+from hrps_pyomo.readers.clock import (
+    DAY,
+    HOUR,
+    as_index,
+    counted,
+    readings,
+    show_duration,
+    show_time,
+    wall_clock,
+)
 from hrps_pyomo.readers.samples import runs, usual_step
 from hrps_pyomo.series.grid import TimeGrid
 
-FILL_REMEDY = 'set fill = "interpolate", "previous", "previous_week", "zero" or a number'
+# A straight line across a longer gap would wipe out the shape of the day.
+_LONGEST_INTERPOLATED = 6 * HOUR
+
+
+def gap_repairs(edges: np.ndarray, missing: np.ndarray) -> dict[str, str]:
+    """The options that suit these gaps, where any do."""
+    spans = edges[runs(missing)]
+    lengths = spans[:, 1] - spans[:, 0]
+    # Whatever the file's clock, the middle of its 29 February falls on that date in UTC.
+    middles = as_index(spans.sum(axis=1) // 2)
+    near = (middles.day_of_year == 60) & middles.is_leap_year
+    is_leap_day = near & (lengths == DAY)
+    repairs = {"align": "calendar"} if is_leap_day.any() else {}
+    longest = lengths[~is_leap_day].max(initial=0)
+    if 0 < longest <= _LONGEST_INTERPOLATED:
+        return repairs | {"fill": "interpolate"}
+    has_other_weeks = edges[-1] - edges[0] >= 14 * DAY + longest
+    return repairs | {"fill": "previous_week"} if longest and has_other_weeks else repairs
+
+
+def gap_remedy(edges: np.ndarray, missing: np.ndarray) -> str:
+    repairs = gap_repairs(edges, missing)
+    if "align" in repairs:
+        return 'the file leaves out 29 February; add align = "calendar", which repeats the 28th'
+    short = '"interpolate", "previous", ' if repairs.get("fill") == "interpolate" else ""
+    return f'complete the file, or set fill = {short}"previous_week", "zero" or a number'
 
 
 def describe_gaps(edges: np.ndarray, missing: np.ndarray, timezone: str) -> str:
@@ -20,7 +54,7 @@ def describe_gaps(edges: np.ndarray, missing: np.ndarray, timezone: str) -> str:
 
 
 def fill_gaps(
-    edges: np.ndarray, values: np.ndarray, grid: TimeGrid, fill: str | float | None, remedy: str
+    edges: np.ndarray, values: np.ndarray, grid: TimeGrid, fill: str | float | None, from_file: bool
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Edges and values with no NaN within the horizon, and a count of what was filled."""
     missing = np.isnan(values) & within(edges, grid)
@@ -28,6 +62,7 @@ def fill_gaps(
         return edges, values, []
     gaps = describe_gaps(edges, missing, grid.timezone)
     if fill is None:
+        remedy = gap_remedy(edges, missing) if from_file else "fill it first, as with Series.interpolate()"
         raise InputError(f"no values for {gaps}; {remedy}")
     if np.isnan(values).all():
         raise InputError("every value is missing, so there is nothing to fill the gaps from")
@@ -44,6 +79,8 @@ def fill_gaps(
     else:
         values[missing] = fill
     how = f'by fill = "{fill}"' if isinstance(fill, str) else "with the constant that fill gives"
+    if fill in ("interpolate", "previous") and np.diff(edges[runs(missing)]).max() >= DAY:
+        gaps += '; this flattens whole days, which fill = "previous_week" would not'
     return edges, values, [f"filled {counted(missing.sum(), 'missing value')} {how}: {gaps}"]
 
 

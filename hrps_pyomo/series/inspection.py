@@ -10,10 +10,10 @@ from hrps_pyomo.readers.clock import MINUTE, fixed_zone_name, show_time
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.reader import Reading, read_file, select_rows
 from hrps_pyomo.readers.samples import runs
-from hrps_pyomo.readers.suggesting import as_line, completed, likely_quantity, short_name
+from hrps_pyomo.readers.suggesting import as_line, column_option, completed, likely_quantity, short_name
 from hrps_pyomo.readers.units import Quantity
-from hrps_pyomo.readers.values.choosing import value_columns
-from hrps_pyomo.series.gaps import FILL_REMEDY
+from hrps_pyomo.readers.values.choosing import parts_of_sunlight, value_columns
+from hrps_pyomo.series.gaps import gap_remedy, gap_repairs
 from hrps_pyomo.series.plausibility import implausible_size, sun_off_midday
 
 _MOST_COLUMNS, _MOST_GAPS = 60, 100
@@ -93,6 +93,9 @@ def _each_described(
 ) -> tuple[list[dict[str, Any]], list[tuple[dict[str, Any], Curve]]]:
     """A column that cannot be read is listed with its fault, unless none can."""
     series, found = [], []
+    if parts := tuple(each.position for each in parts_of_sunlight(table, columns)):
+        found.append(_described(spec.model_copy(update={"column": parts}), table, site, True))
+        series.append(found[-1][0])
     for column in columns:
         try:
             found.append(_described(spec.model_copy(update={"column": column.position}), table, site, True))
@@ -113,7 +116,9 @@ def _described(
     warnings, unit = list(reading.samples.warnings), reading.unit
     if isinstance(quantity := likely_quantity(table, reading, spec, among_others), Quantity):
         # The figures shown are those that the line gives in a scenario.
-        pasted = completed(spec, table, reading)
+        repairs = gap_repairs(reading.samples.edges, np.isnan(reading.samples.values))
+        repairs |= {"align": "calendar"} if reading.samples.typical_year else {}
+        pasted = completed(spec, table, reading, repairs)
         reading = read_file(pasted, quantity, site or "UTC", "EUR")
         line = as_line(pasted, quantity, reading.columns[0])
     samples, timing = reading.samples, reading.timing
@@ -135,7 +140,7 @@ def _described(
             "the stamps name no zone: they are shown as UTC here, and a scenario reads them in its "
             "time.timezone; if theirs is another, give it with --timezone"
         )
-    column = short_name(table, reading.columns[0]) if len(reading.columns) == 1 else None
+    column = column_option(table, reading)
     entry = {
         "column": column,
         "unit": unit and unit.name,
@@ -167,12 +172,13 @@ def _described(
 
 def _advice(reading: Reading, converted: np.ndarray, clock: str) -> list[str]:
     """What a scenario would say of these values, and what it needs beside the line."""
-    unit, gaps = reading.samples.unit, np.isnan(converted)
+    unit, edges, gaps = reading.samples.unit, reading.samples.edges, np.isnan(converted)
     advice = implausible_size(converted[~gaps], unit.quantity, unit.currency or "")
     if unit.quantity is Quantity.IRRADIANCE and clock != "UTC":
-        advice += sun_off_midday(reading.samples.edges, converted, clock)
+        advice += sun_off_midday(edges, converted, clock)
     if gaps.any():
-        advice.append(f"the line fills gaps by interpolation; for another way, {FILL_REMEDY}")
+        repairs = " and ".join(f'{key} = "{value}"' for key, value in gap_repairs(edges, gaps).items())
+        advice.append(f"the line mends the gaps with {repairs}" if repairs else gap_remedy(edges, gaps))
     if unit.currency not in (None, "EUR"):
         code = "USD" if unit.currency == "$" else unit.currency
         advice.append(f'the scenario needs currency = "{code}", or the exchange rate as scale')

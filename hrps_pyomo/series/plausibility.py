@@ -6,7 +6,7 @@ from hrps_pyomo.readers.clock import DAY, HOUR, standard_offset
 from hrps_pyomo.readers.units import Quantity
 
 # Currencies in which a kWh costs well under one unit.
-_STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "NZD", "CAD", "SGD", "€", "$", "£")
+STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "NZD", "CAD", "SGD", "€", "$", "£")
 
 
 def implausible_size(values: np.ndarray, quantity: Quantity, currency: str) -> list[str]:
@@ -21,7 +21,7 @@ def implausible_size(values: np.ndarray, quantity: Quantity, currency: str) -> l
         found = (
             f"wind speed averages {mean:,.3g} m/s and peaks at {peak:,.4g}, which is more than any site has"
         )
-    elif quantity is Quantity.PRICE and currency.upper() in _STRONG_CURRENCIES and not 0.001 <= mean <= 3:
+    elif quantity is Quantity.PRICE and currency.upper() in STRONG_CURRENCIES and not 0.001 <= mean <= 3:
         found = f"the price averages {mean:,.4g} {currency} per kWh, where 0.02 to 0.50 is usual"
     elif quantity is Quantity.POWER and mean > 300_000:
         found = f"the load averages {mean / 1000:,.0f} MW, which is more than any substation draws"

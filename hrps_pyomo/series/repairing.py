@@ -10,7 +10,7 @@ from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity, Unit, same_currency
 from hrps_pyomo.series.aligning import aligned
-from hrps_pyomo.series.gaps import FILL_REMEDY, fill_gaps, within
+from hrps_pyomo.series.gaps import fill_gaps, within
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.resampling import Intervals
 
@@ -36,10 +36,7 @@ def from_samples(
         warnings += moved
     else:
         edges, values = _cover_horizon(samples, values, grid, options)
-    remedy = (
-        f"complete the file, or {FILL_REMEDY}" if options else "fill it first, as with Series.interpolate()"
-    )
-    edges, values, filled = fill_gaps(edges, values, grid, fill, remedy)
+    edges, values, filled = fill_gaps(edges, values, grid, fill, from_file=options is not None)
     warnings += filled
     if unit.quantity in _NOISE_FLOORS:
         values, zeroed = _without_negatives(edges, values, unit.quantity, grid)

@@ -17,7 +17,9 @@ EQUIPMENT = {
 
 
 def entries(shared):
-    return json.loads((shared / "faults/files/expected.json").read_text("utf-8"))
+    for folder in (shared / "faults/files", shared / "faults/next/files"):
+        for entry in json.loads((folder / "expected.json").read_text("utf-8")):
+            yield {**entry, "folder": folder}
 
 
 def laid(entry, source):
@@ -33,7 +35,7 @@ def laid(entry, source):
         table: {key: source, **EQUIPMENT.get(table, {})},
     }
     data = hrps.Scenario(time=time, currency=entry["scenario"].get("currency", "EUR"), **tables).data
-    return pd.Series(getattr(data, FIELDS[table]), data.grid.index)
+    return pd.Series(getattr(data, f"{table}_output" if key == "output" else FIELDS[table]), data.grid.index)
 
 
 def assert_right(values, right):
@@ -46,28 +48,32 @@ def assert_right(values, right):
 def test_each_file_is_read_or_refused_as_expected(shared, subtests):
     for entry in entries(shared):
         with subtests.test(entry["file"]):
-            source = {"file": shared / "faults/files" / entry["file"], **entry["options"]}
-            if "right" in entry:
-                assert_right(laid(entry, source), entry["right"])
-                continue
-            with pytest.raises(hrps.InputError) as refusal:
-                laid(entry, source)
-            assert all(word in str(refusal.value) for word in entry["refuse"].split(", "))
+            source = {"file": entry["folder"] / entry["file"], **entry["options"]}
+            try:
+                values = laid(entry, source)
+            except hrps.InputError as refusal:
+                assert "refuse" in entry, refusal
+                assert all(word in str(refusal) for word in entry["refuse"].split(", "))
+            else:
+                assert_right(values, entry["right"])
 
 
 def test_the_line_of_inspect_gives_the_same(shared, subtests, capsys, monkeypatch):
-    monkeypatch.chdir(shared / "faults/files")
     for entry in (each for each in entries(shared) if "right" in each):
         with subtests.test(entry["file"]):
+            monkeypatch.chdir(entry["folder"])
             flags = [
-                f"--{key}={value}" for key, value in entry["options"].items() if key not in ("fill", "align")
+                f"--{key.replace('_', '-')}={value}"
+                for key, value in entry["options"].items()
+                if key not in ("fill", "align")
             ]
             main(
                 ["inspect", entry["file"], *flags, "--site-timezone", entry["scenario"]["timezone"], "--json"]
             )
             series = json.loads(capsys.readouterr().out)["series"]
-            (found,) = [each for each in series if each.get("line")]
+            key = entry["series"].split(".")[1]
+            (found,) = [each for each in series if (each.get("line") or "").startswith(key)]
             assert found["unit"] == entry["right"].get("inspect_unit", found["unit"])
-            source = tomllib.loads(found["line"])[entry["series"].split(".")[1]]
+            source = tomllib.loads(found["line"])[key]
             assert source["file"] == entry["file"]
             assert_right(laid(entry, source), entry["right"])

@@ -14,7 +14,10 @@ _TIME_WORDS = re.compile(
     r"^(time|date|stamp|epoch|unix|zeit|datum|horodat|fecha)|^(ts|t|dt|utc|start|end|yy|year)$"
 )
 _UNIT_KEYS = re.compile(r"units?|unite|einheit|masseinheit|uom|unidad|unita|eenheid|unit(of)?measure(ment)?")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+# 31012024 or 01312024, with any time after it; but ten or thirteen digits count from 1970.
+YEAR_LAST = rf"(?:{_DAY}{_MONTH}|{_MONTH}{_DAY}){_YEAR}(?:\d{{4}}|\d{{6}})?(?:\D|$)"
+_COMPACT_DATE = re.compile(f"{_YEAR}{_MONTH}{_DAY}|{YEAR_LAST}")
 
 
 def is_date(cell: str) -> bool:

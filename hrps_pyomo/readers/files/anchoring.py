@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.kinds import NO_STAMPS, is_date, is_numeral, is_time
+from hrps_pyomo.readers.cells.kinds import NO_STAMPS, YEAR_LAST, is_date, is_numeral, is_time
 from hrps_pyomo.readers.cells.shapes import by_shape
 from hrps_pyomo.readers.cells.spellings import spelling_of
 from hrps_pyomo.readers.cells.table import spread
@@ -51,6 +51,7 @@ def data_rows(cells: Cells, anchor: int, kind: Kind) -> np.ndarray:
         is_data[rows] = bool((spelling := spelling_of(shape)) and spelling.date)
     # A meter's number has the shape of 2024013113, but seldom its century.
     numbered = pc.match_substring_regex(column, "^(?:[03-9]|1[0-8]|2[1-9])[0-9]{7}")
+    numbered = pc.and_not(numbered, pc.match_substring_regex(column, f"^{YEAR_LAST}"))
     return np.asarray(is_data & ~numbered.to_numpy(zero_copy_only=False))
 
 

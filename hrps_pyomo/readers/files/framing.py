@@ -30,6 +30,7 @@ from hrps_pyomo.readers.files.reshaping import (
     series_in_rows,
     with_dates_carried_down,
     with_halves_joined,
+    with_zeros_restored,
 )
 from hrps_pyomo.readers.times.periods import counts_periods
 
@@ -45,7 +46,7 @@ def frame(cells: Cells, format: str, separator: str | None) -> Table:
         cells, word = turned, "column"
     elif turned := series_in_rows(cells):
         cells, separator = turned, separator and ";"
-    cells = with_halves_joined(cells)
+    cells = with_zeros_restored(with_halves_joined(cells))
     anchor, kind = find_anchor(cells)
     cells = with_dates_carried_down(cells, anchor) if kind == "date" else cells
     is_data = data_rows(cells, anchor, kind)

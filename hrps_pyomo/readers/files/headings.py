@@ -1,13 +1,14 @@
 """The rows above the data: which are headings, and what the others say."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.cells.kinds import is_numeral, may_be_headings, names_time, names_unit
 from hrps_pyomo.readers.cells.zones import speaks_of_zone, zones_in
 from hrps_pyomo.readers.units import factor_in, find_unit
 
+_MARKER = re.compile(r"(?i)[^\w\s]+ ?(?:(?:begin|start|end|of|data|header|values)[\W_]*)+")
 _UNIT_ROW_CELL = re.compile(
     r"[(\[].*[)\]]|[%°-].{0,2}|deg.?[cf]?|h?pa|k?var?h?|ts|rn|(?:([dmyjtahs])\1+\W*)+", re.I
 )
@@ -18,11 +19,32 @@ def notes_and_headings(
 ) -> tuple[list[list[str]], list[list[str]]]:
     """The rows above the data, parted. The first row of headings holds the names."""
     rows = [row for row in above if not re.fullmatch(r"[-=+|:#_*~. ]*", "".join(row))]
-    rows = _without_totals(rows, anchor)
+    markers = _marker_rows(rows, len(used))
+    rows = _without_totals(rows[: len(rows) - len(markers)], anchor)
     first = len(rows) - _heading_rows(rows, anchor, used)
-    notes, headings = rows[:first], rows[first:]
+    notes, headings = rows[:first] + markers, rows[first:]
     units = [row for row in notes if headings and _gives_each_unit(row)]
     return [row for row in notes if row not in units], [*headings[:1], *units, *headings[1:]]
+
+
+def _marker_rows(rows: list[list[str]], width: int) -> list[list[str]]:
+    """Lines such as "<begin data>" that stand between the headings and the data."""
+
+    def is_marker(row: list[str]) -> bool:
+        cells = list(filter(None, row))
+        if not row[0] or any(map(find_unit, cells)) or names_unit(row[0]):
+            return False
+        is_short = len(cells) == 1 or 2 * len(cells) <= width
+        return bool(_MARKER.fullmatch(" ".join(cells))) or (is_short and not any(map(names_time, cells)))
+
+    count = len(list(takewhile(is_marker, rows[:-4:-1])))
+    # A row of units may lie between.
+    above = rows[: len(rows) - count][-2:]
+    has_headings = any(
+        may_be_headings(row) and any(map(names_time, row)) and sum(map(bool, row)) >= min(width, 3)
+        for row in above
+    )
+    return rows[len(rows) - count :] if has_headings else []
 
 
 def _without_totals(rows: list[list[str]], anchor: int) -> list[list[str]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from hrps_pyomo.readers.cells.kinds import is_date, is_numeral, is_time
+from hrps_pyomo.readers.cells.kinds import is_date, is_numeral, is_time, names_time
 from hrps_pyomo.readers.cells.shapes import by_shape
 from hrps_pyomo.readers.cells.table import spread
 from hrps_pyomo.readers.files.delimited import Cells, gather
@@ -43,6 +43,21 @@ def with_halves_joined(cells: Cells) -> Cells:
     return replace(cells, columns=columns)
 
 
+def with_zeros_restored(cells: Cells) -> Cells:
+    """A spreadsheet takes the date 01022024 for a number, and saves 1022024."""
+    columns = list(cells.columns)
+    for j, column in enumerate(columns[:5]):
+        sample = column.take(spread(len(column), 40)).to_pylist()
+        short = [cell for cell in sample if len(cell) == 7 and cell.isdecimal()]
+        if (
+            short
+            and all(is_date(f"0{cell}") for cell in short)
+            and any(map(names_time, column[:50].to_pylist()))
+        ):
+            columns[j] = pc.replace_substring_regex(column, r"^(\d{7})$", r"0\1")
+    return replace(cells, columns=columns)
+
+
 def with_dates_carried_down(cells: Cells, anchor: int) -> Cells:
     """Merged cells give the date on a day's first row only, and a time beside it on every row."""
     dates = cells.columns[anchor]
@@ -67,6 +82,7 @@ def series_in_rows(cells: Cells) -> Cells | None:
         return None
     turned: list[tuple[int, list[str]]] = []
     block: list[list[str]] = []
+    first_line = 0
     for line, row in zip(
         [*cells.lines.tolist(), 0], [*cells.rows(range(len(cells.lines))), ["-"]], strict=True
     ):
@@ -74,8 +90,8 @@ def series_in_rows(cells: Cells) -> Cells | None:
             block += [row] * any(row)
             continue
         if block:
-            turned += [(line - len(block), each) for each in _turned(block)]
-        block = [row] if _heads_periods(row) else []
+            turned += [(first_line, each) for each in _turned(block)]
+        block, first_line = [row] if _heads_periods(row) else [], line
         if line and not block:
             turned.append((line, row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)]))
     return gather(turned)

@@ -66,8 +66,13 @@ class _Fields:
             return value
 
         if spelling.date:
-            self.date[:, rows] = [number(part) for part in spelling.date]
-            self.dated[rows], self.order_free[rows] = True, not spelling.order_known
+            first, second, third = map(number, spelling.date)
+            # In 31012024, the century stands where 20240131 has its month.
+            year_last = np.isin(second, (19, 20)) & ("9" * 8 in shape)
+            self.date[:, rows] = np.where(
+                year_last, (first // 100, first % 100, second * 100 + third), (first, second, third)
+            )
+            self.dated[rows], self.order_free[rows] = True, year_last | (not spelling.order_known)
         hour, minute, second = number(spelling.hour), number(spelling.minute), number(spelling.second)
         if spelling.fraction:
             second += number((spelling.fraction[0], spelling.fraction[0] + 1)) >= 5

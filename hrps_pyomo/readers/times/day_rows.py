@@ -76,9 +76,10 @@ def _in_order(columns: list[Column]) -> list[Column]:
     numbers = {each: _number(each) for each in columns}
     ordered = sorted(columns, key=numbers.__getitem__)
     first = min(numbers[ordered[0]], 1)
-    if sorted(numbers.values()) != list(range(first, first + len(columns))) or not periods_in_a_day(
-        len(columns)
-    ):
+    # A file of the one day on which the clocks go forward lacks an hour's columns.
+    is_short_day = len(columns[0].cells) == 1 and len(columns) in (23, 46, 92)
+    in_turn = sorted(numbers.values()) == list(range(first, first + len(columns)))
+    if not in_turn or not (periods_in_a_day(len(columns)) or is_short_day):
         raise InputError(
             f"the {len(columns)} columns from {ordered[0].name!r} to {ordered[-1].name!r} "
             "are not the periods of a whole day; give one for each, such as 24, 48 or 96, numbered in turn"
@@ -103,6 +104,11 @@ def _largest_family(columns: list[Column], family: Callable[[str], str]) -> list
 def periods_in_a_day(columns: int) -> int | None:
     """The periods of an ordinary day, given columns for those or for a day of 25 hours."""
     return next((count for count in PERIODS_IN_A_DAY if columns in (count, count + count // 24)), None)
+
+
+def periods_up_to(count: int) -> int | None:
+    """The periods of an ordinary day, given how many the longest day has."""
+    return next((n for n in PERIODS_IN_A_DAY if n - n // 24 <= count <= n + n // 24), None)
 
 
 def heading_time(column: Column) -> str | None:

@@ -47,6 +47,13 @@ def from_periods(
     return stamps.take(kept), kept
 
 
+def counts_short_day(days: Stamps, periods: np.ndarray, timezone: str) -> bool:
+    """Whether a day of 23 hours is numbered straight through, where a clock would skip an hour."""
+    dates = np.unique(days.day)
+    seconds = readings((dates + 1) * DAY, timezone)[0] - readings(dates * DAY, timezone)[0]
+    return any(set(periods[days.day == day]) == set(range(23)) for day in dates[seconds < DAY])
+
+
 def _periods_of_each_day(
     dates: np.ndarray, last: np.ndarray, seconds: np.ndarray, most: int
 ) -> tuple[np.ndarray, list[str]]:

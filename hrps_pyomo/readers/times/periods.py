@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from hrps_pyomo.readers.cells.shapes import squeezed
 from hrps_pyomo.readers.cells.table import Column, before_bracket
-from hrps_pyomo.readers.times.day_rows import PERIODS_IN_A_DAY
+from hrps_pyomo.readers.times.day_rows import periods_up_to
 
 _PERIOD = re.compile(
     r"(settlement|trading|delivery|opr|start|end)?(hour|hr|hh|he|h|heure|stunde|hora|ora|uur|period[eo]?|sp|tp"
@@ -25,11 +25,6 @@ def names_period(column: Column) -> bool:
 def period_text(cells: pa.StringArray) -> pa.StringArray:
     """The number in "H01" or "HE 1", and in "3B" or "02X", which mark an hour that occurs twice."""
     return pc.replace_substring_regex(cells, r"(?i)^(?:[a-z]{1,6} ?)?([0-9]+)(?:[.,]0+)? ?[abx*]?$", r"\1")
-
-
-def periods_up_to(count: int) -> int | None:
-    """The periods of an ordinary day, given how many the longest day has."""
-    return next((n for n in PERIODS_IN_A_DAY if n - n // 24 <= count <= n + n // 24), None)
 
 
 def counts_periods(column: Column) -> bool:

@@ -12,10 +12,10 @@ from hrps_pyomo.readers.cells.table import Column, Table
 from hrps_pyomo.readers.cells.zones import MARKS, names_zone, offset_of_mark, zones_in_notes
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, standard_offset
 from hrps_pyomo.readers.times.dates import NO_DAY, Stamps, days_since_1970, read_stamps, unreadable
-from hrps_pyomo.readers.times.day_rows import heading_time, periods_in_a_day, with_doubled_hour
+from hrps_pyomo.readers.times.day_rows import heading_time, periods_up_to, with_doubled_hour
 from hrps_pyomo.readers.times.layouts import Layout
-from hrps_pyomo.readers.times.numbered import from_periods, without_spare_cells
-from hrps_pyomo.readers.times.periods import period_text, periods_up_to
+from hrps_pyomo.readers.times.numbered import counts_short_day, from_periods, without_spare_cells
+from hrps_pyomo.readers.times.periods import period_text
 
 # The year given to a typical year's dates; the one before it is a leap year.
 TYPICAL_YEAR = 2001
@@ -73,7 +73,7 @@ def divide_days(
         kept = without_spare_cells(stamps, again, values.ravel(), timezone)
         return stamps.take(kept), kept
     if not all(map(heading_time, layout.per_day)):
-        count = periods_in_a_day(width) or width
+        count = periods_up_to(width) or width
         return from_periods(
             stamps, np.tile(np.arange(width), rows), count, values.ravel(), timezone, across=True
         )
@@ -112,7 +112,7 @@ def _from_numbers(
             seconds = (numbers - from_one) * HOUR + minutes * MINUTE
         elif numbers.max() >= 1500 and (numbers % 100 < 60).all():
             seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
-        elif numbers.max() <= 23 + (numbers.min() == 0):
+        elif numbers.max() <= 23 + (numbers.min() == 0) and not counts_short_day(days, periods, timezone):
             seconds = numbers * HOUR
         elif count := periods_up_to(periods.max() + 1):
             return from_periods(days, periods, count, values, timezone)

@@ -12,7 +12,7 @@ from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.times.layouts import Layout
 from hrps_pyomo.readers.units import Quantity, unit_in_heading
 from hrps_pyomo.readers.values.declared import declared_unit
-from hrps_pyomo.readers.values.meanings import is_money, is_no_series, lookalike
+from hrps_pyomo.readers.values.meanings import is_money, is_no_series, is_on_plane, lookalike, part_of_light
 
 _NAMES_NO_VALUE = re.compile(
     r"\b(id|code|serial|number|mpan|mprn|prm|pdl|ean|lat|latitude|lon|longitude)\b|^(week|record)$"
@@ -47,15 +47,23 @@ def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Qua
             )
         return layout.per_day
     if spec.column is not None:
-        if (column := table.find(spec.column)) in layout.columns:
-            raise InputError(f"{column} tells the time; set column to one that holds values")
-        return [column]
+        named = [
+            table.find(name) for name in (spec.column if isinstance(spec.column, tuple) else [spec.column])
+        ]
+        for column in named:
+            if column in layout.columns:
+                raise InputError(f"{column} tells the time; set column to one that holds values")
+            if named.count(column) > 1:
+                raise InputError(f"{column} is listed twice; name it once, with scale = 2 to double it")
+        return named
     found = value_columns(table, layout, spec)
     if len(found) > 1 and quantity and quantity.is_weather:
         names = set(WEATHER_NAMES[quantity.name.lower()])
         found = [
             each for each in found if {squeezed(each.name), squeezed(before_bracket(each.name))} & names
         ] or found
+    if quantity is Quantity.IRRADIANCE and (parts := parts_of_sunlight(table, found)):
+        return parts
     found = _likeliest(table, found, quantity)
     if len(found) == 1:
         return found
@@ -64,6 +72,23 @@ def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Qua
     choices = listed([each.name for each in found]) if all(each.name for each in found) else None
     numbers = ", ".join(str(each.position) for each in found[:12])
     raise InputError(f"several columns hold numbers; set column to one of {choices or numbers}")
+
+
+def parts_of_sunlight(table: Table, columns: list[Column]) -> list[Column]:
+    """The beam, diffuse and reflected light on one plane, where no column holds their sum."""
+    parts: dict[str | None, list[Column]] = {}
+    for each in columns:
+        declared = declared_unit(table, [each], frozenset(), alone=False)
+        part = part_of_light(table, each)
+        is_light = declared and declared.unit.quantity is Quantity.IRRADIANCE
+        if part or (is_light and not lookalike(table, each, Quantity.IRRADIANCE)):
+            parts.setdefault(part, []).append(each)
+    if None in parts or len(parts.get("beam", ())) != 1 or len(parts.get("diffuse", ())) != 1:
+        return []
+    found, on_plane = parts["beam"] + parts["diffuse"], is_on_plane(table, parts["beam"][0])
+    # Level ground gets none of the light that it reflects.
+    found += parts.get("reflected", [])[:1] if on_plane else []
+    return found if all(is_on_plane(table, each) == on_plane for each in found) else []
 
 
 def _likeliest(table: Table, columns: list[Column], quantity: Quantity | None) -> list[Column]:

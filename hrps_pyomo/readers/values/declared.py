@@ -35,7 +35,7 @@ def declared_unit(
     if in_cells:
         return _only_unit(sorted(in_cells), "the cells")
     column = columns[0]
-    found = _in_heading(column) or _in_legend(table, column) or _of_publisher(table, column)
+    found = _of_publisher(table, column) or _in_heading(column) or _in_legend(table, column)
     if found is None and not is_no_series(column):
         # What the file says of its values at large does not hold for the costs or temperatures beside them.
         found = _in_another_column(table, columns, alone) or _in_notes(table, alone)

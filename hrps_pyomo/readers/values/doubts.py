@@ -8,7 +8,7 @@ from hrps_pyomo.readers.clock import counted, show_time
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity, names_other_power
-from hrps_pyomo.readers.values.meanings import lookalike
+from hrps_pyomo.readers.values.meanings import lookalike, part_of_light
 
 # In the model's units, with room for the edge of a cloud, a typhoon, and a cold bright day.
 _POSSIBLE = {
@@ -30,7 +30,20 @@ def doubts_about_blocks(table: Table) -> list[str]:
     ][:1]
 
 
-def doubts_about_heading(table: Table, column: Column, quantity: Quantity, spec: FileSeries) -> list[str]:
+def doubts_about_heading(
+    table: Table, columns: list[Column], quantity: Quantity, spec: FileSeries
+) -> list[str]:
+    column = columns[0]
+    if quantity is Quantity.IRRADIANCE and any(parts := [part_of_light(table, each) for each in columns]):
+        names = listed([each.name for each in columns])
+        if len(columns) == 1:
+            return [
+                f"{names} is only a part of the sunlight; set column to the global irradiance, or to a list "
+                "of the beam and diffuse light on one plane, which are added up"
+            ]
+        if "normal" in parts:
+            return [f"{names} are added up, but a beam measured facing the sun is on another plane"]
+        return [f"{names} are added up to give the whole sunlight"] if spec.column is None else []
     if names_other_power(column.heading):
         return ["the heading names apparent or reactive power, which is read as if it were active power"]
     if spec.column is None and quantity.is_weather and (word := lookalike(table, column, quantity)):

@@ -20,9 +20,18 @@ from hrps_pyomo.readers.units import (
     unit_in_heading,
 )
 from hrps_pyomo.readers.values.declared import Declared
+from hrps_pyomo.readers.values.meanings import is_money
 
-_CAPACITY = re.compile(
-    r'(?i)(?:nominal power[^:]*\(kWp\)|\bparams\b.*\bcapacity"*|capacity \(kWp\)):?[\s"]*(\d+(?:[.,]\d+)?)'
+_SIZE = (
+    r"(?:nominal|peak|rated|installed|nameplate) (?:\w+ )?(?:power|capacity)"
+    r"|(?:system|array|plant) (?:size|capacity)|\bcapacity"
+    r"|nennleistung|anlagenleistung|puissance (?:cr[êe]te|install[ée]e)"
+)
+_AMOUNT, _WATTS = r"(?P<amount>\d+(?:[.,]\d+)?)(?![\d.,]| \d)", r"(?P<unit>[kM]?W)[pc]?(?: ?dc)?"
+_CAPACITIES = (
+    rf"(?:{_SIZE})[^:\d\n]*?[(\[]{_WATTS}[)\]][:=\s]*{_AMOUNT}",
+    rf"(?:{_SIZE})[:=\s]+{_AMOUNT} ?{_WATTS}\b",
+    r'\bparams\b.*\bcapacity"*:?[\s"]*(?P<amount>\d+(?:[.,]\d+)?)',
 )
 _SCALE_KEYS = re.compile(r"scal(e|ing)(factor)?|skalierung(sfaktor)?|facteurdechelle")
 _MULTIPLIER_KEYS = re.compile(r"(meter)?multiplier|(wandler)?faktor|factor|ctratio")
@@ -39,6 +48,12 @@ def stated_unit(spec: FileSeries, quantity: Quantity | None, currency: str) -> U
     unit = find_unit(spec.unit)
     is_plant = quantity is Quantity.OUTPUT and unit and unit.quantity is Quantity.POWER
     return unit if is_plant else parse_unit(spec.unit, quantity, currency)
+
+
+def is_misnamed(declared: Declared, given: Unit, column: Column) -> bool:
+    """Whether a price stands under a heading such as "MW" or "Price (MWh)", which only `unit` can correct."""
+    is_bare = find_unit(column.heading) or is_money(column)
+    return bool(is_bare) and given.quantity is Quantity.PRICE and declared.unit.quantity is Quantity.POWER
 
 
 def settle_unit(
@@ -112,12 +127,31 @@ def _check_money(column: Column, quantity: Quantity | None, given: Unit | None) 
 
 
 def declared_capacity(table: Table) -> float | None:
-    """The kW of the plant whose power a file gives, as PVGIS and Renewables.ninja note it."""
-    found = _CAPACITY.search("\n".join(table.remarks))
-    return (found and float(found[1].replace(",", "."))) or None
+    """The kW of the plant whose power a file gives, as PVGIS, PVWatts and Renewables.ninja note it."""
+    notes = "\n".join(table.remarks)
+    for pattern in _CAPACITIES:
+        if found := re.search(pattern, notes, re.IGNORECASE | re.MULTILINE):
+            amount, unit = found["amount"], parse_unit(found.groupdict().get("unit"), Quantity.POWER)
+            # "1,500" reads two ways.
+            if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", amount) or (
+                "." in amount and table.separator == ","
+            ):
+                return float(amount.replace(",", ".")) * unit.times / unit.over or None
+    return None
 
 
-def per_installed_kw(table: Table, unit: Unit, declared: Declared | None) -> tuple[Unit, float]:
+def declared_losses(table: Table) -> float | None:
+    """The share of a plant's output that the file says is taken off already."""
+    notes = "\n".join(table.remarks)
+    if found := re.search(
+        r"(?i)system loss(?:es)? ?(\(%\))?[\":=\s]*(\d+(?:[.,]\d+)?) ?(%)?", notes.replace("_", " ")
+    ):
+        number = float(found[2].replace(",", "."))
+        return number / 100 if found[1] or found[3] or number >= 1 else number
+    return None
+
+
+def per_installed_kw(table: Table, unit: Unit, declared: Declared | None, scale: float) -> tuple[Unit, float]:
     """The unit of a plant's output for each kW, and the kW by which to divide its values."""
     capacity = declared_capacity(table)
     if unit.quantity is Quantity.POWER:
@@ -127,7 +161,15 @@ def per_installed_kw(table: Table, unit: Unit, declared: Declared | None) -> tup
                 f'unit = "{unit.name}/kW", with scale = 1 / its kW, such as scale = 0.002 for 500 kW'
             )
         return parse_unit(f"{unit.name}/kW", Quantity.OUTPUT), capacity
-    if declared and declared.unit.quantity is Quantity.POWER and capacity not in (None, 1):
+    is_power = declared and declared.unit.quantity is Quantity.POWER
+    # A scale of about 1 / capacity divides by it already.
+    if (
+        declared
+        and is_power
+        and capacity
+        and capacity != 1
+        and (scale == 1 or not 0.5 < scale * capacity < 2)
+    ):
         raise InputError(
             f"the values are those of a plant of {capacity:g} kW; "
             f'write unit = "{declared.unit.name}", and they are divided by that'
