@@ -1,6 +1,7 @@
 """Every constraint of the model, checked without any solver."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,19 @@ from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.extension import Extended
 
-TOLERANCE = 1e-6  # of the site's scale
+TOLERANCE = 1e-6  # of a row's scale
+# Beside a plant that dwarfs the load, rounding leaves this share of its power in every row.
+_ROUNDING = 2e-9
+_OF_A_STATED_AMOUNT = 1e-4  # the most by which a limit or a reserve may be missed, however small it is
+
+
+class Row(NamedTuple):
+    """A constraint: by how much each step exceeds it, and by how much it may."""
+
+    name: str
+    excess: Array
+    tolerance: Array | float
+    unit: str = "kW"
 
 
 class CheckFailure(SolverError):
@@ -68,14 +81,12 @@ def check(
     _check_contract(case, subscribed, kw := power_tolerance(problem, case, sizes, flows))
     supplies = _checked_supplies(problem, sizes, flows, subscribed_kw, own)
     kw = max(kw, TOLERANCE * np.abs(supplies).max(initial=0.0))
-    kwh = max(kw, TOLERANCE * min(case.level_bounds(sizes)[1], flows.stored_kwh.max()))
-    for constraints, tolerance, unit in (
-        (_power_constraints(case, sizes, flows, subscribed, supplies.sum(axis=0)), kw, "kW"),
-        (_level_constraints(case, sizes, flows, problem.horizon.dt), kwh, "kWh"),
+    for rows in (
+        _bus_rows(case, sizes, flows, subscribed, supplies.sum(axis=0), kw),
+        _storage_rows(case, sizes, flows, problem.horizon.dt, kw),
     ):
-        for name, excess in constraints:
-            if excess.max() > tolerance:
-                broken = np.flatnonzero(excess > tolerance)
+        for name, excess, tolerance, unit in rows:
+            if (broken := np.flatnonzero(excess > tolerance)).size:
                 raise CheckFailure(
                     f"{name} is broken by {excess[broken[0]]:.6g} {unit} {_at(problem, case, broken)}"
                 )
@@ -102,33 +113,51 @@ def _checked_supplies(
     return np.reshape(list(extended.supplies.values()), (-1, problem.horizon.steps))
 
 
-def _power_constraints(
-    case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array
-) -> Iterator[tuple[str, Array]]:
-    """Each constraint's name, and by how many kW each step exceeds it."""
+def _bus_rows(
+    case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array, kw: float
+) -> Iterator[Row]:
+    """The balance, spilling and the grid. `kw` is the tolerance of the largest power at the bus."""
     spilled, charge, discharge, _, imported, exported = flows
     made, tariff = np.add(*case.made(sizes)), case.tariff
     for name, flow in flows._asdict().items():
         if name != "stored_kwh":
-            yield f"{name} >= 0", -flow
+            yield Row(f"{name} >= 0", -flow, kw)
     fed = made + supplied - spilled + discharge - charge + imported - exported
-    yield "the power balance", np.abs(fed - case.load)
-    yield "the limit on spilling", spilled - case.curtailment * made + np.minimum(case.load, 0.0)
-    yield "the storage power limit", charge + discharge - sizes[POWER]
-    yield from tariff.over_limits(flows).items()
+    yield Row("the power balance", np.abs(fed - case.load), kw)
+    yield Row("the limit on spilling", spilled - case.curtailment * made + np.minimum(case.load, 0.0), kw)
+    for limit, (name, excess) in zip(tariff.limits, tariff.over_limits(flows).items(), strict=True):
+        own = _tolerance(case, kw, getattr(flows, limit.flow).max())
+        yield Row(name, excess, _of_stated(limit.heights(tariff.given_levels), own, kw))
     if (ban := tariff.ban_on_overruns) is not None:
-        yield (
-            "the ban on overruns of the subscribed power",
-            imported - ban.heights(tariff.metered(imported, subscribed)),
-        )
+        excess = imported - ban.heights(tariff.metered(imported, subscribed))
+        yield Row("the ban on overruns of the subscribed power", excess, _tolerance(case, kw, imported.max()))
 
 
-def _level_constraints(case: Case, sizes: Array, flows: Flows, dt: float) -> Iterator[tuple[str, Array]]:
+def _storage_rows(case: Case, sizes: Array, flows: Flows, dt: float, kw: float) -> Iterator[Row]:
+    """A store is judged by its own flows and level, however large the plant beside it."""
     store, level, (floor, ceiling) = case.store, flows.stored_kwh, case.level_bounds(sizes)
+    moved = flows.charge_kw + flows.discharge_kw
+    power = _tolerance(case, kw, min(sizes[POWER], moved.max()))
+    energy = max(power, TOLERANCE * min(ceiling, level.max()))
     gained = store.charge_efficiency * flows.charge_kw - flows.discharge_kw / store.discharge_efficiency
-    yield "the storage level's recursion", np.abs(level - store.keep * np.roll(level, 1) - dt * gained)
-    yield "the lowest storage level", floor - level
-    yield "the storage capacity", level - ceiling
+    drift = np.abs(level - store.keep * np.roll(level, 1) - dt * gained)
+    held = _of_stated(floor, energy, kw) if store.reserve else energy
+    yield Row("the storage power limit", moved - sizes[POWER], power)
+    yield Row("the storage level's recursion", drift, energy, "kWh")
+    yield Row("the lowest storage level", floor - level, held, "kWh")
+    yield Row("the storage capacity", level - ceiling, held, "kWh")
+
+
+def _tolerance(case: Case, kw: float, largest_term: float) -> float:
+    """That of a row with this term. Solvers scale by the load, so no row is held to less than its share."""
+    load = TOLERANCE * float(np.abs(case.load).max())
+    return max(TOLERANCE * largest_term, load or kw, _ROUNDING / TOLERANCE * kw)
+
+
+def _of_stated(amount: Array | float, tolerance: float, kw: float) -> Array:
+    """The tolerance, tightened so that a small limit or reserve cannot vanish in it."""
+    tight = np.clip(_OF_A_STATED_AMOUNT * amount, _ROUNDING / TOLERANCE * kw, tolerance)
+    return np.where(np.greater(amount, 0), tight, tolerance)
 
 
 def _check_numbers(problem: Problem, case: Case, flows: Flows, subscribed: Array) -> None:

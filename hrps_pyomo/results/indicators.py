@@ -43,6 +43,9 @@ class Indicators:
     co2_tonnes_per_year: float | None = None
     baseline_co2_tonnes_per_year: float | None = None
     chance_of_loss: float | None = None
+    braking_reused_kwh_per_year: float | None = None
+    braking_exported_kwh_per_year: float | None = None
+    braking_burnt_kwh_per_year: float | None = None
 
 
 # Below, a figure is either a number or the reason why there is none.
@@ -100,7 +103,10 @@ def compute_indicators(
         "import_kwh_per_year": use.imported,
         "export_kwh_per_year": use.exported,
         "braking_kwh_per_year": use.braking,
-        "braking_recovered_kwh_per_year": use.braking_recovered,
+        "braking_recovered_kwh_per_year": use.braking_reused + use.braking_sold,
+        "braking_reused_kwh_per_year": use.braking_reused,
+        "braking_exported_kwh_per_year": use.braking_exported,
+        "braking_burnt_kwh_per_year": max(use.braking - use.braking_reused - use.braking_exported, 0.0),
         "co2_tonnes_per_year": use.co2_tonnes,
         "baseline_co2_tonnes_per_year": no_baseline
         or float(shares @ [each.use.co2_tonnes for each in before]),

@@ -23,7 +23,9 @@ class Use(NamedTuple):
     imported: float
     exported: float
     braking: float
-    braking_recovered: float
+    braking_reused: float
+    braking_exported: float
+    braking_sold: float  # the part of that which is paid for
     own_supply: float  # of the demand
     cycles: float
     co2_tonnes: float
@@ -116,6 +118,9 @@ def _use(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Use:
     direct = np.minimum(own, drawn)
     charged, own_charge = per_year(flows.charge_kw), per_year(np.minimum(own - direct, flows.charge_kw))
     through_store = per_year(np.minimum(flows.discharge_kw, drawn - direct)) * own_charge / (charged or 1.0)
+    # Spilling counts against braking before PV and wind, and the store takes it before the grid does.
+    unburnt = np.maximum(braking - flows.spilled_kw, 0.0)
+    braking_exported = np.minimum(np.maximum(unburnt - flows.charge_kw, 0.0), flows.export_kw)
     emptied, capacity = per_year(flows.discharge_kw) / case.store.discharge_efficiency, sizes[ENERGY]
     return Use(
         demand=per_year(drawn),
@@ -125,7 +130,9 @@ def _use(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Use:
         imported=per_year(flows.import_kw),
         exported=per_year(flows.export_kw),
         braking=per_year(braking),
-        braking_recovered=per_year(np.maximum(braking - flows.spilled_kw, 0.0)),
+        braking_reused=per_year(unburnt - braking_exported),
+        braking_exported=per_year(braking_exported),
+        braking_sold=per_year(braking_exported[case.sell > 0]),
         own_supply=per_year(direct) + through_store,
         cycles=float(emptied / capacity) if capacity else 0.0,
         co2_tonnes=per_year(case.co2 * flows.import_kw) / 1000,

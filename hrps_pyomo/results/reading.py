@@ -14,13 +14,15 @@ from pydantic import TypeAdapter, ValidationError
 
 from hrps_pyomo.contracts import Round
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import SIZES, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
+from hrps_pyomo.problem.parts import EQUIPMENT_PARTS, WEAR
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.billing import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
-from hrps_pyomo.results.migration import as_saved
+from hrps_pyomo.results.migration import migrated
 from hrps_pyomo.results.record import FORMAT, HISTORY_COLUMNS, RULES, Record, Rows, has_own_baseline
 from hrps_pyomo.results.saved_extension import EXTENSION, read_extension
 from hrps_pyomo.results.saved_tables import Damage, read_table
@@ -37,6 +39,7 @@ from hrps_pyomo.scenario import load
 from hrps_pyomo.scenario.resolved import SCENARIO_FILE
 
 _GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
+_PER_KWH = ("energy_bought", "energy_sold", "delivery", "nonlinear", WEAR)  # alike in every release
 Kind = TypeVar("Kind", bound=Answer)
 
 
@@ -56,10 +59,13 @@ def read_answer(folder: str | os.PathLike[str], kind: type[Kind]) -> Kind:
 def _read(folder: Path, kind: type[Kind]) -> Kind:
     document = _document(folder)
     record = _validated(Record, document)
+    if record.rules < 1:
+        raise Damage(f"{DOCUMENT}, rules: there are no rules {record.rules}")
     if record.rules > RULES:
         raise InputError(f"{folder / DOCUMENT} was billed by a later version's rules. Upgrade hrps_pyomo.")
     try:
-        scenario, problem, migrated = as_saved(load(folder / SCENARIO_FILE), record)
+        scenario, added, outdated = migrated(load(folder / SCENARIO_FILE), record)
+        problem = build_problem(scenario)
     except InputError as error:
         raise Damage(error) from None
     sizes = sizes_of(record.design)
@@ -78,7 +84,7 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
     }
     if "futures" in document:
         tables["_futures"] = _validated(Rows, document["futures"], "futures")
-    stated = {field.name: getattr(record, field.name) for field in fields(Record)} | migrated | tables
+    stated = {field.name: getattr(record, field.name) for field in fields(Record)} | added | tables
     stated["design"] = problem.equipment.design(sizes)
     result = kind(
         **stated,
@@ -86,13 +92,13 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         problem=problem,
         flows=flows,
         _own=own,
-        plans=_plans(document, problem),
+        plans=() if outdated else _plans(document, problem),
         size_rows=_size_rows(document, record),
         _baseline_import=dispatch[BASELINE_COLUMN].to_numpy() if BASELINE_COLUMN in dispatch else None,
         _rounds=_rounds(folder / HISTORY, record.iterations, problem),
     )
     _require_whole(result, document)
-    _require_agreement(result, dispatch)
+    _require_agreement(result, dispatch, outdated)
     return result
 
 
@@ -213,7 +219,7 @@ def _require_whole(result: Answer, document: dict[str, Any]) -> None:
         raise Damage(f"{DOCUMENT} lacks an entry or has a wrong one ({error})") from None
 
 
-def _require_agreement(result: Answer, dispatch: pd.DataFrame) -> None:
+def _require_agreement(result: Answer, dispatch: pd.DataFrame, outdated: bool) -> None:
     problem, sizes, flows = result.problem, sizes_of(result.design), result.flows
     case, horizon = problem.cases[0], problem.horizon
     # By name, as some tools sort a JSON file's keys.
@@ -234,12 +240,17 @@ def _require_agreement(result: Answer, dispatch: pd.DataFrame) -> None:
     paid = account(problem, sizes, [first, *[None] * (len(problem.cases) - 1)])
     stated = {"total_cost": result.total_cost, **result.costs}
     found = {"total_cost": paid.total, **paid.costs}
-    if len(problem.cases) > 1:  # only the first case's dispatch is saved
-        stated["the first year's bill"] = float(result.monthly_bill["total"].sum())
-        found = {name: cost for name, cost in found.items() if math.isfinite(cost)}
+    if outdated or len(problem.cases) > 1:  # only the first case's dispatch is saved
+        parts, months = list(_PER_KWH if outdated else first.monthly), result.monthly_bill
+        stated["the first year's bill"] = float(months.reindex(columns=parts).sum().sum())
+        found = {
+            name: cost
+            for name, cost in found.items()
+            if name in EQUIPMENT_PARTS or (math.isfinite(cost) and not outdated)
+        }
         found |= {
             "total_cost": sum(result.costs.values()),
-            "the first year's bill": float(np.sum(list(first.monthly.values()))),
+            "the first year's bill": float(np.sum([first.monthly[part] for part in parts])),
         }
     turnover = sum(abs(cost) for name, cost in found.items() if name != "total_cost")
     for name, cost in found.items():

@@ -18,7 +18,7 @@ from hrps_pyomo.runtime.files import json_ready
 from hrps_pyomo.scenario import Scenario
 
 FORMAT = 1
-RULES = 2  # of the bill. Release 0.1.0 had rules 1, and did not say so in its files
+RULES = 3  # of the model and its bill: see `migration`. Release 0.1.0 did not state its rules
 HISTORY_COLUMNS = ("round", "lower_bound", "upper_bound", "gap", *SIZES, "seconds")
 
 Rows = tuple[FrozenDict[Any], ...]
@@ -67,7 +67,7 @@ class Figures(Record):
     _cash_flows: Rows
     _monthly_bill: Rows
     _futures: Rows
-    plans: tuple[Plan, ...]  # one per case
+    plans: tuple[Plan, ...]  # one per case; none where the cases have since been corrected
     size_rows: SizeRows | None = None  # `constraints`, as numbers
     _baseline_import: Array | None = None  # where it is not simply the load
     _own: Array | None = None  # the values of an extension's own variables

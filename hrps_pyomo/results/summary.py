@@ -242,8 +242,12 @@ def _operation(result: Figures) -> list[tuple[str, str, str]]:
         unit = "tonnes a year" + _against(figures.baseline_co2_tonnes_per_year)
         rows.append(_figure(result, "Carbon dioxide", "co2_tonnes_per_year", unit))
     if figures.braking_kwh_per_year:
-        unit = f"kWh a year, of {number(figures.braking_kwh_per_year)}"
-        rows.append(_figure(result, "Braking energy recovered", "braking_recovered_kwh_per_year", unit))
+        # An earlier release counted all that was not burnt as one figure.
+        is_split = figures.braking_reused_kwh_per_year is not None
+        fates = {fate: fate for fate in ("reused", "exported", "burnt")}
+        for words, fate in (fates if is_split else {"stored or exported": "recovered"}).items():
+            unit = f"kWh a year, of {number(figures.braking_kwh_per_year)}"
+            rows.append(_figure(result, f"Braking energy {words}", f"braking_{fate}_kwh_per_year", unit))
     hours, dispatch = (
         result.problem.horizon.weight * result.problem.horizon.dt,
         result.dispatch if result.supplies else {},

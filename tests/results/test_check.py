@@ -150,3 +150,25 @@ def test_overruns_fail_only_where_forbidden():
     check(charged, DESIGN, flows, (899, 900))
     check(forbidden, DESIGN, flows, (900, 900))
     refused("overruns.* at step 6 ", forbidden, flows, subscribed=(899, 900))
+
+
+PLANT = Design(5e6)  # 500 MW beside a load of 5 kW
+
+
+def test_a_large_plant_does_not_hide_a_missing_reserve():
+    problem = problem_with({"load.power": 5, "storage.reserve_kwh": 0.1})
+    refused("lowest storage level", problem, dispatch(problem, PLANT), PLANT)
+    refused("capacity", problem, dispatch(problem, PLANT, stored_kwh=0.1), PLANT)
+    check(problem, Design(5e6, 0, 0, 0.1), dispatch(problem, PLANT, stored_kwh=0.1))
+
+
+def test_a_large_load_does_not_hide_a_missing_reserve_or_a_small_limit():
+    problem = problem_with({"load.power": 1e5, "storage.reserve_kwh": 0.05})
+    refused("lowest storage level", problem, dispatch(problem), Design())
+    problem = problem_with({"load.power": -1e5, "grid.export_limit_kw": 0.05})
+    refused("export_limit_kw", problem, dispatch(problem, spilled_kw=1e5 - 0.1), Design())
+
+
+def test_a_large_plant_does_not_hide_a_store_that_is_not_there():
+    problem = problem_with({"load.power": 5})
+    refused("storage power", problem, dispatch(problem, PLANT, discharge_kw=0.2), PLANT)

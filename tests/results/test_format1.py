@@ -9,11 +9,8 @@ import pytest
 from pytest import approx
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.report import write_report
-from hrps_pyomo.results.migration import NOTE, costs_as_released
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.results.migration import corrections
 from tests.results.sites import ONE_CLASS, site
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -38,7 +35,8 @@ def test_the_saved_result_opens_whole_with_a_note(folder):
         hrps.read_result(folder / "result"),
         json.loads((folder / "result/result.json").read_text()),
     )
-    assert holds(result.to_dict(), saved | {"warnings": [*saved["warnings"], NOTE]})
+    assert holds(result.to_dict(), saved | {"warnings": [*saved["warnings"], result.warnings[-1]]})
+    assert "saved by release 0.1.0" in result.warnings[-1]
     for name in ("dispatch", "history"):
         table = pd.read_csv(folder / f"result/{name}.csv").drop(columns="time", errors="ignore")
         assert getattr(result, name)[table.columns].to_numpy() == approx(table.to_numpy(), nan_ok=True)
@@ -55,12 +53,12 @@ def test_it_reports_its_own_figures_and_can_be_saved_again(folder, tmp_path):
 
 
 @each_saved
-def test_it_is_still_checked_by_the_rules_that_billed_it(folder, tmp_path):
+def test_its_costs_must_still_add_up(folder, tmp_path):
     document = shutil.copytree(folder / "result", tmp_path / "copy") / "result.json"
     saved = json.loads(document.read_text())
     saved["costs"]["overrun"] *= 1.5
     document.write_text(json.dumps(saved))
-    with pytest.raises(hrps.InputError, match="overrun is stated as"):
+    with pytest.raises(hrps.InputError, match="total_cost is stated as"):
         hrps.read_result(document.parent)
 
 
@@ -70,9 +68,9 @@ def test_the_scenario_still_means_the_same_but_for_the_corrections():
     assert saved.scenario.storage.energy_life_years == 12.5
     scenario = hrps.load(FOLDER / "scenario.toml")
     assert hrps.solve(scenario).total_cost < 0.99 * saved.total_cost
-    problem = build_problem(scenario, whole_months=True)
-    as_then = CuttingPlanes(Layout(problem, "month"), None, Settings()).run()
-    assert as_then.cost == approx(saved.total_cost, rel=1e-6)
+    priced = hrps.solve(scenario, design=saved.design)
+    for part in ("pv", "wind", "storage_power", "storage_energy"):
+        assert priced.costs[part] == approx(saved.costs[part])
 
 
 @pytest.mark.parametrize(
@@ -88,4 +86,4 @@ def test_the_scenario_still_means_the_same_but_for_the_corrections():
     ],
 )
 def test_which_scenarios_the_corrections_leave_alone(changes, unchanged):
-    assert costs_as_released(site(changes)) == unchanged
+    assert (not corrections(site(changes), 1)) == unchanged

@@ -127,7 +127,11 @@ def test_braking_stored_exported_and_burnt():
     flows["discharge_kw"] = 200 * np.roll(first, 1)
     figures = result_of(scenario, Design(0, 0, 250, 500), flows).indicators
     assert figures.braking_kwh_per_year == 365 * 500
-    assert figures.braking_recovered_kwh_per_year == 365 * 350
+    fates = [getattr(figures, f"braking_{fate}_kwh_per_year") for fate in ("reused", "exported", "burnt")]
+    assert fates == [365 * 250, 365 * 100, 365 * 150]
+    assert figures.braking_recovered_kwh_per_year == 365 * 250, "the grid pays nothing for the rest"
+    paid = result_of(scenario.replace({"grid.sell_price": 0.01}), Design(0, 0, 250, 500), flows)
+    assert paid.indicators.braking_recovered_kwh_per_year == 365 * 350
     assert (figures.spilled_kwh_per_year, figures.export_kwh_per_year) == (365 * 150, 365 * 100)
     assert (figures.demand_kwh_per_year, figures.import_kwh_per_year) == (365 * 1000, 365 * 800)
     assert figures.self_supply_share == approx(0.2)

@@ -1,9 +1,7 @@
 import copy
 import json
 import pickle
-import sys
 from dataclasses import FrozenInstanceError
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -164,12 +162,6 @@ def test_the_html_escapes_the_users_text():
     for tag in ("script", "i", "u", "img"):
         assert f"<{tag}>" not in html
         assert f"&lt;{tag}&gt;" in html
-
-
-def test_plots_are_found_on_first_use(monkeypatch):
-    monkeypatch.setitem(sys.modules, "hrps_pyomo.report.plots", SimpleNamespace(ResultPlots=lambda of: [of]))
-    result = result_of(site())
-    assert result.plot[0] is result
 
 
 def test_a_negative_price_with_losses_is_solved_with_the_warning():

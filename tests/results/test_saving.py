@@ -11,6 +11,7 @@ import hrps_pyomo as hrps
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.results.saving import FILES
+from hrps_pyomo.runtime.folders import RECORD
 from tests.results.sites import PV, result_of, site, varied_result
 
 ALWAYS = ("result.json", "dispatch.csv", "history.csv", "resolved_scenario.toml", "resolved_series.csv")
@@ -27,7 +28,7 @@ def saved(result, tmp_path):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != RECORD}
 
 
 def test_a_saved_result_comes_back_equal(result, saved):
@@ -81,7 +82,7 @@ def test_a_moved_folder_opens_without_the_source_data(tmp_path):
 @pytest.mark.parametrize("name", FILES)
 def test_the_users_own_files_are_never_overwritten(result, tmp_path, name):
     (tmp_path / name).write_text('{"format": 1}')
-    with pytest.raises(InputError, match=f"would overwrite {name}"):
+    with pytest.raises(InputError, match=f"would overwrite .*{name}"):
         result.save(tmp_path)
     assert contents(tmp_path) == {name: b'{"format": 1}'}
 
@@ -93,7 +94,7 @@ def test_saving_again_replaces_the_result_and_nothing_else(saved):
     assert sorted(contents(saved)) == sorted([*ALWAYS, "notes.txt"])
 
 
-@pytest.mark.parametrize("renames", range(len(ALWAYS) + 1))
+@pytest.mark.parametrize("renames", range(len(ALWAYS) + 2))
 def test_a_killed_save_never_leaves_a_mixture_that_opens(result, saved, monkeypatch, renames):
     newer, left, rename = varied_result({"name": "newer"}), iter(range(renames)), Path.replace
 
@@ -105,7 +106,7 @@ def test_a_killed_save_never_leaves_a_mixture_that_opens(result, saved, monkeypa
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Path, "replace", rename_until_killed)
         newer.save(saved)
-    if renames:
+    if renames > 1:  # the first is the folder's record of its files
         with pytest.raises(InputError, match="saving it was interrupted"):
             hrps.read_result(saved)
     else:
@@ -226,3 +227,22 @@ def test_a_thousands_mark_is_not_taken_for_a_decimal_comma(saved):
     table.to_csv(saved / "history.csv", index=False)
     with pytest.raises(InputError, match="lower_bound is '4,207'"):
         hrps.read_result(saved)
+
+
+def with_fine_weather():
+    time = pd.date_range("2025-01-01", periods=144, freq="10min", tz="UTC")
+    turbine = {"power_coefficient": 0.4, "rated_speed": 12, "cut_off_speed": 25, "cost_per_m2": 100}
+    return result_of(site({"wind": turbine | {"speed": pd.Series(range(144), time) % 11}}))
+
+
+def test_saving_over_a_result_leaves_none_of_its_files(result, tmp_path):
+    assert "resolved_fine_series.parquet" in contents(with_fine_weather().save(tmp_path))
+    assert sorted(contents(result.save(tmp_path))) == sorted(ALWAYS)
+
+
+def test_a_users_file_beside_a_result_is_neither_removed_nor_replaced(result, saved):
+    (saved / "resolved_fine_series.parquet").write_text("mine")
+    before = contents(result.save(saved))
+    with pytest.raises(InputError, match=r"would overwrite .*resolved_fine_series"):
+        with_fine_weather().save(saved)
+    assert contents(saved) == before and before["resolved_fine_series.parquet"] == b"mine"
