@@ -10,10 +10,10 @@ from hrps_pyomo.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hrps_pyomo.contracts import Outcome, Strategy, Task
+    from hrps_pyomo.optimisation.result import Result, read_result
+    from hrps_pyomo.optimisation.solve import solve
     from hrps_pyomo.problem.design import Design
     from hrps_pyomo.scenario import Scenario, example, load
-    from hrps_pyomo.solving.result import Result, read_result
-    from hrps_pyomo.solving.solve import solve
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic
     from hrps_pyomo.studies.compare import compare
     from hrps_pyomo.studies.futures import value_of_futures
@@ -33,7 +33,7 @@ _HOMES = {
     "Design": "problem.design",
     "Monolithic": "strategies",
     "Outcome": "contracts",
-    "Result": "solving.result",
+    "Result": "optimisation.result",
     "Scenario": "scenario",
     "Strategy": "contracts",
     "Task": "contracts",
@@ -42,10 +42,10 @@ _HOMES = {
     "example": "scenario",
     "load": "scenario",
     "ranges": "studies.ranges.near_optimal",
-    "read_result": "solving.result",
+    "read_result": "optimisation.result",
     "read_sweep": "studies.sweep.folder",
     "replay": "studies.replay.replaying",
-    "solve": "solving.solve",
+    "solve": "optimisation.solve",
     "study": "studies.study.studying",
     "sweep": "studies.sweep.sweeping",
     "value_of_futures": "studies.futures",

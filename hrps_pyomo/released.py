@@ -10,7 +10,7 @@ from typing import Any
 MOVED = {
     "hrps_pyomo.decomposition": "hrps_pyomo.problem.blocks",
     "hrps_pyomo.strategies.contracts": "hrps_pyomo.contracts",
-    "hrps_pyomo.strategies.cutting_planes": "hrps_pyomo.strategies.benders.cutting_planes",
+    "hrps_pyomo.strategies.cutting_planes": "hrps_pyomo.decomposition.cutting_planes",
 }
 
 

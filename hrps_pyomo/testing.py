@@ -11,12 +11,12 @@ import pandas as pd
 
 from hrps_pyomo.contracts import Appraisal, Appraiser, Outcome, Round, Strategy, Task
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import solve
+from hrps_pyomo.optimisation.strategy_run import require_strategy, run_strategy
+from hrps_pyomo.optimisation.worked_sites import WorkedSite, worked_sites
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.results.feasibility import CheckFailure
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.running import require_strategy, run_strategy
-from hrps_pyomo.solving.solve import solve
-from hrps_pyomo.solving.worked_sites import WorkedSite, worked_sites
 
 __all__ = ["check_strategy"]
 

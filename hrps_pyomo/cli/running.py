@@ -38,12 +38,12 @@ def run(app: typer.Typer, arguments: Sequence[str] | None) -> int:
 
 def import_strategies() -> None:
     """Import Pyomo, Numba and pandas without the garbage collector searching them again and again."""
-    if "hrps_pyomo.solving.solve" in sys.modules:
+    if "hrps_pyomo.optimisation.solve" in sys.modules:
         return
     gc.disable()
     try:
         import_pyomo_lightly()
-        import_module("hrps_pyomo.solving.solve")
+        import_module("hrps_pyomo.optimisation.solve")
         gc.freeze()
     finally:
         gc.enable()

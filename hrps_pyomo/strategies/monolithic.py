@@ -9,6 +9,10 @@ import pyomo.environ as pyo
 from hrps_pyomo.arguments import require_choice
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome, Strategy, Task, require_continuous
+from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.outcomes import limit_names, marginal_values
+from hrps_pyomo.decomposition.subsolvers import require_able
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.models.builders import build_full_model
 from hrps_pyomo.models.extending import OWN
@@ -23,11 +27,7 @@ from hrps_pyomo.solvers.compiled import CompiledModel
 from hrps_pyomo.solvers.highs import METHODS
 from hrps_pyomo.solvers.reading import read_flows
 from hrps_pyomo.solvers.solution import Solution
-from hrps_pyomo.strategies.benders.branching import Branch, Tree
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.strategies.benders.outcomes import limit_names, marginal_values
 from hrps_pyomo.strategies.tangents import bound_from_tangents
-from hrps_pyomo.subsolvers.choices import require_able
 
 
 class _Solved(NamedTuple):

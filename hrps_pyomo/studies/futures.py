@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from hrps_pyomo.errors import InfeasibleError, InputError, UnboundedError
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.text import number, text_table
 from hrps_pyomo.runtime.files import json_ready
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.solve import solve
 from hrps_pyomo.studies.mean_year import mean_year
 from hrps_pyomo.studies.ranges.exploring import Explorer
 from hrps_pyomo.studies.runs import scenario_of

@@ -16,7 +16,7 @@ OPTIMUM = 2400 * 7300 + 12_000 * 100 + 1000 * 50
 
 @pytest.fixture
 def instead_of_solving(monkeypatch):
-    return lambda stand_in: monkeypatch.setattr("hrps_pyomo.solving.solve.solve", stand_in)
+    return lambda stand_in: monkeypatch.setattr("hrps_pyomo.optimisation.solve.solve", stand_in)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ import pytest
 from pytest import approx
 
 import hrps_pyomo as hrps
+from hrps_pyomo.decomposition.feasible_region import first_guess
+from hrps_pyomo.decomposition.kernel_subsolver import CaseKernel, KernelSubsolver
 from hrps_pyomo.kernel import dispatcher, heap
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.building import build_problem
-from hrps_pyomo.strategies.benders.region import first_guess
-from hrps_pyomo.subsolvers.kernel import CaseKernel, KernelSubsolver
 from tests.sites import random_site
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.contracts import Gap, Outcome, Round
+from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import Design, Flows
 from hrps_pyomo.problem.equipment import sizes_of
@@ -12,7 +13,6 @@ from hrps_pyomo.results.assembly import result_fields
 from hrps_pyomo.results.frozen import frozen
 from hrps_pyomo.results.operation import audited
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.result import Result
 
 PV = {"irradiance": 500, "efficiency": 0.2, "cost_per_m2": 100}  # 0.1 kW per m², day and night
 STORAGE = {"cost_per_kwh": 100, "cost_per_kw": 50}

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.decomposition.feasible_region import first_guess
+from hrps_pyomo.decomposition.master import Master
+from hrps_pyomo.decomposition.subsolvers import ONE_BLOCK, SUBSOLVERS, SpreadSubsolver, deal
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.workers.pool import Resident
-from hrps_pyomo.strategies.benders.master import Master
-from hrps_pyomo.strategies.benders.region import first_guess
-from hrps_pyomo.subsolvers.choices import SUBSOLVERS
-from hrps_pyomo.subsolvers.spreading import ONE_BLOCK, SpreadSubsolver, deal
 from tests.studies.two_prices import two_prices
 
 DAYS = hrps.Benders(block="day", subsolver="highs")

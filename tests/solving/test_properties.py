@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
+from hrps_pyomo.decomposition.master import Master
+from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY
 from hrps_pyomo.problem.blocks import BLOCKS, Layout
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import ENERGY, POWER
-from hrps_pyomo.strategies.benders.master import Master
-from hrps_pyomo.subsolvers.choices import SUBSOLVERS
-from hrps_pyomo.subsolvers.kernel import KernelSubsolver
 from tests.sites import random_site, random_study, site
 
 LINEAR_SEEDS, STUDY_SEEDS = range(60), range(50)

@@ -7,10 +7,10 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
+from hrps_pyomo.optimisation.preflight import find_feasible
+from hrps_pyomo.optimisation.sufficing import is_plainly_feasible, serves
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.solvers import HighsModel
-from hrps_pyomo.solving.preflight import find_feasible
-from hrps_pyomo.solving.sufficing import is_plainly_feasible, serves
 from tests.sites import random_study, series, site
 
 # 400 kW over the limit in the last two hours of the day and the first two, and 100 kW under it otherwise.

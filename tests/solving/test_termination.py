@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.strategies.benders import branching
+from hrps_pyomo.decomposition import branch_and_bound as branching
 
 STORAGE = {"cost_per_kwh": 200, "cost_per_kw": 200}
 MODULES = {**STORAGE, "module_kw": 100, "module_kwh": 200, "existing_power_kw": 50}

@@ -5,13 +5,12 @@ from typing import ClassVar
 
 from hrps_pyomo.arguments import require_choice, require_count
 from hrps_pyomo.contracts import Cut, Outcome, Strategy, Task
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.extension_master import bound_tariff_levels, require_honoured, require_nearby
+from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
 from hrps_pyomo.problem.blocks import BLOCKS, Cuts, Layout, fastest_block
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import BudgetSpent
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.strategies.benders.extended import bound_tariff_levels, require_honoured, require_nearby
-from hrps_pyomo.subsolvers.choices import SUBSOLVERS, require_able
-from hrps_pyomo.subsolvers.spreading import open_subsolver
 
 
 @dataclass(frozen=True, kw_only=True)

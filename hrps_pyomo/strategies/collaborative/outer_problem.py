@@ -10,12 +10,12 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.contracts import Subsolver, Task
+from hrps_pyomo.decomposition.feasible_region import first_guess
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import ENERGY, SIZES
 from hrps_pyomo.runtime.budget import BudgetSpent
-from hrps_pyomo.strategies.benders.master import Master
-from hrps_pyomo.strategies.benders.region import first_guess
-from hrps_pyomo.strategies.benders.trials import Trial
 
 _ACCURACY = 1e-8
 

@@ -10,19 +10,18 @@ import numpy as np
 from hrps_pyomo.arguments import require_choice, require_count
 from hrps_pyomo.arrays import Indices
 from hrps_pyomo.contracts import Outcome, Strategy, Task, require_continuous
+from hrps_pyomo.decomposition.feasible_region import first_guess
+from hrps_pyomo.decomposition.outcomes import outcome_of
+from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import ENERGY, POWER
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import BudgetSpent
-from hrps_pyomo.strategies.benders.outcomes import outcome_of
-from hrps_pyomo.strategies.benders.region import first_guess
+from hrps_pyomo.strategies.collaborative.gradient_sampling import Sampler
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem
 from hrps_pyomo.strategies.collaborative.outer_solvers import OUTER_SOLVERS
-from hrps_pyomo.strategies.collaborative.sampling import Sampler
 from hrps_pyomo.strategies.collaborative.yardstick import Yardstick
-from hrps_pyomo.subsolvers.choices import SUBSOLVERS, require_able
-from hrps_pyomo.subsolvers.spreading import open_subsolver
 
 _FINE_STEP = 1e-4  # of the outer solver's differences after its first run
 _WINDOW = 10  # rounds over which progress is judged

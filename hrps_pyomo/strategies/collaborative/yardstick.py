@@ -4,8 +4,8 @@ The bound never steers the search, and appears only in a warning.
 """
 
 from hrps_pyomo.contracts import Gap, Task
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.problem.blocks import Layout, fastest_block
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 _WORTH_A_WARNING = 1e-3  # of the bound
 _ROUNDING = 1e-8  # of the cost's scale

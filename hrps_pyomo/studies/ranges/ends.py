@@ -8,13 +8,13 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.decomposition.branch_and_bound import Branch, branch_of
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.master import FAR, Proposal
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS
 from hrps_pyomo.problem.equipment import DEVICE_OF, Equipment
 from hrps_pyomo.solvers.highs import Rows
-from hrps_pyomo.strategies.benders.branching import Branch, branch_of
-from hrps_pyomo.strategies.benders.master import FAR, Proposal
-from hrps_pyomo.strategies.benders.trials import Trial
 from hrps_pyomo.studies.ranges.exploring import Explorer
 
 MAX_ROUNDS = 3000

@@ -6,8 +6,15 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Gap
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.errors import SolverError
 from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.optimisation.final_answer import finished
+from hrps_pyomo.optimisation.fixed_sizes import all_operated
+from hrps_pyomo.optimisation.preflight import require_an_optimum
+from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.building import as_problem
 from hrps_pyomo.problem.design import SIZES
@@ -17,13 +24,6 @@ from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import checked_sizes
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.finishing import finished
-from hrps_pyomo.solving.operating import all_operated
-from hrps_pyomo.solving.preflight import require_an_optimum
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.strategies.benders.outcomes import outcome_of
-from hrps_pyomo.strategies.benders.trials import Trial
 from hrps_pyomo.studies.runs import scenario_of
 
 

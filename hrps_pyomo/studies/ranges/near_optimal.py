@@ -10,10 +10,10 @@ import pandas as pd
 
 from hrps_pyomo.contracts import Constraints, Gap
 from hrps_pyomo.errors import InfeasibleError, InputError
+from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.result import Result
 from hrps_pyomo.studies.ranges.ends import TOLERANCE, NearOptimal
 from hrps_pyomo.studies.ranges.exploring import Explorer, posed
 from hrps_pyomo.studies.runs import IN_KW, size_columns

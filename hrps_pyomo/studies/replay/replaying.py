@@ -9,15 +9,15 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.errors import InputError, SolverError
+from hrps_pyomo.optimisation.fixed_sizes import best_plans
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import INTERRUPTED, solve
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.operating import best_plans
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.solve import INTERRUPTED, solve
 from hrps_pyomo.studies.progress import StatusLine, is_watched
 from hrps_pyomo.studies.replay.choices import Choice
 from hrps_pyomo.studies.replay.forecasts import Forecasts

@@ -12,7 +12,10 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError
+from hrps_pyomo.optimisation.fixed_sizes import best_plans
+from hrps_pyomo.optimisation.preflight import find_feasible
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import ENERGY, POWER, Plan
 from hrps_pyomo.problem.equipment import SizeRows
@@ -20,9 +23,6 @@ from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
-from hrps_pyomo.solving.operating import best_plans
-from hrps_pyomo.solving.preflight import find_feasible
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.studies.replay.choices import Choice, Contracts, Designs, Move, may_overflow, moves
 from hrps_pyomo.studies.replay.forecasts import Forecasts
 from hrps_pyomo.studies.replay.operating import foreseen

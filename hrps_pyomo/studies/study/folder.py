@@ -4,13 +4,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.optimisation.result import Result, read_result
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.parts import INDEX, RESIZED, Index, identity, read_index
 from hrps_pyomo.results.saving import FILES, require_saveable
 from hrps_pyomo.runtime.files import json_text, require_writable, write_atomically
 from hrps_pyomo.scenario import Scenario, load
 from hrps_pyomo.scenario.resolved import SCENARIO_FILE
-from hrps_pyomo.solving.result import Result, read_result
 from hrps_pyomo.version import __version__
 
 

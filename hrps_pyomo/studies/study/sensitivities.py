@@ -11,17 +11,17 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.formulas.formula import Formula
+from hrps_pyomo.optimisation.fixed_sizes import all_operated, baselines, best_plans
+from hrps_pyomo.optimisation.preflight import require_an_optimum
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.billing import account
-from hrps_pyomo.solving.operating import all_operated, baselines, best_plans
-from hrps_pyomo.solving.preflight import require_an_optimum
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 SWING, RATE_SWING = 0.2, 0.02
 _GAP = Gap(relative=1e-6)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.design import SIZES, Design
 from hrps_pyomo.report.parts import RESIZED, Document, identity
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.runtime.files import json_ready
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.solve import solve
 from hrps_pyomo.studies.ranges.near_optimal import ranges
 from hrps_pyomo.studies.replay.replaying import replay
 from hrps_pyomo.studies.study.progress import Progress

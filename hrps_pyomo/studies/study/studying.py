@@ -11,6 +11,8 @@ import pandas as pd
 from hrps_pyomo.contracts import Constraints
 from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.report import page, workbook
@@ -21,8 +23,6 @@ from hrps_pyomo.results.summary import Text
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.files import as_folder, json_ready
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.solve import solve
 from hrps_pyomo.studies.progress import is_watched
 from hrps_pyomo.studies.study import folder as folders
 from hrps_pyomo.studies.study.progress import Progress

@@ -12,11 +12,11 @@ import pandas as pd
 from hrps_pyomo.contracts import Constraints, Extend, Strategy
 from hrps_pyomo.models.builders import extension_digest
 from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.buying import build_equipment
 from hrps_pyomo.problem.design import ORDER_UNITS, SIZES, Design
 from hrps_pyomo.problem.finance import Finance
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.solve import solve
 from hrps_pyomo.studies.runs import Row, failed, size_columns
 from hrps_pyomo.studies.sweep.variants import Shelf
 

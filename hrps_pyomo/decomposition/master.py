@@ -9,6 +9,8 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.contracts import Constraints, Gap
+from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree, require_whole_solutions
+from hrps_pyomo.decomposition.feasible_region import Region
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.models.builders import build_master_model
 from hrps_pyomo.models.constraints import read_constraints
@@ -17,8 +19,6 @@ from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.highs import HighsModel, Rows
-from hrps_pyomo.strategies.benders.branching import Branch, Tree, require_whole_solutions
-from hrps_pyomo.strategies.benders.region import Region
 
 FAR = 1e6  # times a typical size: no site is that large
 _MANY_CUTS = 5000  # from which one solve takes long enough to be worth interrupting

@@ -7,8 +7,11 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.kernel.cycle import steadiest_flows
+from hrps_pyomo.optimisation.preflight import find_feasible
+from hrps_pyomo.optimisation.subscribing import best_subscription
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
@@ -16,9 +19,6 @@ from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
-from hrps_pyomo.solving.preflight import find_feasible
-from hrps_pyomo.solving.subscribing import best_subscription
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 
 def operated(problem: Problem, case: Case, sizes: Array, plan: Plan) -> Operation:

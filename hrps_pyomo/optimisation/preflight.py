@@ -11,17 +11,17 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.contracts import Gap, Outcome
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.kernel_subsolver import CaseKernel
+from hrps_pyomo.decomposition.master import FAR
 from hrps_pyomo.errors import InfeasibleError, UnboundedError
+from hrps_pyomo.optimisation.sufficing import is_plainly_feasible
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.solving.sufficing import is_plainly_feasible
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.strategies.benders.master import FAR
-from hrps_pyomo.strategies.benders.trials import Trial
-from hrps_pyomo.subsolvers.kernel import CaseKernel
 
 _SPOKEN = {"pv": "PV", "wind": "wind", "storage": "storage"}
 

@@ -13,6 +13,15 @@ from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.kernel.loader import load_kernel
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.optimisation.appraiser import KernelAppraiser
+from hrps_pyomo.optimisation.extended import UNPROVEN, any_design, baseline
+from hrps_pyomo.optimisation.final_answer import finished
+from hrps_pyomo.optimisation.fixed_sizes import baselines
+from hrps_pyomo.optimisation.given_design import with_design
+from hrps_pyomo.optimisation.preflight import find_feasible, require_an_optimum
+from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.strategy_run import require_extensible, require_strategy, run_strategy
+from hrps_pyomo.optimisation.verdicts import explained
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import Design, Plan
 from hrps_pyomo.problem.equipment import SizeRows
@@ -21,15 +30,6 @@ from hrps_pyomo.results.frozen import frozen
 from hrps_pyomo.results.operation import Operation
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.solving.appraising import KernelAppraiser
-from hrps_pyomo.solving.extended import UNPROVEN, any_design, baseline
-from hrps_pyomo.solving.finishing import finished
-from hrps_pyomo.solving.given_design import with_design
-from hrps_pyomo.solving.operating import baselines
-from hrps_pyomo.solving.preflight import find_feasible, require_an_optimum
-from hrps_pyomo.solving.result import Result
-from hrps_pyomo.solving.running import require_extensible, require_strategy, run_strategy
-from hrps_pyomo.solving.verdicts import explained
 from hrps_pyomo.strategies import Benders, Monolithic
 
 INTERRUPTED = "Stopped by Ctrl-C: this is the best design found so far."

@@ -7,9 +7,9 @@ the best guess so far, gives cuts where they matter.
 import numpy as np
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.master import Master, Proposal
 from hrps_pyomo.problem.design import ENERGY
-from hrps_pyomo.strategies.benders.master import Master, Proposal
-from hrps_pyomo.strategies.benders.trials import Trial
 
 _DEEP_CUT = 0.6  # of the gap, at the master's point
 _SHORT_STEP, _LONG_STEP = 0.15, 0.6  # towards that point, after a deep cut and after a shallow one

@@ -9,7 +9,11 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.contracts import Gap, Outcome
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
+from hrps_pyomo.optimisation.extended import operation_of, steadied
+from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans, operated
+from hrps_pyomo.optimisation.sufficing import floor_rows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
@@ -18,10 +22,6 @@ from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
 from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.solving.extended import operation_of, steadied
-from hrps_pyomo.solving.operating import all_operated, best_plans, operated
-from hrps_pyomo.solving.sufficing import floor_rows
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 
 def finished(

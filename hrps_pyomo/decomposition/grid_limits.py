@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
+from hrps_pyomo.decomposition.master import Master, Proposal
 from hrps_pyomo.kernel.cycle import PROHIBITIVE
 from hrps_pyomo.problem.blocks import Cuts, Layout
-from hrps_pyomo.strategies.benders.master import Master, Proposal
-from hrps_pyomo.strategies.benders.trials import Trial
-from hrps_pyomo.subsolvers.kernel import KernelSubsolver
 
 _MAGNIFIED = 100  # so that what the master lets pass is well below what counts as an excess
 

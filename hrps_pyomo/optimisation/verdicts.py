@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from hrps_pyomo.decomposition.master import FAR, Master
 from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
 from hrps_pyomo.models.composing import full_model
 from hrps_pyomo.models.extending import OWN, SLACK
@@ -16,7 +17,6 @@ from hrps_pyomo.problem.design import SIZES, Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.solvers import HighsModel
-from hrps_pyomo.strategies.benders.master import FAR, Master
 
 
 @contextmanager

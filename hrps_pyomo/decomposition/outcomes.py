@@ -6,13 +6,13 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Outcome
+from hrps_pyomo.decomposition.branch_and_bound import branch_of
+from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, case_prefix
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.strategies.benders.branching import branch_of
-from hrps_pyomo.strategies.benders.master import Master
-from hrps_pyomo.strategies.benders.trials import Trial
 
 
 def outcome_of(

@@ -1,16 +1,70 @@
-"""Where the blocks are solved: in this process, or spread over workers."""
+"""The subsolvers by name, and what each cannot do."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+from scipy import sparse
+
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation, Subsolver, Task
-from hrps_pyomo.problem.blocks import Layout
+from hrps_pyomo.decomposition.extension_subsolver import ExtendedSubsolver
+from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
+from hrps_pyomo.decomposition.model_subsolver import HighsSubsolver, IpoptSubsolver
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.problem.blocks import Cuts, Layout
+from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.subsolvers.choices import SUBSOLVERS
-from hrps_pyomo.subsolvers.evaluation import joined
+from hrps_pyomo.solvers.ipopt import require_cyipopt
+
+# The evaluations of stretches of blocks, as one.
+
+
+def joined(parts: list[Evaluation]) -> Evaluation:
+    flows = [part.flows for part in parts if part.flows is not None]
+    own = [part.own for part in parts if part.own is not None]
+    forbidden = [part.forbidden for part in parts if part.forbidden is not None]
+    return Evaluation(
+        np.concatenate([part.costs for part in parts]),
+        _stacked([part.cuts for part in parts]),
+        sum(part.excess_kw for part in parts),
+        Flows(*np.concatenate(flows, axis=1)) if flows else None,
+        np.sum(own, axis=0) if own else None,
+        _stacked(forbidden) if forbidden else None,
+    )
+
+
+def _stacked(cuts: list[Cuts]) -> Cuts:
+    slopes = sparse.vstack([each.slopes for each in cuts], format="csr")
+    return Cuts(np.concatenate([each.constants for each in cuts]), slopes)
+
+
+SUBSOLVERS: dict[str, Callable[[Layout, range], Subsolver]] = {
+    "kernel": KernelSubsolver,
+    "highs": lambda layout, blocks: (ExtendedSubsolver if layout.problem.extension else HighsSubsolver)(
+        layout, blocks
+    ),
+    "ipopt": IpoptSubsolver,
+}
+
+
+def require_able(solver: str, problem: Problem) -> None:
+    """Refuse a solver that is not installed, or that would have to linearise the cost."""
+    if solver == "ipopt":
+        require_cyipopt()
+    if solver == "highs" and not problem.is_linear:
+        curved = any(case.nonlinear is not None for case in problem.cases)
+        cost = "grid.nonlinear" if curved else "the root_sum_square overrun charge"
+        raise InputError(
+            f"highs solves linear costs only, and {cost} is nonlinear. "
+            "Use ipopt in its place, or the default strategy (Benders on the kernel)."
+        )
+
+
+# Where the blocks are solved: in this process, or spread over workers.
 
 if TYPE_CHECKING:
     from hrps_pyomo.runtime.workers import Pool

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.decomposition.master import Master, Proposal
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts
 from hrps_pyomo.problem.design import ENERGY, POWER
-from hrps_pyomo.strategies.benders.master import Master, Proposal
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem, colours
 
 _REACH = 0.1  # of a step, as a share of each size and of its typical value

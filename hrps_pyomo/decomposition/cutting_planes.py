@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Evaluation, Gap, Outcome, Subsolver
+from hrps_pyomo.decomposition.feasible_region import first_guess
+from hrps_pyomo.decomposition.grid_limits import Limits
+from hrps_pyomo.decomposition.iterates import Trial, Trials
+from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
+from hrps_pyomo.decomposition.master import Master, Proposal
+from hrps_pyomo.decomposition.outcomes import master_values, outcome_of
+from hrps_pyomo.decomposition.stabilisation import Stabiliser
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.strategies.benders.limits import Limits
-from hrps_pyomo.strategies.benders.master import Master, Proposal
-from hrps_pyomo.strategies.benders.outcomes import master_values, outcome_of
-from hrps_pyomo.strategies.benders.region import first_guess
-from hrps_pyomo.strategies.benders.stabilising import Stabiliser
-from hrps_pyomo.strategies.benders.trials import Trial, Trials
-from hrps_pyomo.subsolvers.kernel import KernelSubsolver
 
 _PATIENCE = 60  # rounds without any progress, after which rounding is all that is left
 _LATE_ROUNDS = 20  # that may follow the time limit, since an answer needs a feasible design and a baseline

@@ -14,10 +14,14 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.models.notes import Units
 from hrps_pyomo.models.year import add_design_constraints, add_sizes, add_whole_units, listed
+from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
+from hrps_pyomo.optimisation.given_design import contradictions, read_sizes
+from hrps_pyomo.optimisation.sufficing import floor_rows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES, Design, Plan
 from hrps_pyomo.problem.equipment import DEVICES, Equipment
@@ -25,10 +29,6 @@ from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.solving.given_design import contradictions, read_sizes
-from hrps_pyomo.solving.operating import all_operated, best_plans
-from hrps_pyomo.solving.sufficing import floor_rows
-from hrps_pyomo.strategies.benders.cutting_planes import CuttingPlanes, Settings
 
 _MAGNIFIED = 100  # feasibility cuts, so that what an LP solver lets pass does not count as an excess
 

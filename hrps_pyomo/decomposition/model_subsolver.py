@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
+from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.models.block_forms import BlockForms
 from hrps_pyomo.models.extending import SLACK
 from hrps_pyomo.models.storage import inflow, level_after
@@ -18,7 +19,6 @@ from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
 from hrps_pyomo.solvers.reading import read_flows, read_prices
 from hrps_pyomo.solvers.solution import Solution
-from hrps_pyomo.subsolvers.kernel import KernelSubsolver
 
 
 class CompiledBlock:

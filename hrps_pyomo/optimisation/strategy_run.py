@@ -10,9 +10,9 @@ from typing import Any
 
 from hrps_pyomo.contracts import Outcome, Round, Strategy, Task
 from hrps_pyomo.errors import HrpsError, InputError, SolverError
+from hrps_pyomo.optimisation.given_design import contradictions, read_sizes
 from hrps_pyomo.problem.design import SIZES, Design, Flows
 from hrps_pyomo.runtime.budget import BudgetSpent
-from hrps_pyomo.solving.given_design import contradictions, read_sizes
 
 
 def require_strategy(strategy: object) -> None:
