@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hrps_pyomo.readers.files import opening
+from hrps_pyomo.readers.files import formats as opening
 from hrps_pyomo.series import FileSeries, Quantity, read_samples
 
 ZONE = "Europe/Paris"

@@ -7,7 +7,7 @@ import numpy as np
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.cells.numbers import Numbers, read_numbers
 from hrps_pyomo.readers.cells.table import Column, Table
-from hrps_pyomo.readers.files.opening import open_table
+from hrps_pyomo.readers.files.formats import open_table
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.publishers import Publisher, publisher_of
 from hrps_pyomo.readers.samples import Samples, usual_step

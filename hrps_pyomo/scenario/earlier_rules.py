@@ -11,7 +11,7 @@ from hrps_pyomo.scenario.model import Scenario
 from hrps_pyomo.scenario.readings import source_at
 from hrps_pyomo.scenario.sources import SERIES_KEYS, TimeOfUse
 from hrps_pyomo.scenario.yields import conversions
-from hrps_pyomo.series.periods import from_periods
+from hrps_pyomo.series.discretisation import from_periods
 
 
 def as_released(scenario: Scenario) -> Scenario:

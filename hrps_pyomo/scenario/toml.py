@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.files.decoding import lenient_utf8
+from hrps_pyomo.readers.files.encoding import lenient_utf8
 
 MAX_BYTES = 10_000_000
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.

@@ -10,9 +10,9 @@ from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity
 from hrps_pyomo.series.blurring import blurred_load, tightened_limit
+from hrps_pyomo.series.discretisation import from_periods
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.panels import Panels, latitude_doubts, on_panels
-from hrps_pyomo.series.periods import from_periods
 from hrps_pyomo.series.plausibility import implausible_size, sun_off_midday
 from hrps_pyomo.series.repairing import from_samples
 from hrps_pyomo.series.resampling import Intervals, average, extreme, in_parts, interpolate

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.files import binary, opening
+from hrps_pyomo.readers.files import binary
+from hrps_pyomo.readers.files import formats as opening
 from hrps_pyomo.series import FileSeries, Quantity, read_samples
 from tests.readers.helpers import AUTUMN, SPRING, assert_same, read, series, text, tidy
 

@@ -16,7 +16,7 @@ from hrps_pyomo.readers.cells.numbers import is_number
 from hrps_pyomo.readers.cells.shapes import shape_of
 from hrps_pyomo.readers.cells.spellings import spelling_of
 from hrps_pyomo.readers.cells.table import spread
-from hrps_pyomo.readers.files.decoding import lenient_utf8
+from hrps_pyomo.readers.files.encoding import lenient_utf8
 from hrps_pyomo.readers.files.fixed_width import aligned_rows
 
 MAX_CELLS = 40_000_000
