@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,8 +10,9 @@ import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import on_terminal, print_json, print_table, say, tell
 from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
+from hrps_pyomo.cli.study_files import require_replaceable, save
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.runtime.files import csv_text, require_writable, write_atomically
+from hrps_pyomo.runtime.files import csv_text
 
 if TYPE_CHECKING:
     from hrps_pyomo.contracts import Strategy
@@ -67,7 +67,7 @@ def compare(
     methods = [_strategy(text) for text in strategies] if strategies else None
     horizons = [_days(text) for listed in days for text in listed.split(",")] if days else None
     if out is not None:
-        _require_replaceable(out / TABLE, csv_text(list(COLUMNS), []))
+        require_replaceable(out, [TABLE])
     scenario = options.load_scenario(path, settings)
     callback = _announce if on_terminal() else None
     table = hrps.compare(scenario, methods, horizons, time_limit=time_limit, callback=callback)
@@ -76,8 +76,7 @@ def compare(
     if not as_json:
         _print(rows)
     if out is not None:
-        write_atomically(out / TABLE, csv_text(list(COLUMNS), (row.values() for row in rows)))
-        say(f"\nSaved in {out / TABLE}")
+        save(out, {TABLE: csv_text(list(COLUMNS), (row.values() for row in rows))})
     if as_json:
         print_json({"format": 1, "currency": scenario.currency, "rows": rows})
     return STOPPED_AT_LIMIT if (table["status"] == "pending").any() else failure_status(table["status"])
@@ -106,12 +105,6 @@ def _days(text: str) -> int:
     if not text.strip().isdecimal():
         raise InputError(f"--days takes whole numbers, as in --days 7,30, not {text!r}.")
     return int(text)
-
-
-def _require_replaceable(path: Path, header: str) -> None:
-    require_writable(path.parent, [path.name])
-    if path.exists() and not path.read_bytes().startswith(header.encode()):
-        raise InputError(f"{path} is not an earlier comparison. Choose another folder, or move it away.")
 
 
 def _announce(row: dict[str, Any]) -> None:

@@ -12,13 +12,16 @@ def report(folder: FolderArgument, as_json: JsonOption = False) -> None:
     """
     result = hrps.read_result(folder)
     from hrps_pyomo.report import page, workbook
-    from hrps_pyomo.report.parts import INDEX, read_parts
+    from hrps_pyomo.report.parts import INDEX, PAGE, WORKBOOK, WRITER, read_parts
+    from hrps_pyomo.runtime.folders import locked
 
     folder = folder if folder.is_dir() else folder.parent  # `read_result` also takes its result.json
-    parts = read_parts(result, folder)
-    files = [page.write_page(result, parts, folder / page.FILE)]
-    if (folder / INDEX).exists():
-        files.append(workbook.write_workbook(result, parts, folder / workbook.FILE))
+    renderers = {folder / PAGE: page.render, folder / WORKBOOK: workbook.render}
+    files = list(renderers) if (folder / INDEX).exists() else [folder / PAGE]
+    with locked(folder):
+        WRITER.require_replaceable(files)
+        parts = read_parts(result, folder)
+        WRITER.write([(file, renderers[file](result, parts)) for file in files])
     if as_json:
         print_json({"files": [str(file) for file in files]})
         return

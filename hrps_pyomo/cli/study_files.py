@@ -1,26 +1,39 @@
-"""Saving a study's tables under --out, without ever replacing a file that is not an earlier one of them."""
+"""Saving a command's tables under --out, without ever replacing a file that is not an earlier one of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hrps_pyomo.cli.output import say
-from hrps_pyomo.errors import InputError
-from hrps_pyomo.runtime.files import csv_text, require_writable, write_in_order
+from hrps_pyomo.runtime.files import csv_text
+from hrps_pyomo.runtime.folders import Writer, starts_with
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# How each table began in the releases that recorded no hashes, by the start of its name.
+_RELEASED_HEADERS = {
+    "compare.csv": "strategy,days,status,total_cost,",
+    "ranges.csv": "size,smallest,optimal,largest,",
+    "cost_curve.csv": "pv_area_m2,wind_area_m2,storage_power_kw,",
+    "replay.csv": "controller,total_cost,",
+    "breaches.csv": "controller,time,",
+    "dispatch_": "time,load_kw,pv_kw,",
+}
 
-def require_replaceable(folder: Path, openings: Mapping[str, str]) -> None:
-    """Refuse before any long work. `openings` has, by file name, how our own header begins."""
-    require_writable(folder, openings)
-    for name, opening in openings.items():
-        path = folder / name
-        if path.exists() and not path.read_bytes().startswith(opening.encode()):
-            raise InputError(
-                f"{path} was not written by this command. Choose another folder, or move it away."
-            )
+
+def _is_released_table(path: Path) -> bool:
+    return any(
+        path.name.startswith(name) and starts_with(path, header) for name, header in _RELEASED_HEADERS.items()
+    )
+
+
+_WRITER = Writer("table", _is_released_table, backup="previous")
+
+
+def require_replaceable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse, before any long work, a folder where one of these files is the user's."""
+    _WRITER.require_replaceable(folder / name for name in names)
 
 
 def as_csv(table: "pd.DataFrame") -> str:
@@ -28,5 +41,5 @@ def as_csv(table: "pd.DataFrame") -> str:
 
 
 def save(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    write_in_order((folder / name, content) for name, content in files.items())
+    _WRITER.write((folder / name, content) for name, content in files.items())
     say(f"\nSaved in {folder}: {', '.join(files)}")

@@ -10,14 +10,12 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.report import decision, wording
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.chapters import chapters
-from hrps_pyomo.report.parts import Parts, read_parts
+from hrps_pyomo.report.parts import PAGE, WRITER, Parts, read_parts
 from hrps_pyomo.report.pictures import pictures
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.concerns import concerns
-from hrps_pyomo.runtime.files import as_folder, require_writable, write_atomically
+from hrps_pyomo.runtime.files import as_folder
 
-FILE = "report.html"
-_SIGNATURE = b'<meta name="generator" content="hrps_pyomo'
 _LINE, _ROOM = 125, 11  # characters in a printed line, and the lines that the first page has for warnings
 
 
@@ -25,7 +23,7 @@ def write_report(result: Answer, path: str | os.PathLike[str]) -> Path:
     """Write the report to a file ending in .html, or to report.html in a folder, and return the file.
 
     It includes the parts of a study of this result that the file's folder holds. An older report there is
-    replaced; any other file is not.
+    replaced, unless it has been edited; any other file is not.
     """
     if not isinstance(result, Answer):
         raise InputError(
@@ -34,28 +32,13 @@ def write_report(result: Answer, path: str | os.PathLike[str]) -> Path:
         )
     file = as_folder(path)
     if os.path.isdir(file) or file.suffix.lower() not in (".html", ".htm"):  # noqa: PTH112 (never raises)
-        file /= FILE
-    return write_page(result, read_parts(result, file.parent), file)
-
-
-def write_page(result: Answer, parts: Parts, file: Path) -> Path:
-    require_writable(file.parent, [file.name])
-    require_replaceable(file)
-    write_atomically(file, _page(result, parts))
+        file /= PAGE
+    WRITER.require_replaceable([file])
+    WRITER.write([(file, render(result, read_parts(result, file.parent)))])
     return file
 
 
-def require_replaceable(file: Path) -> None:
-    if file.exists():
-        with file.open("rb") as older:
-            start = older.read(1000)
-        if start and _SIGNATURE not in start:
-            raise InputError(
-                f"{file} is there already and is not a report of hrps_pyomo. Move it away first."
-            )
-
-
-def _page(result: Answer, parts: Parts) -> str:
+def render(result: Answer, parts: Parts) -> str:
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -65,7 +48,7 @@ def _page(result: Answer, parts: Parts) -> str:
     )
     advice, (warnings, notes) = advise(result, parts), concerns(result.warnings)
     fitting = _fitting(warnings, _ROOM - sum(map(_lines, advice.cautions)))
-    return templates.get_template(FILE).render(
+    return templates.get_template(PAGE).render(
         result=result,
         name=wording.title(result),
         date=dt.date.today().isoformat(),

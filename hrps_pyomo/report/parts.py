@@ -3,8 +3,11 @@
 import hashlib
 import json
 import math
+import re
+import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +19,54 @@ from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.reading import read_answer
 from hrps_pyomo.results.saving import DOCUMENT
+from hrps_pyomo.runtime.folders import Writer
 
-INDEX, RESIZED = "study.json", "resized"
+INDEX, PAGE, WORKBOOK, RESIZED = "study.json", "report.html", "study.xlsx", "resized"
 NAMES = ("replay", "resize", "ranges", "sensitivities")
 FORESIGHT, CONTROLLER = "perfect foresight", "rolling horizon"
 NOT_RUN = "not run"
 
 Document = dict[str, Any]
+# The sheets that release 0.2.0 could write.
+_RELEASED_SHEETS = {
+    *("Decision", "Sensitivities", "Ranges", "Controllers", "Money", "Futures", "Bill", "Carbon"),
+    *("Operation", "Proof", "Assumptions", "Best with foresight", "Notes"),
+}
+
+
+def _is_of_a_study(path: Path) -> bool:
+    """Whether a file with no recorded hash, as release 0.2.0 left them, is a study's own."""
+    try:
+        if path.suffix.lower() in (".html", ".htm"):
+            return b'<meta name="generator" content="hrps_pyomo' in path.read_bytes()[:1000]
+        if path.name == WORKBOOK:
+            return _is_unedited_workbook(path)
+        if path.name == INDEX:
+            return b'"hrps_pyomo"' in path.read_bytes()[:200]
+        # The others belong to a saved result, which must be the one that the study's index names.
+        if path.parent.name == RESIZED and not (path.parent / INDEX).exists():
+            named = json.loads((path.parent.parent / INDEX).read_bytes())["parts"]["resize"]["answer"]
+        else:
+            named = json.loads((path.parent / INDEX).read_bytes())["answer"]
+        return bool(named["total_cost"] == json.loads((path.parent / DOCUMENT).read_bytes())["total_cost"])
+    except (ValueError, KeyError, TypeError, RecursionError, zipfile.BadZipFile):
+        return False
+
+
+def _is_unedited_workbook(path: Path) -> bool:
+    """A program that saves changes adds a name or a later time, and the user may have added a sheet."""
+    with zipfile.ZipFile(path) as book:
+        properties, contents = (book.read(name).decode() for name in ("docProps/core.xml", "xl/workbook.xml"))
+    created, modified = map(datetime.fromisoformat, re.findall(r">(\d{4}-[\d-]+T[\d:]+)", properties))
+    return (
+        ">hrps_pyomo<" in properties
+        and not re.search("lastModifiedBy>[^<]", properties)
+        and abs(modified - created) < timedelta(seconds=30)
+        and set(re.findall(r'<sheet [^>]*?name="([^"]*)"', contents)) <= _RELEASED_SHEETS
+    )
+
+
+WRITER = Writer("study", _is_of_a_study, backup="previous", repairs=(INDEX,))
 
 
 class Index(BaseModel):

@@ -2,16 +2,13 @@
 
 import io
 import re
-import zipfile
 from collections.abc import Sequence
-from pathlib import Path
 
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
-from hrps_pyomo.errors import InputError
 from hrps_pyomo.report import accounts, wording
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.chapters import chapters
@@ -22,19 +19,15 @@ from hrps_pyomo.report.style import UNPRINTABLE
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.concerns import concerns
 from hrps_pyomo.results.summary import NOTES
-from hrps_pyomo.runtime.files import require_writable, spreadsheet_safe, write_atomically
+from hrps_pyomo.runtime.files import spreadsheet_safe
 
-FILE = "study.xlsx"
-_CREATOR = "hrps_pyomo"
 _SHOWN_NUMBER = re.compile(r"-?\d{1,3}(,\d{3})*(?:\.(\d+))?")
 _LABEL_WIDTH, _WIDTH, _COLUMNS = 56, 19, 9  # in characters
 
 
-def write_workbook(result: Answer, parts: Parts, file: Path) -> Path:
-    require_writable(file.parent, [file.name])
-    require_replaceable(file)
+def render(result: Answer, parts: Parts) -> bytes:
     book, advice, (warnings, notes) = Workbook(), advise(result, parts), concerns(result.warnings)
-    book.properties.creator = _CREATOR
+    book.properties.creator = "hrps_pyomo"
     book.remove(book.active)
     said = [advice.headline, *advice.reasons, *advice.cautions, *wording.horizon_notes(result), *warnings]
     sheets = [
@@ -50,21 +43,7 @@ def write_workbook(result: Answer, parts: Parts, file: Path) -> Path:
         _fill(book.create_sheet(chapter.name), chapter)
     content = io.BytesIO()
     book.save(content)
-    write_atomically(file, content.getvalue())
-    return file
-
-
-def require_replaceable(file: Path) -> None:
-    if not file.exists():
-        return
-    try:
-        with zipfile.ZipFile(file) as book:
-            properties = book.read("docProps/core.xml")
-    except (OSError, KeyError, zipfile.BadZipFile):
-        properties = b""
-    # A spreadsheet program that saves the user's changes adds its own name for them.
-    if f">{_CREATOR}<".encode() not in properties or re.search(rb"lastModifiedBy>[^<]", properties):
-        raise InputError(f"{file} is there already, and is not as hrps_pyomo wrote it. Move it away first.")
+    return content.getvalue()
 
 
 def _fill(sheet: Worksheet, chapter: Chapter) -> None:

@@ -35,19 +35,21 @@ class Writer:
     recognises: whether a file with no record is ours, going by its content. Releases before 0.3.0 kept none.
     also: other writers whose unchanged files it may replace.
     backup: a subfolder that gets a copy of each recognised file before it goes, as it may hold unseen edits.
+    repairs: names of bookkeeping files, which are recognised by their content even after a change.
     """
 
     name: str
     recognises: Callable[[Path], bool] = lambda _: False
     also: tuple[str, ...] = ()
     backup: str | None = None
+    repairs: tuple[str, ...] = ()
 
     def owns(self, path: Path) -> bool:
         """Whether the file is there, and is as this writer left it."""
         try:
-            if (entry := _read_record(path.parent).get(path.name)) is None:
-                return path.is_file() and self.recognises(path)
-            return entry["writer"] in (self.name, *self.also) and _hash_of(path) in entry["sha256"]
+            if path.name in self.repairs or path.name not in _read_record(path.parent):
+                return self._wrote(path) or (path.is_file() and self.recognises(path))
+            return self._wrote(path)
         except OSError:
             return False
 
@@ -60,7 +62,7 @@ class Writer:
             names = ", ".join([str(taken[0]), *(path.name for path in taken[1:])])
             which = "it was" if len(taken) == 1 else "they were"
             raise InputError(
-                f"This would overwrite {names}, but {which} not written by an earlier {self.name}, or "
+                f"This would overwrite {names}, but {which} not written by this command, or "
                 f"changed since. Choose another folder, or move {'it' if len(taken) == 1 else 'them'} away."
             )
 
@@ -85,6 +87,12 @@ class Writer:
                     (folder / RECORD).unlink(missing_ok=True)
                     folder.rmdir()
 
+    def _wrote(self, path: Path) -> bool:
+        entry = _read_record(path.parent).get(path.name)
+        if entry is None or entry["writer"] not in (self.name, *self.also):
+            return False
+        return _hash_of(path) in entry["sha256"]
+
     def _records(self, files: list[tuple[Path, bytes]]) -> Iterator[File]:
         """They list the old hash too, so that each file is still ours if the write is killed half way."""
         for folder in dict.fromkeys(path.parent for path, _ in files):
@@ -98,7 +106,7 @@ class Writer:
             yield folder / RECORD, json_text(_read_record(folder) | entries)
 
     def _backups(self, paths: list[Path]) -> Iterator[File]:
-        unrecorded = [path for path in paths if path.exists() and path.name not in _read_record(path.parent)]
+        unrecorded = [path for path in paths if self.backup and path.exists() and not self._wrote(path)]
         if self.backup is None or not unrecorded:
             return
         top = Path(os.path.commonpath([path.parent for path in paths]))
@@ -191,11 +199,8 @@ def _read_record(folder: Path) -> dict[str, dict[str, Any]]:
 
 
 def _hash_of(path: Path) -> str:
-    digest = hashlib.sha256()
     with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
-    return digest.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _encoded(content: str | bytes) -> bytes:

@@ -106,13 +106,13 @@ def test_only_an_older_report_is_replaced(tmp_path, monkeypatch):
     result = solved("nothing to build")
     file = write_report(result, tmp_path)
     first = file.read_bytes()
-    file.write_bytes(first[:2000])
     assert write_report(result, file).read_bytes() == first
 
-    file.write_text("<p>my own notes</p>")
-    with pytest.raises(hrps.InputError, match="not a report of hrps_pyomo"):
-        write_report(result, tmp_path)
-    assert file.read_text() == "<p>my own notes</p>"
+    for mine in (first.replace(b"<main>", b"<main>My own notes"), b"<p>My own notes</p>"):
+        file.write_bytes(mine)
+        with pytest.raises(hrps.InputError, match="would overwrite"):
+            write_report(result, tmp_path)
+        assert file.read_bytes() == mine
 
 
 def test_a_folder_without_a_result_is_bad_input(tmp_path, capsys):

@@ -1,68 +1,110 @@
-"""A study's folder: a saved result, and an index of the parts that are finished."""
+"""A study's folder: a saved result, the index of the finished parts, the report and the workbook."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.optimisation.result import Result, read_result
-from hrps_pyomo.report import page, workbook
-from hrps_pyomo.report.parts import INDEX, RESIZED, Index, identity, read_index
-from hrps_pyomo.results.saving import FILES, require_saveable
-from hrps_pyomo.runtime.files import json_text, require_writable, write_atomically
-from hrps_pyomo.scenario import Scenario, load
+from hrps_pyomo.report.parts import (
+    INDEX,
+    PAGE,
+    RESIZED,
+    WORKBOOK,
+    WRITER,
+    Index,
+    Parts,
+    identity,
+    read_index,
+    read_parts,
+)
+from hrps_pyomo.results.answer import Answer
+from hrps_pyomo.results.record import RULES
+from hrps_pyomo.results.saving import FILES, result_files
+from hrps_pyomo.runtime.files import json_text, write_in_order
+from hrps_pyomo.runtime.folders import File
+from hrps_pyomo.scenario import Scenario, load, resolved_files
 from hrps_pyomo.scenario.resolved import SCENARIO_FILE
 from hrps_pyomo.version import __version__
 
 
-def require_usable(folder: Path) -> None:
-    """Refuse, before any long work, a folder where a file that is not ours would be replaced."""
-    require_saveable(folder)
-    require_writable(folder, (INDEX, page.FILE, workbook.FILE))
-    require_saveable(folder / RESIZED)
-    page.require_replaceable(folder / page.FILE)
-    workbook.require_replaceable(folder / workbook.FILE)
-    if (folder / INDEX).exists() and b'"hrps_pyomo"' not in (folder / INDEX).read_bytes()[:200]:
-        raise InputError(f"{folder / INDEX} is not a study's. Choose another folder, or move it away.")
+class StudyFolder:
+    """Saves each part as it ends. An older study stays whole until the new one can take its place at once."""
 
+    def __init__(self, path: Path) -> None:
+        self.path, self._older = path, read_index(path)
+        self._result_paths = [path / name for name in FILES]
+        self._resized_paths = [path / RESIZED / name for name in FILES]
+        WRITER.require_replaceable([*(path / name for name in (INDEX, PAGE, WORKBOOK)), *self._resized_paths])
+        self._unsaved: list[File] = []
+        self._stale: list[Path] = []
+        self._replaces = False
 
-def earlier_result(folder: Path, scenario: Scenario, constraints: tuple[str, ...]) -> Result | None:
-    """The optimum that an earlier study of this very scenario saved."""
-    index = read_index(folder)
-    if index is None or index.hrps_pyomo != __version__ or scenario.fingerprint not in index.fingerprints:
+    def saved_result(self, given: Scenario | Result, constraints: tuple[str, ...]) -> Result | None:
+        """The folder's result if it is the one to study. Any other must be the study's own to replace."""
+        try:
+            saved = read_result(self.path)
+        except InputError:
+            saved = None
+        if saved is not None and isinstance(given, Result):
+            if saved == given and (
+                saved.scenario.fingerprint == given.scenario.fingerprint or self._holds(given.scenario)
+            ):
+                return given
+        elif saved is not None and isinstance(given, Scenario):
+            is_optimum = saved.status != "limit" and not saved.design_given and not saved.extended
+            if (
+                is_optimum
+                and saved.constraints == constraints
+                and saved.rules == RULES
+                and self._holds(given)
+            ):
+                return saved
+        WRITER.require_replaceable(self._result_paths)
         return None
-    try:
-        result = read_result(folder)
-    except InputError:
-        return None
-    is_plain = result.status != "limit" and not result.design_given and not result.extended
-    return result if is_plain and result.constraints == constraints and index.belongs_to(result) else None
 
+    def begin(self, result: Result, is_saved: bool) -> tuple[Index, Parts]:
+        """The index of this result, and the parts that an earlier run has finished."""
+        index = self._older
+        fingerprints = {result.scenario.fingerprint, _saved_fingerprint(result.scenario)}
+        if not is_saved:
+            self._unsaved += _files_of(result, self.path)
+            self._stale += self._result_paths
+        if index is not None and index.hrps_pyomo == __version__ and index.belongs_to(result):
+            return index, read_parts(result, self.path)
+        self._replaces = any((self.path / name).exists() for name in (INDEX, PAGE, WORKBOOK))
+        self._stale += self._resized_paths
+        return Index(
+            hrps_pyomo=__version__, fingerprints=sorted(fingerprints), answer=identity(result)
+        ), Parts()
 
-def opened(folder: Path, result: Result, is_saved: bool) -> Index:
-    """The index of this result's parts. What belongs to another result is removed first."""
-    index = read_index(folder)
-    if index is None or index.hrps_pyomo != __version__ or not index.belongs_to(result):
-        _clear(folder)
-        index = Index(
-            hrps_pyomo=__version__, fingerprints=[result.scenario.fingerprint], answer=identity(result)
+    def add_resized(self, resized: Answer) -> None:
+        self._unsaved += _files_of(resized, self.path / RESIZED)
+
+    def save_progress(self, index: Index) -> None:
+        if not self._replaces:
+            self.save(index)
+
+    def save(self, index: Index, reports: Iterable[File] = ()) -> None:
+        index.checksum = index.digest()
+        files = [*self._unsaved, (self.path / INDEX, json_text(index.model_dump())), *reports]
+        WRITER.write(files, remove=self._stale)
+        self._unsaved, self._stale = [], []
+
+    def _holds(self, scenario: Scenario) -> bool:
+        """Whether the folder's result is of this scenario."""
+        return load(self.path / SCENARIO_FILE).fingerprint in (
+            scenario.fingerprint,
+            _saved_fingerprint(scenario),
         )
-    if not is_saved:
-        result.save(folder)
-        index.fingerprints = sorted({*index.fingerprints, load(folder / SCENARIO_FILE).fingerprint})
-        save(folder, index)
-    return index
 
 
-def _clear(folder: Path) -> None:
-    if (folder / INDEX).exists():  # without it, a result in that folder is not a study's
-        for name in FILES:
-            (folder / RESIZED / name).unlink(missing_ok=True)
-        with suppress(OSError):
-            (folder / RESIZED).rmdir()
-    for name in (page.FILE, workbook.FILE, INDEX):
-        (folder / name).unlink(missing_ok=True)
+def _files_of(result: Answer, folder: Path) -> list[File]:
+    return [(folder / name, content) for name, content in result_files(result)]
 
 
-def save(folder: Path, index: Index) -> None:
-    index.checksum = index.digest()
-    write_atomically(folder / INDEX, json_text(index.model_dump()))
+def _saved_fingerprint(scenario: Scenario) -> str:
+    """The fingerprint that the scenario has when it is read back from a result's folder."""
+    with TemporaryDirectory() as folder:
+        write_in_order((Path(folder, name), content) for name, content in resolved_files(scenario).items())
+        return load(Path(folder, SCENARIO_FILE)).fingerprint

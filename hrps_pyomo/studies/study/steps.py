@@ -1,16 +1,16 @@
 """The parts that follow the solve: which of them a result can have, and how each is found."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.design import SIZES, Design
-from hrps_pyomo.report.parts import RESIZED, Document, identity
+from hrps_pyomo.report.parts import Document, identity
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.runtime.files import json_ready
 from hrps_pyomo.studies.ranges.near_optimal import ranges
 from hrps_pyomo.studies.replay.replaying import replay
+from hrps_pyomo.studies.study.folder import StudyFolder
 from hrps_pyomo.studies.study.progress import Progress
 from hrps_pyomo.studies.study.sensitivities import sensitivities
 
@@ -20,7 +20,7 @@ class Steps:
     """A method for each part, which returns its document."""
 
     result: Result
-    folder: Path
+    folder: StudyFolder
     resized: Answer | None
     progress: Progress
 
@@ -46,7 +46,7 @@ class Steps:
             self.resized = None
             return found
         self.resized = solve(self.result.scenario, design=design)
-        self.resized.save(self.folder / RESIZED)
+        self.folder.add_resized(self.resized)
         return found | {"answer": identity(self.resized)}
 
     def ranges(self) -> Document:

@@ -17,14 +17,15 @@ from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.advice import advise
-from hrps_pyomo.report.parts import NAMES, Index, Parts, read_parts
-from hrps_pyomo.results.record import RULES
+from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Index, Parts
+from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.results.summary import Text
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.files import as_folder, json_ready
+from hrps_pyomo.runtime.folders import locked
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.progress import is_watched
-from hrps_pyomo.studies.study import folder as folders
+from hrps_pyomo.studies.study.folder import StudyFolder
 from hrps_pyomo.studies.study.progress import Progress
 from hrps_pyomo.studies.study.steps import Steps
 
@@ -79,24 +80,29 @@ def study(
     After Ctrl-C, the finished parts are kept and reported, and `missing` names the others.
     """
     _require_arguments(scenario, constraints)
-    folder = as_folder(out)
-    folders.require_usable(folder)
+    path = as_folder(out)
     shown = Progress(("solve", *NAMES, "report"), is_watched() if progress is None else progress)
-    with _Interruption() as stop:
-        shown.start("solve")
-        result, earlier = _solved(scenario, constraints, folder)
-        index = folders.opened(folder, result, earlier)
-        shown.end("kept from before" * earlier)
-        try:
-            _complete(result, folder, index, shown, stop)
-        except KeyboardInterrupt:
-            shown.end("stopped")
-    shown.start("report")
-    parts = read_parts(result, folder)
-    report = page.write_page(result, parts, folder / page.FILE)
-    tables = workbook.write_workbook(result, parts, folder / workbook.FILE)
+    with locked(path):
+        folder = StudyFolder(path)
+        with _Interruption() as stop:
+            shown.start("solve")
+            result, is_saved = _solved(scenario, constraints, folder)
+            index, earlier = folder.begin(result, is_saved)
+            folder.save_progress(index)
+            shown.end("kept from before" * is_saved)
+            steps = Steps(result, folder, earlier.resized, shown)
+            index.parts = {name: each for name, each in index.parts.items() if name in earlier.documents}
+            try:
+                _complete(steps, index, stop)
+            except KeyboardInterrupt:
+                shown.end("stopped")
+        shown.start("report")
+        resized = steps.resized if "resize" in index.parts else None
+        parts = Parts(index.parts, index.not_applicable, index.failed, resized)
+        reports = {path / PAGE: page.render(result, parts), path / WORKBOOK: workbook.render(result, parts)}
+        folder.save(index, reports.items())
     shown.end()
-    return _study(result, parts, report, tables, stop.interrupted)
+    return _study(result, parts, path / PAGE, path / WORKBOOK, stop.interrupted)
 
 
 class _Interruption(Budget):
@@ -108,20 +114,18 @@ class _Interruption(Budget):
 
 
 def _solved(
-    scenario: Scenario | Result, constraints: Constraints | None, folder: Path
+    scenario: Scenario | Result, constraints: Constraints | None, folder: StudyFolder
 ) -> tuple[Result, bool]:
     """The result, and whether the folder held it."""
     if isinstance(scenario, Result):
-        return scenario, False
+        return scenario, folder.saved_result(scenario, ()) is not None
     rows = read_constraints(build_problem(scenario).equipment, constraints)
-    earlier = folders.earlier_result(folder, scenario, () if rows is None else rows.texts)
+    earlier = folder.saved_result(scenario, () if rows is None else rows.texts)
     return earlier or solve(scenario, constraints=constraints), earlier is not None
 
 
-def _complete(result: Result, folder: Path, index: Index, shown: Progress, stop: Budget) -> None:
-    found = read_parts(result, folder)
-    steps = Steps(result, folder, found.resized, shown)
-    index.parts = {name: each for name, each in index.parts.items() if name in found.documents}
+def _complete(steps: Steps, index: Index, stop: Budget) -> None:
+    shown = steps.progress
     index.failed = {}
     for name in NAMES:
         shown.start(name)
@@ -132,7 +136,7 @@ def _complete(result: Result, folder: Path, index: Index, shown: Progress, stop:
             index.not_applicable[name], outcome = reason, f"does not apply, as {reason}"
         elif name not in index.parts:
             outcome = _run(steps, name, index, stop)
-        folders.save(folder, index)
+        steps.folder.save_progress(index)
         shown.end(outcome)
 
 
@@ -175,8 +179,8 @@ def _require_arguments(scenario: object, constraints: object) -> None:
         )
     if isinstance(scenario, Result) and constraints is not None:
         raise InputError("A result brings its own constraints. To set others, give its scenario instead.")
-    if isinstance(scenario, Result) and scenario.rules != RULES:
+    if isinstance(scenario, Result) and corrections(scenario.scenario, scenario.rules):
         raise InputError(
-            "This result was saved by release 0.1.0, whose bill has since been corrected. Study its "
+            "This result was saved by an earlier release, whose bill has since been corrected. Study its "
             "scenario instead: your own file, or the folder's resolved_scenario.toml."
         )

@@ -82,8 +82,7 @@ def test_a_part_that_fails_is_named_and_tried_again(tmp_path, monkeypatch):
 def test_parts_of_another_scenario_are_never_used_even_with_the_same_answer(tmp_path, ran):
     capped = two_prices().replace({"storage.max_energy_kwh": 12_010})
     hrps.study(two_prices(), tmp_path)
-    hrps.solve(capped).save(tmp_path)
-    assert list(read_parts(hrps.read_result(tmp_path), tmp_path).missing) == list(NAMES)
+    assert list(read_parts(hrps.solve(capped), tmp_path).missing) == list(NAMES)
     assert hrps.study(capped, tmp_path).tables["ranges"]["largest"].iloc[-1] == 12_010
     tied = hrps.study(capped, tmp_path, constraints=lambda d: [d.storage_energy_kwh <= 6000])
     assert tied.design.storage_energy_kwh == pytest.approx(6000)
