@@ -13,7 +13,6 @@ import typer
 
 from hrps_pyomo.cli.output import print_json, stdout_kept_for_json, tell, tolerate_any_encoding
 from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, UnboundedError
-from hrps_pyomo.runtime.imports import import_pyomo_lightly
 
 STOPPED_AT_LIMIT = 4
 INTERRUPTED = 130
@@ -42,7 +41,6 @@ def import_strategies() -> None:
         return
     gc.disable()
     try:
-        import_pyomo_lightly()
         import_module("hrps_pyomo.optimisation.solve")
         gc.freeze()
     finally:
