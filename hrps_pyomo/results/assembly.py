@@ -14,12 +14,14 @@ import pandas as pd
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.errors import SolverError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.billing import Account, account
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment
+from hrps_pyomo.results.migration import message_of
 from hrps_pyomo.results.operation import Operation
 from hrps_pyomo.results.record import RULES, Rows, has_own_baseline
 from hrps_pyomo.version import __version__
@@ -58,7 +60,10 @@ def result_fields(
         "indicators": compute_indicators(problem, sizes, operations, baselines, investment, paid, unbuilt),
         "marginal_values": None if worth is None else FrozenDict({key: _number(worth[key]) for key in worth}),
         "iterations": len(rounds),
-        "warnings": tuple(dict.fromkeys([*problem.warnings, *outcome.warnings, *unproven, *burning])),
+        "warnings": tuple(
+            each if isinstance(each, Message) else message_of(each)
+            for each in dict.fromkeys([*problem.warnings, *outcome.warnings, *unproven, *burning])
+        ),
         "versions": _versions(),
         "problem": problem,
         "flows": first.flows,
@@ -90,10 +95,11 @@ def _credible_bound(problem: Problem, bound: float | None, paid: Account) -> flo
 def _open_gap(total: float, bound: float | None, gap: Gap) -> list[str]:
     if bound is None:
         return []
-    return [
+    text = (
         f"The cost is {total - bound:,.6g} above its lower bound, more than the {gap.allowed(total):,.6g} "
         "asked for. No design is cheaper by more than that first figure."
-    ]
+    )
+    return [Message(text, "open_gap")]
 
 
 def _for_history(problem: Problem, step: Round) -> Round:

@@ -1,37 +1,24 @@
-"""Which warnings may change the decision, and which only tell how a file was read.
+"""A result's warnings in order of severity."""
 
-A warning is plain text, in saved results of every release too, so it is known by its words.
-"""
-
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hrps_pyomo.scenario.sources import SERIES_KEYS
-
-_ABOUT_A_SERIES = re.compile(rf"(In the future .*?: )?({'|'.join(map(re.escape, SERIES_KEYS))}): ")
-# Signs that the values themselves are wrong, or have lost what the design depends on.
-_DOUBT = re.compile(
-    r"; check |may mark gaps|running total|reactive power|a second time|hides the peaks|lowers the peak"
-    r"|nets away|lowest value holds|the prices are in|can never match|no period matches|read as one series"
-)
+from hrps_pyomo.messages import SEVERITIES, Message
+from hrps_pyomo.results.migration import message_of
 
 
 class Concerns(NamedTuple):
-    warnings: tuple[str, ...]  # about the answer first, then doubts about the data
-    notes: tuple[str, ...]
+    warnings: tuple[Message, ...]  # cautions first
+    notes: tuple[Message, ...]
 
 
 def concerns(warnings: Iterable[str]) -> Concerns:
-    ranks = {each: _rank(each) for each in warnings}
-    ordered = sorted(ranks, key=ranks.__getitem__)
-    return Concerns(
-        tuple(each for each in ordered if ranks[each] < 2),
-        tuple(each for each in ordered if ranks[each] == 2),
+    """Split warnings into those that may change the decision, and notes on how an input was read."""
+    ordered = sorted(
+        (each if isinstance(each, Message) else message_of(each) for each in dict.fromkeys(warnings)),
+        key=lambda each: SEVERITIES.index(each.severity),
     )
-
-
-def _rank(warning: str) -> int:
-    if not _ABOUT_A_SERIES.match(warning):
-        return 0
-    return 1 if _DOUBT.search(warning) else 2
+    return Concerns(
+        tuple(each for each in ordered if each.severity != "note"),
+        tuple(each for each in ordered if each.severity == "note"),
+    )

@@ -4,11 +4,13 @@ No earlier rule is kept. A result holds its own costs, cash flows and monthly bi
 on today's problem, and a note names the corrections that would change them.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.building import ONLY_FUTURE
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.results.frozen import FrozenDict
@@ -16,6 +18,17 @@ from hrps_pyomo.results.record import Record
 from hrps_pyomo.scenario import Scenario, as_released, laid_as_released
 
 RELEASES = {1: "0.1.0", 2: "0.2.0"}  # by the version of their rules
+OUTDATED = "earlier_release"  # the code of the note
+
+# Those releases saved warnings as plain text, in these words.
+_ABOUT_A_SERIES = re.compile(
+    r"(In the future .*?: )?(load\.power|pv\.(irradiance|output)|wind\.(speed|output)"
+    r"|grid\.((buy|sell)_price|(im|ex)port_limit_kw|co2_kg_per_kwh)): "
+)
+_DOUBT = re.compile(
+    r"; check |may mark gaps|running total|reactive power|a second time|hides the peaks|lowers the peak"
+    r"|nets away|lowest value holds|the prices are in|can never match|no period matches|read as one series"
+)
 
 
 class Correction(NamedTuple):
@@ -49,14 +62,23 @@ def migrated(scenario: Scenario, record: Record) -> tuple[Scenario, dict[str, An
             f"release. These rules have since been corrected: {'; '.join(subjects)}. Solve again for the "
             "right figures."
         )
-        if not any(each.startswith("This result was saved by release") for each in record.warnings):
-            fields["warnings"] = (*record.warnings, note)
+        if all(each.code != OUTDATED for each in record.warnings):
+            fields["warnings"] = (*record.warnings, Message(note, OUTDATED))
     if record.rules == 1:
         saving = None if record.baseline_cost is None else record.baseline_cost - record.total_cost
         row = {"total_cost": record.total_cost, "saving": saving, "peak_kw": record.indicators.peak_after_kw}
         fields["_futures"] = (FrozenDict({"name": ONLY_FUTURE, "probability": 1.0, **row}),)
         scenario = as_released(scenario)
     return scenario, fields, bool(subjects)
+
+
+def message_of(text: str) -> Message:
+    """A warning that was saved without a code, with the severity that its release gave to its words."""
+    if text.startswith("This result was saved by release"):
+        return Message(text, OUTDATED)
+    if not _ABOUT_A_SERIES.match(text):
+        return Message(text)
+    return Message(text, severity="warning" if _DOUBT.search(text) else "note")
 
 
 def _pays_overruns(scenario: Scenario) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import ENERGY, Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.billing import Bill, bill
@@ -145,18 +146,20 @@ def _both_ways(problem: Problem, case: Case, flows: Flows, noise: float) -> tupl
     if not steps.size:
         return ()
     place = f" of {name}" if (name := problem.name_of(case)) else ""
-    return (
+    text = (
         f"The storage is charging and discharging in one step in {steps.size:,} of {horizon.steps:,} steps"
         f"{place}, first at {horizon.time[steps[0]].isoformat()}: {horizon.dt * both[steps].sum():,.1f} "
         "kWh go in and out again. This burns energy in its losses, which costs nothing or pays when prices "
-        "are negative or a surplus has nowhere to go. A real store would have to alternate within the step.",
+        "are negative or a surplus has nowhere to go. A real store would have to alternate within the step."
     )
+    return (Message(text, "simultaneous_charge", "warning"),)
 
 
 def _through_the_meter(problem: Problem, flows: Flows, noise: float) -> tuple[str, ...]:
     if not (steps := np.flatnonzero(np.minimum(flows.import_kw, flows.export_kw) > noise)).size:
         return ()
-    return (
+    text = (
         f"The extension makes the site import and export at once in {steps.size:,} steps, first at "
-        f"{problem.horizon.time[steps[0]].isoformat()}. A meter would see only the difference.",
+        f"{problem.horizon.time[steps[0]].isoformat()}. A meter would see only the difference."
     )
+    return (Message(text, "simultaneous_import"),)

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from hrps_pyomo.contracts import Round
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.problem.building import build_problem
 from hrps_pyomo.problem.design import SIZES, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
@@ -22,7 +23,7 @@ from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.billing import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
-from hrps_pyomo.results.migration import migrated
+from hrps_pyomo.results.migration import message_of, migrated
 from hrps_pyomo.results.record import FORMAT, HISTORY_COLUMNS, RULES, Record, Rows, has_own_baseline
 from hrps_pyomo.results.saved_extension import EXTENSION, read_extension
 from hrps_pyomo.results.saved_tables import Damage, read_table
@@ -59,6 +60,7 @@ def read_answer(folder: str | os.PathLike[str], kind: type[Kind]) -> Kind:
 def _read(folder: Path, kind: type[Kind]) -> Kind:
     document = _document(folder)
     record = _validated(Record, document)
+    record = replace(record, warnings=_warnings(document, record))
     if record.rules < 1:
         raise Damage(f"{DOCUMENT}, rules: there are no rules {record.rules}")
     if record.rules > RULES:
@@ -100,6 +102,21 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
     _require_whole(result, document)
     _require_agreement(result, dispatch, outdated)
     return result
+
+
+class _WarningKind(BaseModel):
+    code: str
+    severity: Severity
+
+
+def _warnings(document: dict[str, Any], record: Record) -> tuple[Message, ...]:
+    if "warning_kinds" not in document:
+        return tuple(map(message_of, record.warnings))
+    kinds = _validated(list[_WarningKind], document["warning_kinds"], "warning_kinds")
+    if len(kinds) != len(record.warnings):
+        raise Damage(f"{DOCUMENT} does not hold a code for each warning")
+    pairs = zip(record.warnings, kinds, strict=True)
+    return tuple(Message(text, kind.code, kind.severity) for text, kind in pairs)
 
 
 def _plans(document: dict[str, Any], problem: Problem) -> tuple[Plan, ...]:

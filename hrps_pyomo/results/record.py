@@ -1,13 +1,15 @@
 """The answer to a scenario: its figures, its tables, and the document that they make."""
 
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import GetPydanticSchema
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Round
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import SIZES, Design, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Case, Problem
@@ -48,7 +50,7 @@ class Record:
     marginal_values: FrozenDict[float | None] | None
     iterations: int
     seconds: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Annotated[Message, GetPydanticSchema(lambda _, schema_of: schema_of(str))], ...]
     versions: FrozenDict[str]
     constraints: tuple[str, ...] = ()
     design_given: bool = False
@@ -157,6 +159,8 @@ class Figures(Record):
         document |= {
             "design": self.design.to_dict(),
             "indicators": asdict(self.indicators),
+            "warnings": [str(each) for each in self.warnings],
+            "warning_kinds": [{"code": each.code, "severity": each.severity} for each in self.warnings],
             "gap": self.gap,
             "horizon": {"start": horizon.time[0].isoformat(), "days": horizon.days, "steps": horizon.steps},
             "cash_flows": self._cash_flows,

@@ -9,6 +9,7 @@ from pytest import approx
 
 import hrps_pyomo as hrps
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.results.saving import FILES
 from hrps_pyomo.runtime.folders import RECORD
@@ -246,3 +247,31 @@ def test_a_users_file_beside_a_result_is_neither_removed_nor_replaced(result, sa
     with pytest.raises(InputError, match=r"would overwrite .*resolved_fine_series"):
         with_fine_weather().save(saved)
     assert contents(saved) == before and before["resolved_fine_series.parquet"] == b"mine"
+
+
+def kinds(result):
+    return [(each.code, each.severity) for each in result.warnings]
+
+
+def test_warnings_keep_their_code_and_severity_whatever_their_words(tmp_path):
+    warnings = (Message("Any words.", "mine", "note"), "Stopped.")
+    again = hrps.read_result(result_of(site(), warnings=warnings).save(tmp_path))
+    assert again.warnings == warnings
+    assert kinds(again) == [("mine", "note"), ("other", "caution")]
+    assert (
+        again.summary().index("Stopped.")
+        < again.summary().index("Costs")
+        < again.summary().index("Any words")
+    )
+
+
+def test_warnings_saved_without_codes_get_the_severity_of_their_release(result, saved):
+    texts = [
+        "Stopped.",
+        "load.power: a.csv: 9 MW; check the unit",
+        "In the future 'a: b': pv.output: filled 1",
+    ]
+    document = result.to_dict() | {"warnings": texts}
+    del document["warning_kinds"]
+    (saved / "result.json").write_text(json.dumps(document))
+    assert [severity for _, severity in kinds(hrps.read_result(saved))] == ["caution", "warning", "note"]
