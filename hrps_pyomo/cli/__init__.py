@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from hrps_pyomo.cli import compare, init, inspect, ranges, replay, report, solve, study, sweep
+from hrps_pyomo.cli import compare, init, inspect, ranges, replay, solve, study, sweep
+from hrps_pyomo.cli import study as report
 from hrps_pyomo.cli.output import say
-from hrps_pyomo.cli.running import run
+from hrps_pyomo.cli.runner import run
 from hrps_pyomo.version import __version__
 
 app = typer.Typer(

@@ -9,8 +9,8 @@ import typer
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import on_terminal, print_json, print_table, say, tell
-from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
-from hrps_pyomo.cli.study_files import require_replaceable, save
+from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
+from hrps_pyomo.cli.tables import require_replaceable, save
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.runtime.files import csv_text
 

@@ -8,9 +8,9 @@ import typer
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import print_json, print_table, say, tell
-from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
-from hrps_pyomo.cli.study_files import as_csv, require_replaceable, save
+from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.cli.sweep import parse_axes
+from hrps_pyomo.cli.tables import as_csv, require_replaceable, save
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ import typer
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
 from hrps_pyomo.cli.output import print_json, print_table, say, tell
-from hrps_pyomo.cli.running import STOPPED_AT_LIMIT, import_strategies
+from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.errors import InputError
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from hrps_pyomo.report.methods import plot_comparison, plot_cuts, plot_sparsity
 from hrps_pyomo.report.page import write_report
-from hrps_pyomo.report.sensitivity import plot_cost_curve, plot_ranges, plot_sweep, plot_sweep_map
+from hrps_pyomo.report.table_plots import plot_cost_curve, plot_ranges, plot_sweep, plot_sweep_map
 
 __all__ = [
     "plot_comparison",

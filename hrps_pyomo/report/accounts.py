@@ -1,9 +1,9 @@
 """A design's tables of money, energy and carbon."""
 
 from hrps_pyomo.problem.parts import EQUIPMENT_PARTS
+from hrps_pyomo.report.advice import Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.money import cost_parts
-from hrps_pyomo.report.options import Option
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import COST_LABELS, nothing
 

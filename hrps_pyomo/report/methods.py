@@ -13,7 +13,7 @@ from hrps_pyomo.contracts import Gap
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.report import style
 from hrps_pyomo.report.labels import label_of
-from hrps_pyomo.report.tables import as_curve, currency_of, numbers, require_columns
+from hrps_pyomo.report.table_plots import as_curve, currency_of, numbers, require_columns
 from hrps_pyomo.results.answer import Answer
 
 _SPARSITY_CELLS = 300  # along the longer side

@@ -7,7 +7,8 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.report import decision, wording
+from hrps_pyomo.report import first_page as decision
+from hrps_pyomo.report import wording
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.chapters import chapters
 from hrps_pyomo.report.parts import PAGE, WRITER, Parts, read_parts

@@ -12,8 +12,8 @@ from openpyxl.worksheet.worksheet import Worksheet
 from hrps_pyomo.report import accounts, wording
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.chapters import chapters
-from hrps_pyomo.report.decision import at_a_glance
 from hrps_pyomo.report.exhibits import Amount, Cell, Chapter
+from hrps_pyomo.report.first_page import at_a_glance
 from hrps_pyomo.report.parts import Parts
 from hrps_pyomo.report.style import UNPRINTABLE
 from hrps_pyomo.results.answer import Answer

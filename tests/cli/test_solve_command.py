@@ -141,7 +141,7 @@ def test_ctrl_c_during_a_solve_keeps_the_best_design(hrps, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(solve, "on_terminal", lambda: True)
-    monkeypatch.setattr("hrps_pyomo.cli.progress.tell", interrupt_in_round_two)
+    monkeypatch.setattr("hrps_pyomo.cli.solve.tell", interrupt_in_round_two)
     run = hrps("solve", "site.toml", "--out", "out")
     assert run.status == 4
     assert "stopped at a limit" in run.out

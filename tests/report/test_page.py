@@ -8,7 +8,8 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
-from hrps_pyomo.report import decision, wording, write_report
+from hrps_pyomo.report import first_page as decision
+from hrps_pyomo.report import wording, write_report
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.chapters import chapters
 from hrps_pyomo.report.parts import Parts

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hrps_pyomo.runtime import temporaries
+from hrps_pyomo.runtime import files as temporaries
 from hrps_pyomo.runtime.files import write_atomically, write_in_order
 
 HEX = "0123456789abcdef" * 2

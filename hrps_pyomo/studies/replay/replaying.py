@@ -16,9 +16,9 @@ from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.runtime.threads import in_threads
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.progress import StatusLine, is_watched
 from hrps_pyomo.studies.replay.choices import Choice
 from hrps_pyomo.studies.replay.forecasts import Forecasts
 from hrps_pyomo.studies.replay.operating import foreseen, foreseen_under_contract

@@ -3,7 +3,7 @@
 import datetime as dt
 import time
 
-from hrps_pyomo.studies.progress import StatusLine
+from hrps_pyomo.runtime.progress import StatusLine
 
 
 class Progress:

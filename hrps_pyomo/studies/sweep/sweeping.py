@@ -14,10 +14,10 @@ from hrps_pyomo.optimisation.given_design import require_design
 from hrps_pyomo.optimisation.strategy_run import require_extensible
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
+from hrps_pyomo.runtime.progress import is_watched
 from hrps_pyomo.runtime.workers import Pool, WorkerLost, connect, open_pool
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
-from hrps_pyomo.studies.progress import is_watched
 from hrps_pyomo.studies.runs import Row, failed, require_runnable
 from hrps_pyomo.studies.sweep.folder import SweepFolder
 from hrps_pyomo.studies.sweep.ledger import Ledger

@@ -1,6 +1,7 @@
 """`study`: solve, replay, resize, ranges and sensitivities, and the report of them all."""
 
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -14,20 +15,93 @@ from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.building import build_problem
-from hrps_pyomo.problem.design import Design
+from hrps_pyomo.problem.design import SIZES, Design
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.advice import advise
-from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Index, Parts
+from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Document, Index, Parts, identity
+from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.results.summary import Text
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.files import as_folder, json_ready
 from hrps_pyomo.runtime.folders import locked
+from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.progress import is_watched
-from hrps_pyomo.studies.study.folder import StudyFolder
-from hrps_pyomo.studies.study.progress import Progress
-from hrps_pyomo.studies.study.steps import Steps
+from hrps_pyomo.studies.ranges.near_optimal import ranges
+from hrps_pyomo.studies.replay.replaying import replay
+from hrps_pyomo.studies.sensitivities import sensitivities
+from hrps_pyomo.studies.study_folder import StudyFolder
+
+# How far a study has come, as a line for each part on standard error.
+
+
+class Progress:
+    def __init__(self, names: tuple[str, ...], shown: bool) -> None:
+        self.shown, self._names = shown, names
+        self._line, self._title, self._started = StatusLine(False), "", 0.0
+
+    def start(self, name: str) -> None:
+        self._line, self._started = StatusLine(self.shown), time.monotonic()
+        self._title = f"{self._names.index(name) + 1}/{len(self._names)} {name}"
+        self.tell("")
+
+    def tell(self, detail: str) -> None:
+        """Only where the line can be redrawn."""
+        if self._line.redraws:
+            self._line.show(f"{self._title} ... {detail}")
+
+    def end(self, outcome: str = "") -> None:
+        self._line.finish(f"{self._title}: {outcome or f'done in {time.monotonic() - self._started:.1f} s'}")
+
+
+# The parts that follow the solve: which of them a result can have, and how each is found.
+
+
+@dataclass
+class Steps:
+    """A method for each part, which returns its document."""
+
+    result: Result
+    folder: StudyFolder
+    resized: Answer | None
+    progress: Progress
+
+    def why_not(self, name: str) -> str | None:
+        result, equipment = self.result, self.result.problem.equipment
+        if result.extended:
+            return "the model was extended, and only the solve knows the extension"
+        if name in ("resize", "ranges") and result.design_given:
+            return "the sizes were given"
+        if name in ("resize", "ranges") and (equipment.smallest == equipment.largest).all():
+            return "the scenario leaves no size to choose"
+        if name == "resize" and not (result.design.storage_energy_kwh and result.design.storage_power_kw):
+            return "the design has no storage, so a controller has nothing to decide"
+        return None
+
+    def replay(self) -> Document:
+        return _without_breaches(replay(self.result).to_dict())
+
+    def resize(self) -> Document:
+        found = _without_breaches(replay(self.result, resize=True, progress=self.progress.shown).to_dict())
+        design = Design(*(found["design"][size] for size in SIZES))
+        if design == self.result.design:
+            self.resized = None
+            return found
+        self.resized = solve(self.result.scenario, design=design)
+        self.folder.add_resized(self.resized)
+        return found | {"answer": identity(self.resized)}
+
+    def ranges(self) -> Document:
+        table = ranges(self.result)
+        return json_ready({**table.attrs, "rows": table.reset_index().to_dict("records")})
+
+    def sensitivities(self) -> Document:
+        return json_ready(sensitivities(self.result, self.resized, self.progress.tell))
+
+
+def _without_breaches(replayed: Document) -> Document:
+    """The rows count them; a list of every step could run to megabytes."""
+    return {key: value for key, value in replayed.items() if key != "breaches"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from hrps_pyomo.problem.design import SIZES
-from hrps_pyomo.report.advice import Advice
+from hrps_pyomo.report.advice import Advice, Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
-from hrps_pyomo.report.options import Option
 from hrps_pyomo.report.style import shortened
 from hrps_pyomo.report.wording import money
 from hrps_pyomo.results.summary import nothing
