@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from hrps_pyomo.cli import compare, init, inspect, ranges, replay, solve, study, sweep
-from hrps_pyomo.cli import study as report
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.runner import run
 from hrps_pyomo.version import __version__
@@ -22,7 +21,7 @@ app.command("solve")(solve.solve)
 app.command("init")(init.init)
 app.command("inspect")(inspect.inspect)
 app.command("study")(study.study)
-app.command("report")(report.report)
+app.command("report")(study.report)
 app.command("compare")(compare.compare)
 app.command("sweep")(sweep.sweep)
 app.command("ranges")(ranges.ranges)

@@ -1,1 +1,0 @@
-"""`hrps.study`: all that a decision needs, in one folder."""
