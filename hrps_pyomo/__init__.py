@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from hrps_pyomo.studies.futures import value_of_futures
     from hrps_pyomo.studies.ranges.near_optimal import cost_curve, ranges
     from hrps_pyomo.studies.replay.replaying import replay
+    from hrps_pyomo.studies.study import study
     from hrps_pyomo.studies.sweep.folder import read_sweep
     from hrps_pyomo.studies.sweep.sweeping import sweep
-    from hrps_pyomo.studies.whole_study import study
 
 
 sys.meta_path.append(OldPaths())
@@ -46,7 +46,7 @@ _HOMES = {
     "read_sweep": "studies.sweep.folder",
     "replay": "studies.replay.replaying",
     "solve": "optimisation.solve",
-    "study": "studies.whole_study",
+    "study": "studies.study",
     "sweep": "studies.sweep.sweeping",
     "value_of_futures": "studies.futures",
 }

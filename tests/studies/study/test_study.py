@@ -11,7 +11,7 @@ from hrps_pyomo.cli import main
 from hrps_pyomo.report import page
 from hrps_pyomo.report.parts import NAMES, read_parts
 from hrps_pyomo.studies.sensitivities import sensitivities
-from hrps_pyomo.studies.whole_study import Steps
+from hrps_pyomo.studies.study import Steps
 from tests.report.cases import HOSTILE, spiky
 from tests.studies.two_prices import SITE, two_prices
 
