@@ -1,11 +1,13 @@
 """`check_strategy`: hold a strategy to the contract, on small synthetic sites whose optima are known."""
 
-import ctypes
 import math
+import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from types import FrameType
 
 import pandas as pd
 
@@ -28,12 +30,26 @@ _STOP = "Look at task.budget.spent in every round, and then return with stopped_
 
 
 def check_strategy(strategy: Strategy, *, patience: float = 120) -> pd.DataFrame:
-    """Raise AssertionError if the strategy breaks the contract. Returns a row for each site.
+    """Raise AssertionError if the strategy breaks the contract on any of a few small sites.
 
     It fails for a false bound, an infeasible design or dispatch, an ignored constraint or an ignored time
     limit. It may refuse some sites with InputError, and it need not claim a bound or reach the optimum.
 
-    patience: the seconds after which one run is taken never to end.
+    Parameters
+    ----------
+    strategy : Strategy
+        An instance of the strategy to check.
+    patience : float
+        The seconds after which one run is taken never to end.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each site, the status, the rounds, the cost that was found and the true optimum.
+
+    Examples
+    --------
+    >>> check_strategy(hrps.Benders(block="day"))
     """
     try:
         require_strategy(strategy)
@@ -112,6 +128,7 @@ class _Watch:
     def run(self, task: Task) -> Outcome | None:
         self._budget, open_appraiser = task.budget, task.open_appraiser
         task.callback, task.open_appraiser = self._on_round, lambda own: _Counted(open_appraiser(own), self)
+        self._deadline = time.perf_counter() + self.patience
         self._end_time_after(0)
         with _halted_after(self.patience):  # here, since `solve` may first have to compile the kernel
             outcome = run_strategy(self.strategy, task)
@@ -125,6 +142,7 @@ class _Watch:
         return outcome
 
     def on_design(self) -> None:
+        self._require_patience()
         self.late_designs += self._budget.spent
         if self.late_designs > _DESIGNS_OF_A_ROUND:
             raise _Halt(f"ignores the time limit: it evaluated {self.late_designs} more designs. {_STOP}")
@@ -133,6 +151,7 @@ class _Watch:
         return AssertionError(f"On the site {self.site.name!r}, {self.strategy.label} {fault}.")
 
     def _on_round(self, step: Round) -> None:
+        self._require_patience()
         optimum, upper = self.site.optimum, step.upper_bound
         self._require_true(step.lower_bound, f"round {step.number}")
         if upper is not None and not upper >= optimum * (1 - 10 * _ROUNDING):
@@ -144,6 +163,10 @@ class _Watch:
         if self.late_rounds > _LATE_ROUNDS:
             raise _Halt(f"ignores the time limit: it ran {self.late_rounds} more rounds. {_STOP}")
         self._end_time_after(step.number)
+
+    def _require_patience(self) -> None:
+        if time.perf_counter() > self._deadline:
+            raise _Halt
 
     def _end_time_after(self, rounds: int) -> None:
         if rounds == self.rounds_in_time:
@@ -172,12 +195,27 @@ class _Counted:
 
 @contextmanager
 def _halted_after(seconds: float) -> Iterator[None]:
-    """Raises `_Halt` in this thread, as soon as it next runs Python code."""
-    arguments = ctypes.c_ulong(threading.get_ident()), ctypes.py_object(_Halt)
-    timer = threading.Timer(seconds, ctypes.pythonapi.PyThreadState_SetAsyncExc, arguments)
-    timer.daemon = True
+    """Interrupt the block with `_Halt` after so many seconds. Only the main thread can receive a signal."""
+    previous, is_late = signal.getsignal(signal.SIGINT), threading.Event()
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+
+    def interrupt() -> None:
+        is_late.set()
+        signal.raise_signal(signal.SIGINT)
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        if is_late.is_set():
+            raise _Halt
+        previous(number, frame)  # the user's own Ctrl-C
+
+    timer = threading.Timer(seconds, interrupt)
+    signal.signal(signal.SIGINT, on_signal)
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
+        timer.join()
+        signal.signal(signal.SIGINT, previous)

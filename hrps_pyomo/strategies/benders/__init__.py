@@ -1,1 +1,0 @@
-"""Benders decomposition: the master, the loop, and where to evaluate next."""

@@ -1,1 +1,0 @@
-"""The kernel, HiGHS and Ipopt behind one `evaluate`."""
