@@ -1,8 +1,8 @@
-"""`result.plot`"""
+"""The plots of one result, as `result.plot` offers them."""
 
 from types import MethodType
 
-from hrps_pyomo.report import futures, methods, money, operation
+from hrps_pyomo.report import methods, money, operation
 from hrps_pyomo.results.answer import Answer
 
 
@@ -16,7 +16,7 @@ class ResultPlots:
         self.costs = MethodType(money.costs, result)
         self.cash_flow = MethodType(money.cash_flow, result)
         self.monthly_bill = MethodType(money.monthly_bill, result)
-        self.futures = MethodType(futures.futures, result)
+        self.futures = MethodType(money.futures, result)
         self.convergence = MethodType(methods.convergence, result)
 
     def __repr__(self) -> str:
