@@ -51,6 +51,8 @@ _HOMES = {
     "value_of_futures": "studies.futures",
 }
 
+_MODULES = ("models", "report", "solvers", "testing")
+
 __all__ = [
     "Benders",
     "Collaborative",
@@ -82,10 +84,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, *_MODULES]

@@ -20,12 +20,8 @@ from hrps_pyomo.scenario.messages import named
 ONLY_FUTURE = "base"  # the name of a scenario's future where it lists none
 
 
-def build_problem(scenario: Scenario, *, whole_months: bool = False) -> Problem:
-    """With `whole_months`, as release 0.1.0 billed: each month in full and scaled, each step as metered."""
+def build_problem(scenario: Scenario) -> Problem:
     horizon, economics = Horizon.of(scenario.data.grid), scenario.economics
-    if whole_months:
-        ones = np.ones(horizon.months)
-        horizon = replace(horizon, month_shares=ones, month_counts=horizon.weight * ones)
     finance = Finance(economics.years, economics.discount_rate, economics.salvage)
     equipment = build_equipment(scenario, finance)
     names, probabilities, branches = zip(*scenario.future_scenarios, strict=True)
@@ -34,8 +30,7 @@ def build_problem(scenario: Scenario, *, whole_months: bool = False) -> Problem:
     notes = []
     for future, (place, branch) in enumerate(zip(places, branches, strict=True)):
         with named(place):
-            metering = 60 * horizon.dt if whole_months else branch.grid.metering_minutes
-            first, warnings = _first_year(future, branch, horizon, metering)
+            first, warnings = _first_year(future, branch, horizon, branch.grid.metering_minutes)
         cases += _through_the_years(first, branch, horizon, finance, equipment)
         notes.append(warnings)
     futures = Futures(

@@ -59,7 +59,7 @@ class _Draft:
 
     def monthly_demand(self, number: int, charge: LaidCharge) -> None:
         """Under a ratchet or a tier, what is billed is a second level, which rests on the peaks."""
-        horizon, calendar = self.horizon, self.horizon.calendar_months
+        horizon, calendar, month_year = self.horizon, self.horizon.calendar_months, self.horizon.month_year
         months = np.unique(horizon.step_month[charge.steps]).tolist()
         prices = {m: self._monthly(m, charge.price_per_kw[calendar[m]]) for m in months}
         as_metered = charge.ratchet is None and not charge.above_kw
@@ -75,15 +75,23 @@ class _Draft:
         for m in months:
             (billed,) = self._add([Level(("billed_demand_kw", (number, m)), prices[m], "demand_charges", m)])
             carried = np.zeros(12) if charge.ratchet is None else charge.ratchet[calendar[m]]
-            shares = {k: 1.0 if k == m else float(carried[calendar[k]]) for k in months}
+            same_year = [k for k in months if month_year[k] == month_year[m]]
+            shares = {k: 1.0 if k == m else float(carried[calendar[k]]) for k in same_year}
             self.floors += [
                 Floor(billed, peaks[k], share, charge.above_kw) for k, share in shares.items() if share
             ]
 
     def yearly_demand(self, number: int, charge: LaidCharge) -> None:
-        price = float(charge.price_per_kw.max()) / self.horizon.weight
-        (peak,) = self._add([Level(("yearly_demand_kw", number), price, "demand_charges")])
-        self.ceilings.append(Ceiling(f"demand_{number}", np.where(charge.steps, peak, NONE)))
+        """Each year of the horizon pays on its own peak, in proportion to its length."""
+        horizon, shares = self.horizon, self.horizon.year_shares.tolist()
+        price = float(charge.price_per_kw.max()) / horizon.weight
+        keys = [number] if len(shares) == 1 else [(number, year) for year in range(len(shares))]
+        peaks = self._add(
+            Level(("yearly_demand_kw", key), price * share, "demand_charges", year=year)
+            for year, (key, share) in enumerate(zip(keys, shares, strict=True))
+        )
+        by_step = np.repeat(peaks, np.diff(horizon.year_starts))
+        self.ceilings.append(Ceiling(f"demand_{number}", np.where(charge.steps, by_step, NONE)))
 
     def subscription(self, contract: Subscription, step_class: Indices, metering_minutes: float) -> None:
         """Σ b_i · (P_i − P_(i−1)) is Σ (b_i − b_(i+1)) · P_i, and the powers rise with i."""

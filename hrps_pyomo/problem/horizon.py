@@ -20,18 +20,21 @@ class Horizon:
     calendar_months: Indices  # from 0 for January
     month_shares: Array  # s_m: the share of each month's days that is covered
     month_counts: Array  # n_m: how many times a year pays each month's charges
+    year_starts: Indices  # the first step of each twelve months from the start, then the number of steps
 
     @classmethod
     def of(cls, grid: TimeGrid) -> Self:
         day_starts = np.asarray(grid.day_starts, dtype=np.int64)
-        days = np.datetime64(grid.start, "D") + np.arange(grid.days)
+        days = np.datetime64(grid.start, "D") + np.arange(grid.days).astype("timedelta64[D]")
         months, first_days, covered = np.unique(
             days.astype("datetime64[M]"), return_index=True, return_counts=True
         )
-        shares = covered / ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
+        next_months = months + np.timedelta64(1, "M")
+        shares = covered / (next_months.astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
         month_starts = np.append(day_starts[first_days], day_starts[-1])
         dt, counts = grid.step_minutes / 60, 12 * shares / shares.sum()
-        return cls(grid.index, dt, day_starts, month_starts, months.astype(np.int64) % 12, shares, counts)
+        calendar, year_starts = months.astype(np.int64) % 12, day_starts[_year_edges(grid)]
+        return cls(grid.index, dt, day_starts, month_starts, calendar, shares, counts, year_starts)
 
     @property
     def steps(self) -> int:
@@ -57,4 +60,28 @@ class Horizon:
 
     @property
     def month_days(self) -> Indices:
-        return np.diff(np.searchsorted(self.day_starts, self.month_starts))
+        return self.days_by_month(None)
+
+    def days_by_month(self, year: int | None) -> Indices:
+        """How many days each month has in one year of the horizon, or in all of it."""
+        edges = self.month_starts
+        if year is not None:
+            edges = np.clip(edges, self.year_starts[year], self.year_starts[year + 1])
+        return np.diff(np.searchsorted(self.day_starts, edges))
+
+    @property
+    def year_shares(self) -> Array:
+        """The share of the horizon's days in each of its years."""
+        return np.diff(np.searchsorted(self.day_starts, self.year_starts)) / self.days
+
+    @property
+    def month_year(self) -> Indices:
+        """The year of the horizon in which each month begins, counted from 0."""
+        return np.searchsorted(self.year_starts, self.month_starts[:-1], side="right") - 1
+
+
+def _year_edges(grid: TimeGrid) -> list[int]:
+    """The first day of each year of the horizon, then the number of days. Up to 366 days are one year."""
+    start = pd.Timestamp(grid.start)
+    anniversaries = ((start + pd.DateOffset(years=k) - start).days for k in range(1, grid.days // 365 + 1))
+    return [0, *(day for day in anniversaries if grid.days > max(day, 366)), grid.days]

@@ -31,6 +31,7 @@ class Level(NamedTuple):
     part: str = ""  # of the bill
     month: int | None = None  # the one that pays for it, unless all share it
     limit: float | None = None  # its value, if it is not chosen
+    year: int | None = None  # of the horizon: the one whose months share it, unless all do
 
 
 class Floor(NamedTuple):

@@ -59,7 +59,6 @@ def bill(
         monthly[part] += horizon.dt * np.add.reduceat(cost, horizon.month_starts[:-1])
     yearly = {part: horizon.weight * float(months.sum()) for part, months in monthly.items()}
 
-    by_days = horizon.month_days / (horizon.days * horizon.weight)
     # Whole months pay as they are invoiced. Otherwise the horizon pays its part of the year's charges.
     by_month = (
         1 / horizon.month_counts
@@ -71,7 +70,8 @@ def bill(
             per_year = horizon.weight * level.price * kw
             yearly[level.part] += per_year
             if (m := level.month) is None:
-                monthly[level.part] += per_year * by_days
+                days = horizon.days_by_month(level.year)
+                monthly[level.part] += per_year * days / (days.sum() * horizon.weight)
             else:
                 monthly[level.part][m] += per_year * by_month[m]
     yearly["fixed_charge"] = horizon.weight * tariff.fixed_charge
