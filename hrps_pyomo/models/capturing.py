@@ -14,8 +14,7 @@ from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.models.calling import call
 from hrps_pyomo.models.changes import AsBuilt, Narrowed
 from hrps_pyomo.models.compiler import Compiler
-from hrps_pyomo.models.year import COUNTS
-from hrps_pyomo.problem.design import SIZES, Flows
+from hrps_pyomo.problem.design import COUNTS, SIZES, Flows
 from hrps_pyomo.problem.extension import Affine, Extension, Variable, member_name
 from hrps_pyomo.problem.problem import Problem
 

@@ -53,6 +53,7 @@ class Design:
 
 SIZES = tuple(field.name for field in fields(Design))
 PV, WIND, POWER, ENERGY = range(4)
+COUNTS = {WIND: "turbines", ENERGY: "storage_modules", POWER: "power_modules"}
 
 
 class Flows(NamedTuple):

@@ -6,7 +6,6 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.models.standard_form import StandardForm
-from hrps_pyomo.models.storage import inflow
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import Store
 from hrps_pyomo.solvers.solution import Solution
@@ -33,7 +32,7 @@ def read_flows(store: Store, dt: float, form: StandardForm, solution: Solution, 
             )
             charge, discharge = np.maximum(drawn, 0.0), np.maximum(-drawn, 0.0)
         if not stored.size:
-            added = dt * inflow(store, charge, discharge)
+            added = dt * (store.charge_efficiency * charge - discharge / store.discharge_efficiency)
             stored = np.array(
                 list(accumulate(added, lambda level, kwh: store.keep * level + kwh, initial=start[0]))[1:]
             )
