@@ -14,10 +14,10 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 from hrps_pyomo import Scenario
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.models import build_full_model
-from hrps_pyomo.models.standard_form import standard_form
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import one_blas_thread
 from hrps_pyomo.solvers.ipopt import QUIET, require_cyipopt
+from hrps_pyomo.solvers.standard_form import standard_form
 
 _MAX_ITERATIONS = 10**6  # the time limit ends a run
 _FEASIBLE = 1e-6  # of the peak load

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.models.standard_form import StandardForm
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
 from hrps_pyomo.problem.design import POWER
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 
 class Region:

@@ -12,8 +12,8 @@ from hrps_pyomo.contracts import Constraints, Gap
 from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree, require_whole_solutions
 from hrps_pyomo.decomposition.feasible_region import Region
 from hrps_pyomo.errors import InfeasibleError
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.builders import build_master_model
-from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE

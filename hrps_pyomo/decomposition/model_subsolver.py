@@ -8,9 +8,9 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
+from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
-from hrps_pyomo.models.block_forms import BlockForms
-from hrps_pyomo.models.extending import SLACK
+from hrps_pyomo.extensions.extending import SLACK
 from hrps_pyomo.models.storage import inflow, level_after
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import POWER, Flows

@@ -11,10 +11,9 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.contracts import Constraints, Extend
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.calling import call, require_function
-from hrps_pyomo.models.capturing import captured
+from hrps_pyomo.extensions.calling import call, require_function
+from hrps_pyomo.extensions.capturing import captured
 from hrps_pyomo.models.composing import block_model, case_parts, full_model, new_model, step_cost
-from hrps_pyomo.models.rows import rows
 from hrps_pyomo.models.storage import (
     add_level_bounds,
     inflow,
@@ -31,10 +30,11 @@ from hrps_pyomo.models.year import (
     total_cost,
 )
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.building import as_problem
+from hrps_pyomo.problem.builder import as_problem
 from hrps_pyomo.problem.extension_blocks import require_separable
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.scenario import Scenario
+from hrps_pyomo.solvers.rows import rows
 
 
 def build_full_model(

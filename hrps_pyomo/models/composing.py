@@ -8,9 +8,8 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from hrps_pyomo.contracts import Constraints
-from hrps_pyomo.models.additions import Additions
-from hrps_pyomo.models.extending import add_extension
-from hrps_pyomo.models.notes import Units
+from hrps_pyomo.extensions.additions import Additions
+from hrps_pyomo.extensions.extending import add_extension
 from hrps_pyomo.models.operation import add_balance, add_running_cost
 from hrps_pyomo.models.storage import (
     add_no_storage,
@@ -29,6 +28,7 @@ from hrps_pyomo.models.year import (
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.extension_blocks import owners
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
+from hrps_pyomo.solvers.annotations import Units
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Mask
-from hrps_pyomo.models.notes import Curve
-from hrps_pyomo.models.rows import by_step, rows
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.problem.problem import Case
 from hrps_pyomo.problem.tariff import NONE, Ceiling
+from hrps_pyomo.solvers.annotations import Curve
+from hrps_pyomo.solvers.rows import by_step, rows
 
 _FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt, "abs": abs}
 

@@ -7,9 +7,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.rows import rows
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.problem.problem import Problem, Store
+from hrps_pyomo.solvers.rows import rows
 
 FORMULATIONS = ("energy", "power")
 _BYTES_PER_NONZERO = 200  # Pyomo's term, the compiled matrix and the solver's copies

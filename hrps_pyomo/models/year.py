@@ -7,12 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hrps_pyomo.contracts import Constraints
-from hrps_pyomo.models.constraints import implied_caps, read_constraints
-from hrps_pyomo.models.rows import rows
+from hrps_pyomo.extensions.constraints import implied_caps, read_constraints
 from hrps_pyomo.problem.design import COUNTS, SIZES, Design
 from hrps_pyomo.problem.equipment import DEVICES
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.problem.tariff import Tariff
+from hrps_pyomo.solvers.rows import rows
 
 _STAND_IN_CAP = 1000  # times the site's scale, for a size that has a fixed cost and no cap
 

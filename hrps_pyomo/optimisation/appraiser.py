@@ -16,8 +16,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.models.constraints import read_constraints
-from hrps_pyomo.models.notes import Units
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.year import add_design_constraints, add_sizes, add_whole_units, listed
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
 from hrps_pyomo.optimisation.given_design import contradictions, read_sizes
@@ -29,6 +28,7 @@ from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.solvers.annotations import Units
 
 _MAGNIFIED = 100  # feasibility cuts, so that what an LP solver lets pass does not count as an excess
 

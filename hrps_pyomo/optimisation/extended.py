@@ -11,7 +11,6 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.errors import InfeasibleError, SolverError
 from hrps_pyomo.models.builders import build_full_model
-from hrps_pyomo.models.rows import rows
 from hrps_pyomo.problem.design import SIZES, Design, Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
@@ -21,6 +20,7 @@ from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
+from hrps_pyomo.solvers.rows import rows
 from hrps_pyomo.solvers.solution import Solution
 from hrps_pyomo.strategies.monolithic import operation_in
 

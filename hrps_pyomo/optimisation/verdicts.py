@@ -9,14 +9,14 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.decomposition.master import FAR, Master
 from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
+from hrps_pyomo.extensions.extending import OWN, SLACK
 from hrps_pyomo.models.composing import full_model
-from hrps_pyomo.models.extending import OWN, SLACK
-from hrps_pyomo.models.standard_form import standard_form
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import SIZES, Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.solvers import HighsModel
+from hrps_pyomo.solvers.standard_form import standard_form
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrps_pyomo.messages import Message
-from hrps_pyomo.problem.building import ONLY_FUTURE
+from hrps_pyomo.problem.builder import ONLY_FUTURE
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.record import Record

@@ -15,7 +15,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from hrps_pyomo.contracts import Round
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message, Severity
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
 from hrps_pyomo.problem.parts import EQUIPMENT_PARTS, WEAR

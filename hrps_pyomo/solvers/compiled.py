@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError, UnboundedError
-from hrps_pyomo.models.standard_form import StandardForm
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers.scaling import scale
 from hrps_pyomo.solvers.solution import Solution, column_of, require_column_of_its_own
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 _ROUNDING = 1e-7  # of a variable's unit: how far another solver's answer may stray from a bound
 

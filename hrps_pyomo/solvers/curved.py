@@ -11,9 +11,9 @@ from pyomo.core.base.block import BlockData
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.compiler import name_at
-from hrps_pyomo.models.notes import Curve
-from hrps_pyomo.models.standard_form import StandardForm, curved_cost, standard_form
+from hrps_pyomo.solvers.annotations import Curve
+from hrps_pyomo.solvers.compiler import name_at
+from hrps_pyomo.solvers.standard_form import StandardForm, curved_cost, standard_form
 
 
 class Derivatives(NamedTuple):

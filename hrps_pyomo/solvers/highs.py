@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
-from hrps_pyomo.models.standard_form import StandardForm, standard_form
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
 from hrps_pyomo.solvers.highs_runs import (
@@ -22,6 +21,7 @@ from hrps_pyomo.solvers.highs_runs import (
     run_until_sure,
 )
 from hrps_pyomo.solvers.solution import Solution
+from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
 
 METHODS = ("auto", "simplex", "interior")
 _MANY_ROWS = 40_000  # from about here, HiPO is faster than a simplex with no basis

@@ -8,10 +8,9 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError, SolverError
-from hrps_pyomo.models.compiler import name_at
-from hrps_pyomo.models.standard_form import StandardForm
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
+from hrps_pyomo.solvers.compiler import name_at
 from hrps_pyomo.solvers.curved import CurvedCost, curved_form, require_convex
 from hrps_pyomo.solvers.highs import HighsModel
 from hrps_pyomo.solvers.ipopt_callbacks import Callbacks
@@ -28,6 +27,7 @@ from hrps_pyomo.solvers.ipopt_runs import (
 )
 from hrps_pyomo.solvers.presolve import Bounds, Presolved
 from hrps_pyomo.solvers.solution import Solution
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 __all__ = ["QUIET", "IpoptModel", "require_cyipopt"]
 

@@ -5,10 +5,10 @@ from itertools import accumulate
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.models.standard_form import StandardForm
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import Store
 from hrps_pyomo.solvers.solution import Solution
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 
 def read_flows(store: Store, dt: float, form: StandardForm, solution: Solution, prefix: str = "") -> Flows:

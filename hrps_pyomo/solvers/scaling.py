@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.models.standard_form import StandardForm
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 _PHYSICAL = ("_kw", "_kwh", "_m2")  # the names of what a builder's `units.variable` measures
 _FAR = 1e3  # a ratio of sizes that solvers take in their stride

@@ -8,7 +8,7 @@ from pyomo.core.base.var import VarData
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.standard_form import StandardForm, named
+from hrps_pyomo.solvers.standard_form import StandardForm, named
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.contracts import Gap, Task
 from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.models.builders import build_full_model
-from hrps_pyomo.models.notes import Curve
 from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.runtime.budget import BudgetSpent
+from hrps_pyomo.solvers.annotations import Curve
 from hrps_pyomo.solvers.highs import HighsModel, Rows
 from hrps_pyomo.solvers.solution import Solution
 

@@ -13,7 +13,7 @@ from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.optimisation.strategy_run import require_extensible
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Collaborative, Monolithic

@@ -10,7 +10,7 @@ import pandas as pd
 from hrps_pyomo.errors import InfeasibleError, InputError, UnboundedError
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.frozen import FrozenDict

@@ -6,7 +6,7 @@ from typing import Any
 
 from hrps_pyomo.contracts import Extend, Strategy
 from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, UnboundedError
-from hrps_pyomo.models.calling import require_function
+from hrps_pyomo.extensions.calling import require_function
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.design import PV, SIZES, WIND
 from hrps_pyomo.scenario import Scenario

@@ -17,7 +17,7 @@ from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, baselines, best_plans
 from hrps_pyomo.optimisation.preflight import require_an_optimum
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.answer import Answer

@@ -11,10 +11,10 @@ import pandas as pd
 
 from hrps_pyomo.contracts import Constraints
 from hrps_pyomo.errors import HrpsError, InputError
-from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES, Design
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.advice import advise

@@ -9,7 +9,7 @@ from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.kernel_subsolver import CaseKernel, KernelSubsolver
 from hrps_pyomo.kernel import dispatcher, heap
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from tests.sites import random_site
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.models import build_day_model
-from hrps_pyomo.models.block_forms import BlockForms
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.solvers import IpoptModel
 from tests.sites import random_site, site
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_day_model, build_full_model, build_master_model, linked_variables
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.finance import Asset
 from tests.sites import fixed_storage, random_study, site
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.optimisation.result import Result
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design, Flows
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results import billing, feasibility

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design
 from tests.results.sites import ONE_CLASS, PV, STORAGE, TWO_CLASSES, account, at_steps, bill, dispatch, site
 

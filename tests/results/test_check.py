@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hrps_pyomo.errors import SolverError
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES, Design, Flows
 from tests.results.sites import PV, STORAGE, TWO_CLASSES, at_steps, check, dispatch, site
 

@@ -9,7 +9,7 @@ from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.decomposition.subsolvers import ONE_BLOCK, SUBSOLVERS, SpreadSubsolver, deal
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.workers.pool import Resident
 from tests.studies.two_prices import two_prices

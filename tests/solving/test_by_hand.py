@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from tests.sites import TURBINE, fixed_storage, full_site, site
 
 SQUARE = {"kind": "power_law", "coefficient": 1, "exponent": 2}

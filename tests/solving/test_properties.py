@@ -10,7 +10,7 @@ from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY
 from hrps_pyomo.problem.blocks import BLOCKS, Layout
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import ENERGY, POWER
 from tests.sites import random_site, random_study, site
 

@@ -7,7 +7,7 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.futures import mean_year
 from tests.sites import TURBINE, site
 from tests.studies.two_prices import COST, SITE, cost_at, two_prices

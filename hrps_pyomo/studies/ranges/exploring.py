@@ -10,13 +10,13 @@ from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.iterates import Trial
 from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.errors import SolverError
-from hrps_pyomo.models.constraints import read_constraints
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.final_answer import finished
 from hrps_pyomo.optimisation.fixed_sizes import all_operated
 from hrps_pyomo.optimisation.preflight import require_an_optimum
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
-from hrps_pyomo.problem.building import as_problem
+from hrps_pyomo.problem.builder import as_problem
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import Equipment, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Problem

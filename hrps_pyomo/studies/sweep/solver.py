@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hrps_pyomo.contracts import Constraints, Extend, Strategy
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.builders import extension_digest
-from hrps_pyomo.models.constraints import read_constraints
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.buying import build_equipment
 from hrps_pyomo.problem.design import ORDER_UNITS, SIZES, Design

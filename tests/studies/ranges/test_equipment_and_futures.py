@@ -9,7 +9,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
 from hrps_pyomo.models import build_full_model
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.report import plot_cost_curve, plot_ranges
 from hrps_pyomo.solvers import HighsModel

@@ -7,7 +7,7 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.buying import IN_MODEL_UNITS
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.solvers import HighsModel

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay.plant import Plant
 from hrps_pyomo.studies.replay.rolling import Reserve, RollingController
 from hrps_pyomo.studies.replay.table import ROLLING

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay import resizing
 from hrps_pyomo.studies.replay.choices import Designs
 from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.building import build_problem
+from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay.months import paid_for, tariff_of
 from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING, RULE
 from tests.sites import fixed_storage, series, site

@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.models.composing import block_model
 from hrps_pyomo.models.operation import may_spill
-from hrps_pyomo.models.standard_form import StandardForm
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import POWER, SIZES
 from hrps_pyomo.problem.problem import Case
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 
 class BlockForms:

@@ -9,12 +9,12 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.models.additions import add_cost, add_supply
-from hrps_pyomo.models.rows import rows
+from hrps_pyomo.extensions.additions import add_cost, add_supply
 from hrps_pyomo.problem.design import SIZES, Flows
 from hrps_pyomo.problem.extension import Extension
 from hrps_pyomo.problem.extension_blocks import Owners
 from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.solvers.rows import rows
 
 OWN, SLACK = "extension_variables", "over_extension_kw"
 

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.compiler import Compiler, Positions
-from hrps_pyomo.models.notes import Curve, Units
+from hrps_pyomo.solvers.annotations import Curve, Units
+from hrps_pyomo.solvers.compiler import Compiler, Positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.models.linear_terms import LinearTerms, NotLinear
+from hrps_pyomo.solvers.linear_terms import LinearTerms, NotLinear
 
 _ELSEWHERE = "or give the model to another Pyomo solver"
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)

@@ -11,12 +11,12 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.models.calling import call
-from hrps_pyomo.models.changes import AsBuilt, Narrowed
-from hrps_pyomo.models.compiler import Compiler
+from hrps_pyomo.extensions.calling import call
+from hrps_pyomo.extensions.changes import AsBuilt, Narrowed
 from hrps_pyomo.problem.design import COUNTS, SIZES, Flows
 from hrps_pyomo.problem.extension import Affine, Extension, Variable, member_name
 from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.solvers.compiler import Compiler
 
 _UNKNOWN = -1  # in place of the column of a variable that an extension cannot use
 
