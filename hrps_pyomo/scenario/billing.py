@@ -18,6 +18,7 @@ class Billing(NamedTuple):
     data: ScenarioData  # with a record's prices
     charges: tuple[LaidCharge, ...]
     fixed_per_month: float
+    fixed_per_day: float
     warnings: tuple[str, ...]
 
 
@@ -26,7 +27,7 @@ def lay_billing(scenario: Settings, data: ScenarioData, record: urdb.Record | No
     charges = laid_charges(grid.demand_charges, data.grid)
     warnings = tuple(_charge_warnings(scenario, charges, data))
     if record is None:
-        return Billing(data, charges, grid.fixed_charge_per_month, warnings)
+        return Billing(data, charges, grid.fixed_charge_per_month, 0.0, warnings)
     site = _site(scenario, data)
     with named(place := "grid.tariff: "):
         rates = urdb.lay_record(record, data.grid, _reach_kw(scenario, data))
@@ -36,6 +37,7 @@ def lay_billing(scenario: Settings, data: ScenarioData, record: urdb.Record | No
         replace(data, buy_price=rates.buy_price, sell_price=sell_price),
         charges + rates.charges,
         grid.fixed_charge_per_month + rates.fixed_per_month,
+        rates.fixed_per_day,
         warnings,
     )
 
@@ -58,6 +60,8 @@ def _site(scenario: Settings, data: ScenarioData) -> urdb.Site:
         generates,
         exports=bool(has_surplus and data.export_limit_kw.any()),
         own_sell_price="sell_price" in scenario.grid.model_fields_set,
+        metering_minutes=scenario.grid.metering_minutes,
+        has_peak_charge=bool(scenario.grid.peak_charge_per_kw_month),
     )
 
 

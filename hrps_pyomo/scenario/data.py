@@ -12,13 +12,12 @@ from hrps_pyomo import series
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.memo import Memo
-from hrps_pyomo.scenario.origins import origin_of
 from hrps_pyomo.scenario.readings import Reading, plain, source_at
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
 from hrps_pyomo.scenario.tables import oversize
 from hrps_pyomo.scenario.tariff import Subscription
-from hrps_pyomo.scenario.yields import Conversion, conversions, panels_of
+from hrps_pyomo.scenario.yields import Conversion, Yield, conversions, panels_of
 from hrps_pyomo.series import Laid, TimeGrid
 
 Number = TypeVar("Number", bound=np.generic)
@@ -57,6 +56,7 @@ class ScenarioData:
     co2_kg_per_kwh: Array
     pv_output: Array  # kW per kWp, before losses and clipping
     wind_output: Array  # kW per kW, before losses
+    yields: dict[str, Yield]  # by the name of each PV array and turbine type
     parts: dict[str, Array]
     """By key, the weather and outputs that are finer than the step: a row of equal parts for each step."""
 
@@ -85,11 +85,14 @@ def lay_out(scenario: Settings, readings: dict[str, Reading], memo: Memo) -> Sce
         warnings=(
             *(line for each in laid.values() for line in each.warnings),
             *class_warnings,
-            *_tilt_warnings(scenario, readings.get("pv.irradiance")),
-            *_height_warnings(scenario),
         ),
         pv_yield=pv_yield,
         wind_yield=wind_yield,
+        yields={
+            name: Yield(each, laid[each.key].parts, yield_of(each))
+            for name, each in zip(("pv", "wind"), conversions(scenario), strict=True)
+            if name in scenario.equipment
+        },
         parts={key: each.parts for key, each in laid.items() if each.parts.shape[1] > 1},
     )
 
@@ -159,23 +162,3 @@ def _step_class(subscription: Subscription, grid: TimeGrid) -> tuple[NDArray[np.
         for place, each in enumerate(subscription.classes)
     }
     return _read_only(matches.argmax(axis=0).astype(np.int64)), series.calendar_warnings(classes, grid)
-
-
-def _height_warnings(scenario: Settings) -> list[str]:
-    wind = scenario.wind
-    if wind is None or wind.hub_height_m is None or wind.measured_height_m is not None:
-        return []
-    return [
-        "wind.speed is taken as measured at wind.hub_height_m. If it was not, set wind.measured_height_m."
-    ]
-
-
-def _tilt_warnings(scenario: Settings, irradiance: Reading | None) -> list[str]:
-    if scenario.pv is None or not scenario.pv.tilt or irradiance is None:
-        return []
-    if not (irradiance.samples.on_plane or origin_of(scenario.pv.irradiance).tilt):
-        return []
-    return [
-        f"pv.irradiance: {irradiance.samples.source} is on the panels' plane already, and pv.tilt turns it "
-        "a second time. Remove pv.tilt, or give horizontal irradiance."
-    ]

@@ -1,20 +1,55 @@
 """What all equipment shares: its costs beyond the price, and the sizes that can be ordered."""
 
 import math
-from typing import Annotated, NamedTuple
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, NamedTuple
 
-from hrps_pyomo.scenario.fields import Amount, Conflict, Rate, Table, number
+from hrps_pyomo.arrays import Array
+from hrps_pyomo.messages import Message
+from hrps_pyomo.scenario.fields import Amount, Conflict, Rate, Table, Usual, number, usual_fraction
+from hrps_pyomo.series import Samples
 
 # Three modules of 0.1 fit under a cap of 0.3, though their floating-point sum does not.
 _ROUNDING = 1e-9
 
 
+USUAL_LIFE = Usual(0, 100, "It is in years, not in cycles or hours.")
+
+
+def caution(code: str, text: str) -> Message:
+    return Message(text, code, "caution")
+
+
+def no_effect(key: str, reason: str) -> Message:
+    return Message(f"{key} has no effect, because {reason}.", "no_effect", "caution")
+
+
+class Context(NamedTuple):
+    """What a device needs to know of its scenario in order to judge its own keys."""
+
+    table: str  # the device's dotted key
+    years: int
+    series: Array  # its weather or output
+    samples: Samples | None  # what was read for that series
+
+
 class Equipment(Table):
     """The keys of `pv`, `wind` and `storage` alike."""
+
+    kind: ClassVar[str]
+    USUAL: ClassVar = {"om_fraction_per_year": usual_fraction(0.2)}
+    LIVES: ClassVar[tuple[str, ...]] = ("life_years",)
 
     fixed_cost: Amount = 0.0
     om_fraction_per_year: Rate = 0.0
     replacement_share: Annotated[float, number(lambda x: 0 <= x <= 2, "from 0 to 2", share=True)] = 1.0
+
+    def warnings(self, context: Context) -> Iterator[Message]:
+        """Warn of keys that are valid, but probably not meant or without effect."""
+        table, years = context.table, context.years
+        if self.replacement_share != 1 and all((getattr(self, key) or years) >= years for key in self.LIVES):
+            reason = f"nothing wears out within economics.years; give {table}.{self.LIVES[0]}"
+            yield no_effect(f"{table}.replacement_share", reason)
 
 
 class Stated(NamedTuple):

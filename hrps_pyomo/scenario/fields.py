@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import numbers
 from collections.abc import Callable, Generator, Mapping
-from typing import Annotated, Any, ClassVar, NoReturn
+from typing import Annotated, Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -21,6 +21,23 @@ class Conflict(ValueError):
         self.key = key
 
 
+class Usual(NamedTuple):
+    """The range in which a key's real values lie, and the slip that a value outside it suggests."""
+
+    low: float
+    high: float
+    hint: str
+    is_money: bool = False  # the range then holds only in currencies worth about a euro
+
+
+def usual_fraction(limit: float, *, signed: bool = False) -> Usual:
+    return Usual(-limit * signed, limit, "It is a fraction: for 0.5% write 0.005.")
+
+
+def usual_price(low: float, high: float, unit: str) -> Usual:
+    return Usual(low, high, f"Check that it is a price per {unit}.", is_money=True)
+
+
 class Table(BaseModel):
     """A table of a scenario: immutable, with no key but its own."""
 
@@ -28,6 +45,9 @@ class Table(BaseModel):
 
     DISPLACES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """The keys that cannot stand beside each key. Twins, two keys for one quantity, displace each other."""
+
+    USUAL: ClassVar[Mapping[str, Usual]] = {}
+    """A value outside its key's usual range is accepted with a warning."""
 
     @model_validator(mode="before")
     @classmethod

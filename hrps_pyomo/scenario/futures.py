@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from hrps_pyomo.scenario.fields import Conflict, Efficiency, Name, Share, Table, shown
+from hrps_pyomo.scenario.fields import Conflict, Efficiency, Name, Share, Table, Usual, shown
 from hrps_pyomo.scenario.sources import FILE_KEYS, KINDS, Snapshot, located
 from hrps_pyomo.scenario.tariff import cost_table
 from hrps_pyomo.scenario.toml import InlineTable
@@ -79,6 +79,10 @@ class Future(Table):
 
 class Risk(Table):
     """How much of the cost is that of the dearest futures."""
+
+    USUAL: ClassVar = {
+        "worst_share": Usual(0, 0.85, "It is the share of the dearest outcomes: 0.05 for CVaR at 95%."),
+    }
 
     weight: Share = 0.0
     worst_share: Efficiency = 1.0

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import ValidationError
 
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.billing import Billing, lay_billing
 from hrps_pyomo.scenario.branching import branches
@@ -14,14 +15,15 @@ from hrps_pyomo.scenario.charges import LaidCharge
 from hrps_pyomo.scenario.data import ScenarioData, lay_out
 from hrps_pyomo.scenario.fingerprint import fingerprint
 from hrps_pyomo.scenario.futures import probabilities
-from hrps_pyomo.scenario.idle import idle_warnings
 from hrps_pyomo.scenario.library import Contents, Library
 from hrps_pyomo.scenario.listing import as_html, flattened
 from hrps_pyomo.scenario.memo import Memo
 from hrps_pyomo.scenario.messages import explain, named, with_origin
 from hrps_pyomo.scenario.overrides import overridden
+from hrps_pyomo.scenario.plausibility import plausibility_warnings
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.urdb import Record
+from hrps_pyomo.scenario.urdb.rates import month_days
 
 
 class FutureScenario(NamedTuple):
@@ -117,13 +119,18 @@ class Scenario(Settings):
     def _billing(self) -> Billing:
         with named(self._place):
             data = self._series
-            data = replace(data, warnings=(*self._notes, *data.warnings, *idle_warnings(self, data)))
+            doubts = plausibility_warnings(self, data, self._contents.readings)
+            data = replace(data, warnings=(*self._notes, *data.warnings, *doubts))
             return lay_billing(self, data, self._contents.record)
 
     @property
     def data(self) -> ScenarioData:
         """The series on the time grid."""
         return self._billing.data
+
+    def plant_yield(self, name: str, health: float = 1.0) -> Array:
+        """The kW per m² of a PV array or turbine type in each step, with `health` of its output left."""
+        return self.data.yields[name].at(health)
 
     @property
     def demand_charges(self) -> tuple[LaidCharge, ...]:
@@ -132,8 +139,20 @@ class Scenario(Settings):
 
     @property
     def fixed_charge_per_month(self) -> float:
-        """That of `grid`, plus that of `grid.tariff`."""
-        return self._billing.fixed_per_month
+        """That of `grid`, plus that of `grid.tariff`, in a month of mean length."""
+        per_month, per_day = self.fixed_charges
+        return per_month + per_day * float(month_days(self.data.grid).mean())
+
+    @property
+    def fixed_charges(self) -> tuple[float, float]:
+        """The same in two parts: what is invoiced per month, and what is invoiced per day."""
+        return self._billing.fixed_per_month, self._billing.fixed_per_day
+
+    @property
+    def metering_minutes(self) -> float:
+        """The meter's interval: a tariff record's `demandwindow`, or else `grid.metering_minutes`."""
+        record = self._contents.record
+        return (record and record.demandwindow) or self.grid.metering_minutes
 
     @property
     def tariff_warnings(self) -> tuple[str, ...]:

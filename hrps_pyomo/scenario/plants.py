@@ -1,10 +1,12 @@
 """The `pv` and `wind` tables. Each is sized by area, and may be described in square metres or in kW."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from hrps_pyomo.scenario.equipment import Equipment, Ladder, Stated
+from hrps_pyomo.messages import Message
+from hrps_pyomo.scenario.equipment import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, no_effect
 from hrps_pyomo.scenario.fields import (
     Amount,
     Conflict,
@@ -15,12 +17,19 @@ from hrps_pyomo.scenario.fields import (
     Rate,
     Switch,
     Table,
+    Usual,
     between,
     twins,
+    usual_fraction,
+    usual_price,
 )
-from hrps_pyomo.scenario.sources import Source
+from hrps_pyomo.scenario.sources import Source, origin_of
+from hrps_pyomo.series import physics
 
 TYPICAL_TURBINE_KW_PER_M2 = 0.3
+BETZ_LIMIT = 16 / 27  # the largest share of the wind's power that a rotor can capture
+_LOWEST_HUB_M = 15  # weather stations measure at 10 m
+_LOWEST_CUT_OFF = 20  # m/s; most turbines stop at 25
 _NEEDED_BY_FORMULA = ("power_coefficient", "rated_speed", "cut_off_speed")
 _FORMULA = (*_NEEDED_BY_FORMULA, "air_density", "cut_in_speed")
 _SHEAR = ("measured_height_m", "hub_height_m", "shear_exponent")
@@ -48,6 +57,13 @@ class Plant(Equipment):
 
     TABLE: ClassVar[str]
     KW: ClassVar[str]  # how the keys in datasheet units end
+    USUAL: ClassVar = {
+        **Equipment.USUAL,
+        "losses": Usual(0, 0.5, "It is the share that is lost, not the share that is left."),
+        "degradation_per_year": usual_fraction(0.05),
+        "life_years": USUAL_LIFE,
+        "cost_per_m2": usual_price(0, 20_000, "m²"),
+    }
 
     output: Source | None = None
     cost_per_m2: Amount | None = None
@@ -80,6 +96,16 @@ class Plant(Equipment):
             f"{self.TABLE}.{self._area('max').key}",
         )
 
+    def warnings(self, context: Context) -> Iterator[Message]:
+        yield from super().warnings(context)
+        if self.losses and (samples := context.samples) and samples.losses:
+            yield caution(
+                "losses_twice",
+                f"{context.table}.output: {samples.source} has {samples.losses:.0%} of losses taken off "
+                f"already, and {context.table}.losses takes {self.losses:.0%} more. Set losses = 0, unless "
+                "these are further losses.",
+            )
+
     def _in_kw(self, stem: str) -> float | None:
         return getattr(self, f"{stem}_{self.KW}")
 
@@ -104,9 +130,15 @@ class Plant(Equipment):
 class Pv(Plant):
     """With `tilt`, the irradiance is taken as horizontal and turned onto the panels."""
 
-    TABLE = "pv"
+    kind = TABLE = "pv"
     KW = "kwp"
     DISPLACES = _area_twins(KW) | {"irradiance": ("output",), "output": ("irradiance", "tilt", "azimuth")}
+    USUAL: ClassVar = {
+        **Plant.USUAL,
+        "cost_per_kwp": usual_price(5, 50_000, "kWp"),
+        "dc_ac_ratio": Usual(0.95, 3, "It is the panels' kWp per kW of inverter, such as 1.25."),
+        "tilt": Usual(1, 90, "It is in degrees, not in radians."),
+    }
 
     irradiance: Source | None = None
     efficiency: Efficiency = 0.2
@@ -134,6 +166,33 @@ class Pv(Plant):
     def kw_per_m2(self) -> float:
         return self.efficiency
 
+    def warnings(self, context: Context) -> Iterator[Message]:
+        yield from super().warnings(context)
+        table, samples = context.table, context.samples
+        is_by_area = self.cost_per_m2 is not None or self.min_area_m2 or self.max_area_m2 < math.inf
+        if is_by_area and self.efficiency > 0.5:
+            yield caution(
+                "unusual_value",
+                f"{table}.efficiency = {self.efficiency:g} is more than any panel reaches. It is the kWp "
+                f"per m², about 0.2; a performance ratio of 0.85 is {table}.losses = 0.15.",
+            )
+        if not self.tilt or self.latitude is None:
+            return
+        if samples and (samples.on_plane or origin_of(self.irradiance).tilt):
+            yield caution(
+                "tilted_twice",
+                f"{table}.irradiance: {samples.source} is on the panels' plane already, and {table}.tilt "
+                f"turns it a second time. Remove {table}.tilt, or give horizontal irradiance.",
+            )
+        pole = 0 if self.latitude > 0 else 180
+        off_pole = 180 if self.azimuth is None else abs((self.azimuth - pole + 180) % 360 - 180)
+        if off_pole < 80 and abs(self.latitude) > 10:
+            yield caution(
+                "faces_pole",
+                f"{table}.azimuth = {self.azimuth:g} turns the panels away from the equator. It counts "
+                "clockwise from north, so 180 is south; add 180 to an azimuth from PVGIS.",
+            )
+
 
 class PowerCurve(Table):
     """One turbine's power at each hub speed."""
@@ -160,7 +219,7 @@ class PowerCurve(Table):
 class Wind(Plant):
     """Turbines, sized by swept area. A height left out equals the other."""
 
-    TABLE = "wind"
+    kind = TABLE = "wind"
     KW = "kw"
     DISPLACES = (
         _area_twins(KW)
@@ -168,6 +227,17 @@ class Wind(Plant):
         | {"power_curve": _FORMULA}
         | dict.fromkeys(_NEEDED_BY_FORMULA, ("power_curve",))
     )
+    USUAL: ClassVar = {
+        **Plant.USUAL,
+        "cost_per_kw": usual_price(5, 50_000, "kW"),
+        "shear_exponent": Usual(0, 0.45, "It is the power law's exponent, about 0.14, not a roughness."),
+        "air_density": Usual(0.7, 1.5, "It is in kg/m³, about 1.2."),
+        "power_coefficient": Usual(0.1, BETZ_LIMIT, "Real rotors reach about 0.4, and none passes 0.593."),
+        "rated_speed": Usual(5, 20, "It is in m/s."),
+        "cut_in_speed": Usual(0, 6, "It is in m/s."),
+        "hub_height_m": Usual(0, 250, "It is in metres above the ground."),
+        "measured_height_m": Usual(0, 300, "It is in metres above the ground, not above the sea."),
+    }
 
     speed: Source | None = None
     measured_height_m: Positive | None = None
@@ -214,3 +284,74 @@ class Wind(Plant):
 
     def _unit_m2(self) -> float:
         return (self.rotor_area_m2 or 0.0) if self.whole_turbines else 0.0
+
+    def warnings(self, context: Context) -> Iterator[Message]:
+        yield from super().warnings(context)
+        if self.output is None:
+            yield from self._height_warnings(context)
+            yield from self._cut_off_warnings(context)
+            yield from self._curve_warnings(context.table)
+
+    def _height_warnings(self, context: Context) -> Iterator[Message]:
+        table, measured, hub = context.table, self.measured_height_m, self.hub_height_m
+        in_file = context.samples.height_m if context.samples else None
+        if hub and not measured and in_file != hub:
+            yield caution(
+                "wind_height",
+                f"{table}.speed is taken as measured at {table}.hub_height_m. If it was not, set "
+                f"{table}.measured_height_m{f' = {in_file:g}, as its file says' if in_file else ''}.",
+            )
+        if measured and in_file and measured != in_file:
+            yield caution(
+                "wind_height",
+                f"{table}.measured_height_m is {measured:g}, but the file of {table}.speed says {in_file:g} "
+                "m. Check which is right.",
+            )
+        height = hub or measured or in_file
+        lowest = self.rotor_diameter_m / 2 if self.rotor_diameter_m else _LOWEST_HUB_M
+        if height and height < lowest:
+            rotor = f"a rotor of {self.rotor_diameter_m:g} m" if self.rotor_diameter_m else "a turbine"
+            yield caution(
+                "wind_height",
+                f"{table}.speed is used at a height of {height:g} m, which is too low for the hub of "
+                f"{rotor}, so the output is understated. Give {table}.hub_height_m and "
+                f"{table}.measured_height_m.",
+            )
+        elif not (hub and measured) and self.shear_exponent != Wind.model_fields["shear_exponent"].default:
+            yield no_effect(f"{table}.shear_exponent", "it needs both measured_height_m and hub_height_m")
+
+    def _cut_off_warnings(self, context: Context) -> Iterator[Message]:
+        curve, speed = self.power_curve, context.series
+        key, last = ("power_curve", curve.speed[-1]) if curve else ("cut_off_speed", self.cut_off_speed)
+        if last is None or last >= _LOWEST_CUT_OFF or (curve and not curve.kw[-1]):
+            return
+        if self.measured_height_m and self.hub_height_m:
+            speed = physics.hub_speed(speed, self.measured_height_m, self.hub_height_m, self.shear_exponent)
+        if share := float((speed > last).mean()):
+            yield caution(
+                "early_cut_off",
+                f"{context.table}.{key} stops the turbine above {last:g} m/s, which is {share:.1%} of the "
+                "time. Most turbines keep their rated power up to 25 m/s: extend it to the cut-out speed.",
+            )
+
+    def _curve_warnings(self, table: str) -> Iterator[Message]:
+        if not (self.power_curve and self.rotor_area_m2):
+            return
+        points = list(zip(self.power_curve.speed, self.power_curve.kw, strict=True))
+        wind_kw = self.air_density / 2 * self.rotor_area_m2 / 1000  # at 1 m/s
+        # Below 3 m/s the wind holds so little that a rounded figure can exceed it.
+        best, speed = max((kw / (wind_kw * max(v, 3) * max(v, 3) * max(v, 3)), v) for v, kw in points)
+        if not 0.05 <= best <= BETZ_LIMIT:
+            yield caution(
+                "impossible_curve",
+                f"{table}.power_curve captures at best {best:.3g} times the power in the wind (at {speed:g} "
+                "m/s), where real rotors reach about 0.45 and none passes 0.593. Check that it is in kW and "
+                f"m/s, for one turbine, and that {table}.rotor_diameter_m is the diameter.",
+            )
+        speed, kw = points[0]
+        if kw > 0.25 * max(self.power_curve.kw):
+            yield caution(
+                "late_cut_in",
+                f"{table}.power_curve starts at {kw:,.6g} kW, and gives nothing below {speed:g} m/s. Begin "
+                "it at the cut-in speed.",
+            )

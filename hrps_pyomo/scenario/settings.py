@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from hrps_pyomo.scenario.fields import REMOVABLE, REMOVABLE_LIST, Table, removes, whole
+from hrps_pyomo.scenario.equipment import Equipment
+from hrps_pyomo.scenario.fields import REMOVABLE, REMOVABLE_LIST, Conflict, Table, removes, whole
 from hrps_pyomo.scenario.futures import Future, Risk, probabilities
 from hrps_pyomo.scenario.plants import Pv, Wind
 from hrps_pyomo.scenario.storage import Storage
@@ -13,6 +14,7 @@ from hrps_pyomo.scenario.tables import Economics, Load, Time
 from hrps_pyomo.scenario.tariff import Grid
 
 FORMAT = 1
+MAX_COMPOUNDING = 1e100  # so that the product of all three rates, and a cost, is still a float
 _YEARLY_RATES = (
     ("load", "growth_per_year"),
     ("pv", "degradation_per_year"),
@@ -48,9 +50,34 @@ class Settings(Table):
     def _check_across_tables(self) -> Self:
         self.require_unique_names("futures", "future")
         probabilities(self.futures)
+        self._require_finite_compounding()
         if self.storage is not None:
             self.storage.require_room_for_reserve(self.economics.years)
         return self
+
+    def _require_finite_compounding(self) -> None:
+        years = self.economics.years
+        rates = {
+            "economics.discount_rate": self.economics.discount_rate,
+            "economics.price_growth_per_year": self.economics.price_growth_per_year,
+        }
+        for key, rate in rates.items():
+            if abs(digits := years * math.log10(1 + rate)) > math.log10(MAX_COMPOUNDING):
+                raise Conflict(
+                    key,
+                    f"({rate:g}) compounds to a factor of 1e{digits:.0f} over {years} years, which is past "
+                    "what can be computed. Bring the rate nearer to 0, or lower economics.years.",
+                )
+
+    @property
+    def equipment(self) -> dict[str, Equipment]:
+        """Every device of the site, by name."""
+        devices = {"pv": self.pv, "wind": self.wind, "storage": self.storage}
+        return {name: device for name, device in devices.items() if device is not None}
+
+    def table_of(self, name: str) -> str:
+        """The dotted key of a device's table."""
+        return name
 
     def yearly_rates(self) -> list[str]:
         """The keys that make one year differ from the next."""

@@ -30,6 +30,7 @@ SERIES_KEYS = {
 LIMIT_KEYS = ("grid.import_limit_kw", "grid.export_limit_kw")
 # Every key that may name a file. Its table is one value, which `extends` replaces whole.
 FILE_KEYS = (*SERIES_KEYS, "grid.tariff")
+SERIES_FILE, FINE_SERIES_FILE = "resolved_series.csv", "resolved_fine_series.parquet"
 
 
 class Snapshot:
@@ -113,7 +114,7 @@ class Origin(Table):
     """Where a series came from: a file's name without its folder, and the tilt that was applied to it."""
 
     file: str | None = None
-    column: str | int | None = None
+    column: str | int | tuple[str | int, ...] | None = None
     tilt: Finite | None = None
     azimuth: Finite | None = None
 
@@ -122,6 +123,13 @@ class SavedSeries(FileSeries):
     """A series in a result's folder."""
 
     origin: Origin
+
+
+def origin_of(source: Any) -> Origin:
+    if isinstance(source, SavedSeries) and source.file.name in (SERIES_FILE, FINE_SERIES_FILE):
+        return source.origin
+    # A result may be passed on; its author's folders need not be.
+    return Origin(file=source.file.name, column=source.column) if isinstance(source, FileSeries) else Origin()
 
 
 class Period(specs.Period, Table):

@@ -1,10 +1,23 @@
 """The `storage` table."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
-from hrps_pyomo.scenario.equipment import Equipment, Ladder, Stated, exceeds
-from hrps_pyomo.scenario.fields import Amount, Conflict, Efficiency, Life, Limit, Positive, Rate
+from hrps_pyomo.messages import Message
+from hrps_pyomo.scenario.equipment import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, exceeds
+from hrps_pyomo.scenario.fields import (
+    Amount,
+    Conflict,
+    Efficiency,
+    Life,
+    Limit,
+    Positive,
+    Rate,
+    Usual,
+    usual_fraction,
+    usual_price,
+)
 
 _EACH_WAY = ("charge_efficiency", "discharge_efficiency")
 _MOST_CLIMBS = 10_000  # past this many modules, the solver is left to decide
@@ -13,7 +26,22 @@ _MOST_CLIMBS = 10_000  # past this many modules, the solver is left to decide
 class Storage(Equipment):
     """A store whose power and energy are sized apart."""
 
+    kind = "storage"
     DISPLACES = {"round_trip_efficiency": _EACH_WAY} | dict.fromkeys(_EACH_WAY, ("round_trip_efficiency",))
+    LIVES = ("energy_life_years", "power_life_years")
+    USUAL: ClassVar = {
+        **Equipment.USUAL,
+        **dict.fromkeys(LIVES, USUAL_LIFE),
+        **dict.fromkeys(
+            ("round_trip_efficiency", *_EACH_WAY),
+            Usual(0.21, 1, "It is the share that is left, not the share that is lost."),
+        ),
+        "cost_per_kwh": usual_price(0.9, 90_000, "kWh"),
+        "cost_per_kw": usual_price(0.9, 40_000, "kW"),
+        "wear_cost_per_kwh": usual_price(0, 0.9, "kWh discharged"),
+        "min_soc": Usual(0, 0.6, "It is the share that stays in the store: 1 − the depth of discharge."),
+        "fade_per_year": usual_fraction(0.15),
+    }
 
     cost_per_kwh: Amount
     cost_per_kw: Amount
@@ -57,6 +85,24 @@ class Storage(Equipment):
         if self.round_trip_efficiency is None:
             return self.charge_efficiency, self.discharge_efficiency
         return (math.sqrt(self.round_trip_efficiency),) * 2
+
+    def warnings(self, context: Context) -> Iterator[Message]:
+        yield from super().warnings(context)
+        table = context.table
+        if self.reserve_kwh and not (self.min_power_kw or self.existing_power_kw or self.max_hours):
+            yield caution(
+                "reserve_without_power",
+                f"{table}.reserve_kwh keeps energy, but no key asks for the power to deliver it, so the "
+                f"design may have too little or none. Set {table}.min_power_kw to what an emergency needs.",
+            )
+        keys = ("existing_energy_kwh", "existing_power_kw")
+        for given, missing in (keys, keys[::-1]):
+            if getattr(self, given) and not getattr(self, missing):
+                yield caution(
+                    "half_a_store",
+                    f"{table}.{given} is given without {table}.{missing}, so the existing store does "
+                    "nothing in the baseline. Give both.",
+                )
 
     def require_room_for_reserve(self, years: int) -> None:
         """Refuse a reserve that no allowed store holds in its most faded year. Keys are named in full."""

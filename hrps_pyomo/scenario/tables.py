@@ -1,11 +1,21 @@
 """The tables that describe the horizon, the trains and the study. docs/scenario.md gives the units."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator
 
-from hrps_pyomo.scenario.fields import Conflict, Day, SignedRate, Switch, Table, Zone, whole
+from hrps_pyomo.scenario.fields import (
+    Conflict,
+    Day,
+    SignedRate,
+    Switch,
+    Table,
+    Usual,
+    Zone,
+    usual_fraction,
+    whole,
+)
 from hrps_pyomo.scenario.sources import Source
 
 MINUTES_PER_DAY = 1440
@@ -48,12 +58,19 @@ class Time(Table):
 class Load(Table):
     """What the trains draw; negative while they brake."""
 
+    USUAL: ClassVar = {"growth_per_year": usual_fraction(0.2, signed=True)}
+
     power: Source
     growth_per_year: SignedRate = 0.0
 
 
 class Economics(Table):
     """The length of the study, and how money changes over it."""
+
+    USUAL: ClassVar = {
+        "discount_rate": Usual(-0.05, 0.3, "It is a fraction: for 0.5% write 0.005."),
+        "price_growth_per_year": usual_fraction(0.2, signed=True),
+    }
 
     years: Annotated[int, whole(1, 200)] = 20
     discount_rate: SignedRate = 0.0

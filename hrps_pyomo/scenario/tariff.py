@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator
 
@@ -17,8 +17,10 @@ from hrps_pyomo.scenario.fields import (
     Share,
     Switch,
     Table,
+    Usual,
     number,
     twins,
+    usual_price,
 )
 from hrps_pyomo.scenario.sources import AmountSource, File, LimitSource, Source
 from hrps_pyomo.series import Calendar
@@ -48,6 +50,11 @@ class Nonlinear(Table):
         if self.formula is not None:
             Formula(self.formula)
 
+    @property
+    def text(self) -> str:
+        """The cost as a formula, whichever kind it is."""
+        return self.formula or f"{self.coefficient!r} * p ** {self.exponent!r}"
+
 
 def cost_table(cost: Any) -> Any:
     """A function or a formula's text may stand for the table, and `kind` follows from the keys."""
@@ -68,6 +75,11 @@ def cost_table(cost: Any) -> Any:
 class TimeClass(Calendar, Table):
     """The steps that share one subscribed power."""
 
+    USUAL: ClassVar = {
+        "power_price_per_kw_year": usual_price(0, 2_000, "kW and year"),
+        "energy_price_per_kwh": usual_price(0, 0.9, "kWh"),
+    }
+
     name: str
     power_price_per_kw_year: Amount
     energy_price_per_kwh: Amount = 0.0
@@ -75,6 +87,8 @@ class TimeClass(Calendar, Table):
 
 class Subscription(Table):
     """Subscribed power per time class, the dearest class first."""
+
+    USUAL: ClassVar = {"overrun_factor": Usual(0, 1, "It is a fraction: for 4% write 0.04.")}
 
     overrun: Literal["root_sum_square", "forbidden"] = "root_sum_square"
     overrun_factor: Amount = 0.04
@@ -97,6 +111,8 @@ class Subscription(Table):
 class DemandCharge(Calendar, Table):
     """A price on the highest import of the steps in a calendar."""
 
+    USUAL: ClassVar = {"price_per_kw": usual_price(0, 2_000, "kW")}
+
     name: Name
     price_per_kw: Amount
     per: Literal["month", "year"] = "month"
@@ -118,6 +134,11 @@ class Grid(Table):
     """The public grid: prices, limits and charges."""
 
     DISPLACES = twins(("buy_price", "tariff"))
+    USUAL: ClassVar = {
+        "peak_charge_per_kw_month": usual_price(0, 200, "kW and month"),
+        "co2_price_per_tonne": usual_price(0.9, 5_000, "tonne"),
+        "metering_minutes": Usual(1, 120, "It is in minutes."),
+    }
 
     buy_price: Source | None = None
     tariff: Annotated[TariffFile | None, REMOVABLE] = None

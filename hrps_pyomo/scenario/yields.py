@@ -1,6 +1,6 @@
 """How a plant's table turns its series into kW per m²."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.scenario.plants import PowerCurve, Pv, Wind
@@ -18,6 +18,28 @@ class Conversion:
 
     def __call__(self, output: Array) -> Array:
         return self.kw_per_m2 * output * (1 - self.losses)
+
+    def aged(self, health: float) -> "Conversion":
+        """The conversion of a plant that has this share of its first output left."""
+        return replace(self, losses=1 - (1 - self.losses) * health)
+
+
+@dataclass(frozen=True, eq=False)
+class Yield:
+    """What one square metre of a plant gives in each step, in kW."""
+
+    conversion: Conversion
+    series: Array  # the weather or output: a row of equal parts for each step
+    values: Array  # when new, after losses and clipping
+
+    @property
+    def key(self) -> str:
+        """The dotted key of its series."""
+        return self.conversion.key
+
+    def at(self, health: float) -> Array:
+        """The yield once `health` of the output is left. Panels age before their inverter clips."""
+        return self.values if health == 1 else self.conversion.aged(health)(self.series).mean(axis=1)
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,9 @@ RECORD = {
     "fixedchargefirstmeter": 100,
     "fixedchargeunits": "$/month",
 }
-TIME = pd.date_range("2025-01-01", periods=8760, freq="h", tz="UTC")
+TIME = pd.date_range("2025-01-01", periods=8760, freq="h", tz="Etc/GMT+6")
 # 100 kW, but for one hour of 500 kW in the small hours of 1 July.
-LOAD = pd.Series(np.where(TIME == "2025-07-01T03:00Z", 500.0, 100.0), TIME)
+LOAD = pd.Series(np.where(TIME == "2025-07-01T03:00-06:00", 500.0, 100.0), TIME)
 WEEKDAYS, SUMMER_DAYS = 261, 92
 ENERGY = 0.1 * (876_000 + 400) + 0.2 * 100 * 5 * WEEKDAYS
 FLAT, TIME_OF_USE, FIXED = 9 * 400 + 2 * 600 + 3000, 3 * 1000, 1200
@@ -45,7 +45,8 @@ def file(tmp_path):
 def site_on(file):
     def site(fields=(), changes=(), document=None):
         file.write_text(json.dumps({"items": [RECORD | dict(fields)]} if document is None else document))
-        tables = {"time": {"step_minutes": 60}, "load": {"power": LOAD}, "grid": {"buy_price": 1}}
+        time = {"step_minutes": 60, "timezone": "UTC-06:00"}
+        tables = {"time": time, "load": {"power": LOAD}, "grid": {"buy_price": 1}}
         scenario = hrps.Scenario(currency="USD", **tables).replace(
             {"grid.tariff.file": file, **dict(changes)}
         )
@@ -97,7 +98,8 @@ def test_the_bill_is_that_worked_by_hand(site_on, fields, more):
     scenario = site_on(fields)
     assert bill(scenario) == pytest.approx(BILL + more, abs=1e-6)
     assert solved_bill(scenario) == pytest.approx(BILL + more, abs=0.005)
-    assert all("look-back" in line for line in scenario.tariff_warnings)
+    has_ratchet = any(name.lower().startswith(("lookback", "demandratchet")) for name in fields)
+    assert ["look-back" in line for line in scenario.tariff_warnings] == [True] * has_ratchet
 
 
 def test_the_scenarios_own_charges_add(site_on):

@@ -9,13 +9,16 @@ import pandas as pd
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.readers.clock import HOUR, standard_offset
 from hrps_pyomo.readers.units import same_currency
+from hrps_pyomo.scenario.tariff import Grid
 from hrps_pyomo.scenario.urdb.rates import Rates, month_days, per_month
-from hrps_pyomo.scenario.urdb.record import Record
+from hrps_pyomo.scenario.urdb.record import SCHEDULES, Record
 from hrps_pyomo.scenario.urdb.tiers import unit_name
 from hrps_pyomo.series import TimeGrid
 
 _UNITED_STATES = ("usa", "us", "united states")
+_US_HOURS_FROM_UTC = (*range(-11, -3), 10)  # from American Samoa to Puerto Rico, and Guam
 _PART_OF_THE_BILL = {"delivery": "the energy itself", "energy": "its delivery"}
 
 
@@ -28,12 +31,15 @@ class Site(NamedTuple):
     generates: bool
     exports: bool  # whether it can
     own_sell_price: bool
+    metering_minutes: float  # as the scenario has it
+    has_peak_charge: bool
 
 
 def record_warnings(record: Record, rates: Rates, site: Site) -> list[str]:
     """Raises InputError for a term that cannot be left out."""
     return [
         *_currency(record, site),
+        *_timezone(record, site),
         *rates.notes,
         *general_warnings(record),
         *_exports(record, rates, site),
@@ -75,6 +81,17 @@ def _currency(record: Record, site: Site) -> Iterator[str]:
         )
 
 
+def _timezone(record: Record, site: Site) -> Iterator[str]:
+    schedules = [record.periods(structure) for structure in SCHEDULES]
+    follows_clock = any((each != each[:1, :, :1]).any() for each in schedules)
+    hours = standard_offset(site.grid.timezone, int(site.grid.edges[0])) / HOUR
+    if follows_clock and record.country.lower() in _UNITED_STATES and hours not in _US_HOURS_FROM_UTC:
+        yield (
+            f"its hours are those of a US utility, but they are laid on time.timezone = "
+            f'"{site.grid.timezone}". Set the utility\'s own zone, such as "America/Los_Angeles".'
+        )
+
+
 def _exports(record: Record, rates: Rates, site: Site) -> Iterator[str]:
     if site.own_sell_price and rates.sell_price.any():
         yield "its `sell` rates are left out, because grid.sell_price is given."
@@ -108,6 +125,13 @@ def _metering(record: Record, rates: Rates, site: Site) -> Iterator[str]:
             f"demandwindow is {window:g} minutes, but demand is taken over steps of {step}, so its charges "
             f"are {'understated' if step > window else 'overstated'}. Set time.step_minutes = {window:g}."
         )
+    if window and site.metering_minutes not in (window, Grid.model_fields["metering_minutes"].default):
+        yield f"grid.metering_minutes has no effect, because demandwindow is {window:g} minutes."
+    if site.has_peak_charge and any(tier.price for period in record.flatdemandstructure for tier in period):
+        yield (
+            "it has a flat demand charge, and grid.peak_charge_per_kw_month is paid on top of it. Remove "
+            "that key if it is the same charge."
+        )
 
 
 def _months(site: Site) -> pd.DataFrame:
@@ -121,12 +145,14 @@ def _months(site: Site) -> pd.DataFrame:
 def _bills_as_is(rates: Rates, site: Site) -> pd.Series:
     """The bill with nothing built of each whole month. A few quiet days say nothing of theirs."""
     steps, imported = _months(site), np.maximum(site.load_kw, 0)
-    bills = (steps["hours"] * imported * rates.buy_price).groupby(steps["key"]).sum() + rates.fixed_per_month
     months = steps.groupby("key")["month"].first().to_numpy()
+    bills = (steps["hours"] * imported * rates.buy_price).groupby(steps["key"]).sum()
+    bills += rates.fixed_per_month + rates.fixed_per_day * month_days(site.grid)[months]
     for charge in rates.charges:
         peaks = pd.Series(imported * charge.steps).groupby(steps["key"]).max().to_numpy()
         if charge.ratchet is not None:
-            peaks = np.maximum(peaks, (charge.ratchet[np.ix_(months, months)] * peaks).max(axis=1))
+            carried = charge.carried_shares(months, np.arange(len(months)) // 12)
+            peaks = np.maximum(peaks, (carried * peaks).max(axis=1))
         bills += charge.price_per_kw[months] * np.maximum(peaks - charge.above_kw, 0)
     days = pd.Series(site.grid.index.day).groupby(steps["key"]).nunique().to_numpy()
     return bills[days >= month_days(site.grid)[months]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.scenario.charges import LaidCharge
+from hrps_pyomo.scenario.charges import LaidCharge, LookBack
 from hrps_pyomo.scenario.urdb import tiers
 from hrps_pyomo.scenario.urdb.record import Record
 from hrps_pyomo.series import TimeGrid
@@ -23,6 +23,7 @@ class Rates(NamedTuple):
     sell_price: Array
     charges: tuple[LaidCharge, ...]
     fixed_per_month: float
+    fixed_per_day: float
     notes: list[str]
 
 
@@ -35,7 +36,7 @@ def lay_record(record: Record, grid: TimeGrid, reach_kw: float) -> Rates:
         *_flat_charges(record, grid, reach_kw, notes),
         *_time_of_use_charges(record, grid, cells, reach_kw, notes),
     )
-    return Rates(buy, sell, charges, _fixed_per_month(record, grid, notes), notes)
+    return Rates(buy, sell, charges, *_fixed_charges(record, grid, notes), notes)
 
 
 def month_days(grid: TimeGrid) -> Array:
@@ -48,9 +49,13 @@ def per_month(record: Record, field: str, units_field: str, grid: TimeGrid) -> f
     in_a_month = {"day": month_days(grid).mean(), "month": 1.0, "year": 1 / 12}
     if not (amount := getattr(record, field)):
         return 0.0
-    if (period := units.lower().rpartition("/")[2].strip()) not in in_a_month:
+    if (period := _period(units)) not in in_a_month:
         raise InputError(f'{units_field} is {units!r}. Correct it to "$/day", "$/month" or "$/year".')
     return float(amount * in_a_month[period])
+
+
+def _period(units: str) -> str:
+    return units.lower().rpartition("/")[2].strip()
 
 
 def _cells(grid: TimeGrid) -> tuple[Indices, Indices, Indices]:
@@ -99,14 +104,14 @@ def _flat_charges(record: Record, grid: TimeGrid, reach_kw: float, notes: list[s
         in_season = record.periods(FLAT)[0, :, 0] == period
         for start, price in _prices_above(record, FLAT, period, grid, reach_kw, notes).items():
             prices[start] = prices.get(start, np.zeros(12)) + price * in_season
-    ratchet = _ratchet(record, notes)
+    ratchet, lookback = _ratchet(record, notes)
     if ratchet is not None and (record.demandratestructure or not prices):
         fields = "lookbackpercent" if record.lookbackpercent else "demandratchetpercentage"
         reach = "not to time-of-use demand" if prices else "and this record has none"
         notes.append(f"{fields}: the look-back applies to the flat demand charge only, {reach}.")
     always = np.ones(len(grid), dtype=bool)
     return [
-        LaidCharge(_named("flat demand", start), "month", always, price, ratchet, start)
+        LaidCharge(_named("flat demand", start), "month", always, price, ratchet, start, lookback)
         for start, price in sorted(prices.items())
     ]
 
@@ -132,27 +137,27 @@ def _time_of_use_charges(
     return charges
 
 
-def _ratchet(record: Record, notes: list[str]) -> Array | None:
-    """The year is a circle: January looks back on the horizon's own December."""
+def _ratchet(record: Record, notes: list[str]) -> tuple[Array | None, LookBack | None]:
+    """The shares within one year, in which January looks back on its own December, and the look-back."""
     by_month = _shares(record, "demandratchetpercentage", notes)
     if np.ptp(by_month):
         notes.append(
             "demandratchetpercentage differs by month: each is taken as the share of the year's highest "
             "demand that its own month pays on at least."
         )
-    ratchet = np.repeat(by_month[:, None], 12, axis=1)
+    ratchet, lookback = np.repeat(by_month[:, None], 12, axis=1), None
     if share := float(_shares(record, "lookbackpercent", notes)):
         months_back = (np.arange(12)[:, None] - np.arange(12) - 1) % 12 + 1
         marked = np.array(record.lookbackmonths)
-        counted = (months_back <= (record.lookbackrange or 12)) & (marked | ~marked.any())
-        ratchet = np.maximum(ratchet, share * counted)
+        lookback = LookBack(share * (marked | ~marked.any()), record.lookbackrange or 12, by_month)
+        ratchet = np.maximum(ratchet, lookback.shares * (months_back <= lookback.months))
         if not record.lookbackrange and not marked.any():
             notes.append("lookbackpercent has no lookbackrange or lookbackmonths: every month is counted.")
         if record.lookbackrange and marked.any() and not marked.all():
             notes.append("of lookbackmonths, only those within lookbackrange are counted.")
     elif record.lookbackrange or 0 < sum(record.lookbackmonths) < 12:
         notes.append("lookbackrange and lookbackmonths have no effect, because there is no lookbackpercent.")
-    return ratchet if ratchet.any() else None
+    return ratchet if ratchet.any() else None, lookback
 
 
 def _shares(record: Record, field: str, notes: list[str]) -> Array:
@@ -163,10 +168,11 @@ def _shares(record: Record, field: str, notes: list[str]) -> Array:
     return np.where(shares > 1, shares / 100, shares)
 
 
-def _fixed_per_month(record: Record, grid: TimeGrid, notes: list[str]) -> float:
+def _fixed_charges(record: Record, grid: TimeGrid, notes: list[str]) -> tuple[float, float]:
+    """Per month, and per day."""
     if record.fixedchargefirstmeter is None:
-        return record.fixedmonthlycharge
+        return record.fixedmonthlycharge, 0.0
     fixed = per_month(record, "fixedchargefirstmeter", "fixedchargeunits", grid)
     if record.fixedmonthlycharge not in (0, fixed):
         notes.append("fixedmonthlycharge is left out, because fixedchargefirstmeter takes its place.")
-    return fixed
+    return (0.0, record.fixedchargefirstmeter) if _period(record.fixedchargeunits) == "day" else (fixed, 0.0)
