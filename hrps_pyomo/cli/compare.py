@@ -83,7 +83,7 @@ def compare(
 
 
 def _strategy(text: str) -> "Strategy":
-    """`benders:block=day,subsolver=highs`, or a label as the table prints it."""
+    """Parse a strategy from text such as `benders:block=day,subsolver=highs`, or from its printed label."""
     from hrps_pyomo.scenario import parse_value
 
     kinds = {kind.name: kind for kind in (hrps.Benders, hrps.Monolithic, hrps.Collaborative)}

@@ -96,7 +96,7 @@ _STRATEGY_FLAGS = {
 
 
 def load_scenario(path: Path | None, settings: list[str] | None) -> "Scenario":
-    """The scenario of SCENARIO and `--set`."""
+    """Load the file SCENARIO, or the bundled example, and apply each `--set`."""
     from hrps_pyomo.scenario import parse_setting
 
     overrides = dict(parse_setting(setting) for setting in settings or ())
@@ -106,7 +106,7 @@ def load_scenario(path: Path | None, settings: list[str] | None) -> "Scenario":
 
 
 def open_site(path: Path | None, settings: list[str] | None) -> "Scenario | Result":
-    """The saved result that SCENARIO names, or else its scenario with `--set`."""
+    """Open the saved result that SCENARIO names. If it names a scenario, load that with each `--set`."""
     from hrps_pyomo.results.saving import DOCUMENT
     from hrps_pyomo.scenario.resolved import SCENARIO_FILE
 
@@ -130,7 +130,7 @@ def choose_strategy(
     formulation: str | None = None,
     method: str | None = None,
 ) -> "Benders | Monolithic | Collaborative":
-    """The strategy of these flags, refusing one that does not apply to it."""
+    """Build the strategy that these flags describe, and refuse a flag that does not apply to it."""
     name = strategy or ("monolithic" if formulation or method else "benders")
     flags = {"block": block, "subsolver": subsolver, "formulation": formulation, "method": method}
     options: dict[str, Any] = {}

@@ -94,7 +94,7 @@ def _write(stream: TextIO | None, text: str) -> None:
 
 
 def _harmless(text: str) -> str:
-    """A name in someone's scenario must not be able to drive the terminal."""
+    """Escape control characters, so that a name in someone's scenario cannot drive the terminal."""
     return _CONTROL_CHARACTER.sub(lambda found: ascii(found[0])[1:-1], text)
 
 

@@ -1,4 +1,4 @@
-"""Run a command so that every failure is one message and an exit status."""
+"""Running a command, so that every failure becomes one message and an exit status."""
 
 import atexit
 import gc
@@ -77,7 +77,7 @@ def _explained(error: BaseException) -> HrpsError:
 
 
 def _is_interruption(error: BaseException | None) -> bool:
-    """Ctrl-C inside a library's import or compiled code comes out wrapped in another error."""
+    """Whether an error is Ctrl-C, which a library's import or compiled code may wrap in another error."""
     if error is None or isinstance(error, HrpsError):
         return False
     return isinstance(error, KeyboardInterrupt) or _is_interruption(error.__cause__ or error.__context__)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,58 +13,10 @@ from hrps_pyomo.cli.output import on_terminal, print_json, say, tell
 from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.errors import InputError
 
-# A solve's rounds as a table that grows on the terminal.
-
 if TYPE_CHECKING:
     from hrps_pyomo.contracts import Round
 
 _ROW = "{:>6} {:>19} {:>19} {:>17} {:>9}"
-
-
-@contextmanager
-def show_progress(label: str, enabled: bool) -> Iterator[Callable[["Round"], None] | None]:
-    """Gives the callback for `solve`, or None where nobody is watching."""
-    if not enabled:
-        yield None
-        return
-    tell(f"Solving with {label}. Ctrl-C keeps the best design so far.")
-    started = False
-
-    def show(step: "Round") -> None:
-        nonlocal started
-        if not started:
-            tell(_ROW.format("round", "lower bound", "best cost", "gap", "seconds"))
-            started = True
-        low, high = step.lower_bound, step.upper_bound
-        gap = None if low is None or high is None else max(0.0, high - low)
-        tell(_ROW.format(step.number, _money(low), _money(high), _money(gap), f"{step.seconds:.2f}"))
-
-    with _announcing_compilation():
-        yield show
-    tell("")
-
-
-def _money(amount: float | None) -> str:
-    return "-" if amount is None or not math.isfinite(amount) else f"{amount:,.2f}"
-
-
-def _announcing_compilation() -> Any:
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        """Numba sends this event only for what it does not find in its cache."""
-
-        told = False
-
-        def on_start(self, started: event.Event) -> None:
-            if not self.told:
-                tell("Compiling the dispatch kernel. This happens once; later runs start at once.")
-            self.told = True
-
-        def on_end(self, ended: event.Event) -> None:
-            pass
-
-    return event.install_listener("numba:compile", Announcer())
 
 
 ValueOption = Annotated[
@@ -114,7 +66,7 @@ def solve(
             "--value-of-futures compares the optimum for several futures with other designs. "
             "It needs at least two [[futures]] in the scenario, and no --design."
         )
-    with show_progress(chosen.label, enabled=on_terminal()) as callback:
+    with _iteration_table(chosen.label, enabled=on_terminal()) as callback:
         result = hrps.solve(
             scenario, chosen, design=design, time_limit=time_limit, callback=callback, workers=workers
         )
@@ -135,3 +87,53 @@ def solve(
     elif value is not None:
         say(f"\n{value.summary()}")
     return STOPPED_AT_LIMIT if result.status == "limit" else 0
+
+
+@contextmanager
+def _iteration_table(label: str, enabled: bool) -> Iterator[Callable[["Round"], None] | None]:
+    """The callback for `solve` that prints a line for each iteration, or None where nobody is watching."""
+    if not enabled:
+        yield None
+        return
+    tell(f"Solving with {label}. Ctrl-C keeps the best design so far.")
+    started = False
+
+    def show(step: "Round") -> None:
+        nonlocal started
+        if not started:
+            tell(_ROW.format("round", "lower bound", "best cost", "gap", "seconds"))
+            started = True
+        low, high = step.lower_bound, step.upper_bound
+        gap = None if low is None or high is None else max(0.0, high - low)
+        tell(_ROW.format(step.number, _money(low), _money(high), _money(gap), f"{step.seconds:.2f}"))
+
+    with _compilation_notice():
+        yield show
+    tell("")
+
+
+def _money(amount: float | None) -> str:
+    return "-" if amount is None or not math.isfinite(amount) else f"{amount:,.2f}"
+
+
+def _compilation_notice() -> Any:
+    """A context in which the kernel's first compilation is announced, through Numba's event API."""
+    try:
+        from numba.core import event
+    except ImportError:  # the notice is a courtesy, which another Numba may go without
+        return nullcontext()
+
+    class Announcer(event.Listener):
+        """Numba sends this event only for what it does not find in its cache."""
+
+        told = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.told:
+                tell("Compiling the dispatch kernel. This happens once; later runs start at once.")
+            self.told = True
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Announcer())

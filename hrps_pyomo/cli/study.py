@@ -1,10 +1,9 @@
-"""`hrps study`"""
+"""`hrps study` and `hrps report`"""
 
 import textwrap
 
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
-from hrps_pyomo.cli.options import FolderArgument, JsonOption
 from hrps_pyomo.cli.output import print_json, say
 from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.errors import SolverError
@@ -44,7 +43,7 @@ def study(
 # `hrps report`
 
 
-def report(folder: FolderArgument, as_json: JsonOption = False) -> None:
+def report(folder: options.FolderArgument, as_json: options.JsonOption = False) -> None:
     """Write DIR/report.html, one page to read and print, from what solve or study saved in DIR.
 
     It includes whichever parts of a study DIR holds. For a study, DIR/study.xlsx is written too.

@@ -15,8 +15,6 @@ from hrps_pyomo.results.investment import Investment
 from hrps_pyomo.results.summary import nothing
 from hrps_pyomo.results.text import counted, number
 
-# The designs that a study weighs, each with foresight and under a real controller.
-
 
 @dataclass(frozen=True, eq=False)
 class Option:

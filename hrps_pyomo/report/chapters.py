@@ -154,9 +154,6 @@ def _proof(result: Answer, parts: Parts) -> Chapter:
     return Chapter("Proof", "How sure is this?", paragraphs, [Table(status, (), rows), *worth])
 
 
-# The tables of a study's parts: the controllers, the sensitivities and the ranges.
-
-
 def controllers(title: str, replayed: Document, currency: str) -> Table:
     header = [
         "Run by",

@@ -1,4 +1,4 @@
-"""Plots of how the solving goes: bounds, cuts, matrices, and one strategy against another."""
+"""Plots of the solution methods: bounds, cuts, the constraint matrix, and one strategy against another."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -80,10 +80,26 @@ def plot_cuts(
     currency: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Cuts closing in on the true cost along one size.
+    """Plot cuts closing in on the true cost along one size.
 
-    curve: the table of `hrps.cost_curve`, or a Series of costs indexed by the size.
-    cuts: for each round, the size that was tried, the cost there, and the cost's slope.
+    Parameters
+    ----------
+    curve : pandas.DataFrame or pandas.Series
+        The table of `hrps.cost_curve`, or costs indexed by the size.
+    cuts : iterable of (size, cost, slope)
+        For each iteration, the size that was tried, the cost there, and a subgradient of the cost.
+    currency : str, optional
+        For the labels. By default, the table's own.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_cuts(curve, [(0, 9.1e6, -310.0), (20_000, 8.7e6, 120.0)])
     """
     true = as_curve(curve)
     try:
@@ -113,7 +129,23 @@ def plot_cuts(
 
 
 def plot_sparsity(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Which variables each constraint uses, for a Pyomo model, its `model_size`, or a matrix."""
+    """Plot which variables each constraint uses.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel, its `model_size`, or a matrix
+        The model whose constraint matrix is drawn.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_sparsity(model)
+    """
     import pyomo.environ as pyo
     from scipy import sparse
 

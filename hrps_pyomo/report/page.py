@@ -21,10 +21,24 @@ _LINE, _ROOM = 125, 11  # characters in a printed line, and the lines that the f
 
 
 def write_report(result: Answer, path: str | os.PathLike[str]) -> Path:
-    """Write the report to a file ending in .html, or to report.html in a folder, and return the file.
+    """Write the report of a result as one HTML page.
 
-    It includes the parts of a study of this result that the file's folder holds. An older report there is
-    replaced, unless it has been edited; any other file is not.
+    Parameters
+    ----------
+    result : Result
+        What to report. If the page's folder holds a study of this result, its parts are included.
+    path : path
+        A file ending in .html, or a folder for report.html. An older report there is replaced unless it has
+        been edited. Any other file is refused.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> write_report(hrps.solve(hrps.example()), "substation.html")
     """
     if not isinstance(result, Answer):
         raise InputError(

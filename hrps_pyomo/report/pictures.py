@@ -23,8 +23,6 @@ from hrps_pyomo.report.table_plots import plot_ranges
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import nothing
 
-# The plots that only a study's report has: what a controller keeps, and the tornado.
-
 
 def kept(advice: Advice, *, ax: Axes) -> Axes:
     """Each design's saving with foresight, over its futures, and with the controller."""

@@ -1,4 +1,4 @@
-"""Plots of how the answer moves: sweeps, near-optimal ranges and cost curves."""
+"""Plots of the tables that `sweep`, `ranges` and `cost_curve` return."""
 
 from typing import Any
 
@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.report import style
 from hrps_pyomo.report.labels import label_of
-
-# What the plots of studies ask of the tables that they are given.
 
 
 def require_columns(table: Any, *names: object, source: str) -> None:
@@ -62,9 +60,28 @@ def plot_sweep(
     currency: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column of `hrps.sweep` against the varied key `x`, by default the first.
+    """Plot a column of a sweep against one varied key, with a line for each combination of the others.
 
-    Each combination of the other keys gets a line. A run without an answer leaves a break in it.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `hrps.sweep`. A point without an answer leaves a break in its line.
+    y : str
+        The column to plot.
+    x : str, optional
+        The varied key along the horizontal axis. By default, the first.
+    currency : str, optional
+        For the labels. By default, the table's own.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_sweep(hrps.sweep(scenario, {"storage.cost_per_kwh": [100, 200, 300]}), "npv")
     """
     keys, currency = _varied_keys(table, y, x), currency_of(table, currency)
     x = x or keys[0]
@@ -94,7 +111,29 @@ def plot_sweep_map(
     currency: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column of `hrps.sweep` as a colour over two varied keys. A run without an answer stays blank."""
+    """Plot a column of a sweep as a colour over its two varied keys.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `hrps.sweep`. A point without an answer stays blank.
+    value : str
+        The column to plot.
+    x : str, optional
+        The varied key along the horizontal axis. By default, the first.
+    currency : str, optional
+        For the labels. By default, the table's own.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_sweep_map(table, "storage_energy_kwh")
+    """
     keys, currency = _varied_keys(table, value, x), currency_of(table, currency)
     x = x or keys[0]
     others = [key for key in keys if key != x]
@@ -126,9 +165,22 @@ def plot_sweep_map(
 
 
 def plot_ranges(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The table of `hrps.ranges`: how far each size can move, as a share of its optimum.
+    """Plot how far each size can move at little extra cost, as a share of its optimum.
 
-    A size whose optimum is zero is drawn from 0 to 100%.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `hrps.ranges`. A size whose optimum is zero is drawn from 0 to 100%.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_ranges(hrps.ranges(result, slack=0.01))
     """
     columns = ("smallest", "optimal", "largest")
     require_columns(table, *columns, source="hrps.ranges")
@@ -160,7 +212,25 @@ def plot_ranges(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def plot_cost_curve(
     curve: pd.DataFrame | pd.Series, *, currency: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The table of `hrps.cost_curve`: the least total cost at each value of one size."""
+    """Plot the least total cost at each value of one size.
+
+    Parameters
+    ----------
+    curve : pandas.DataFrame or pandas.Series
+        The table of `hrps.cost_curve`, or costs indexed by the size.
+    currency : str, optional
+        For the labels. By default, the table's own.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> plot_cost_curve(hrps.cost_curve(result, "storage_energy_kwh"))
+    """
     costs, ax = as_curve(curve), style.axes(ax)
     ax.plot(costs.index, costs, "o-", color=style.BLUE, markersize=4)
     if costs.notna().any():
@@ -175,10 +245,10 @@ def plot_cost_curve(
 
 
 def _note_if_outdated(ax: Axes, table: pd.DataFrame) -> None:
-    """A table that `hrps.read_sweep` did not read may still hold a warning that only 0.1.0 gave."""
+    """Mark the plot of a sweep that an earlier release saved. In 0.1.0's tables only a warning shows that."""
     warnings = map(str, table.get("warnings", ()))
     if table.attrs.get("outdated") or any("is charged as a whole month" in text for text in warnings):
-        note = "Figures of release 0.1.0, from before its corrections. Run the sweep again."
+        note = "Figures of an earlier release, since corrected. Run the sweep again."
         below: Any = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "ha": "center", "va": "top"}
         ax.annotate(note, (0.5, 0), (0, -4), fontsize="small", color=style.VERMILION, **below)
 

@@ -1,4 +1,8 @@
-"""Writing files so that a crash leaves none half written, and a spreadsheet runs nothing in them."""
+"""Writing files so that a crash leaves none half written, and a spreadsheet runs nothing in them.
+
+Each file is written under a hidden temporary name and then renamed. A save locks its temporary files, so an
+unlocked one was left by a killed save, and is cleared away. Where locks are missing, that takes a day.
+"""
 
 import csv
 import io
@@ -17,75 +21,12 @@ from typing import IO, Any
 
 from hrps_pyomo.errors import InputError
 
-# Hidden files that stand in for a save's own until it is whole, and clearing away those of a killed save.
-#
-# A save locks its temporaries, and the system frees a lock however its process ends. A temporary without a
-# lock, as on Windows, is taken for abandoned only when it is a day old.
-
-_OURS = re.compile(r"\.hrps-[0-9a-f]{32}(\.locked)?\.tmp")
-_LOCKED = ".locked.tmp"
-_DAY_SECONDS = 86_400
-
-
-def temporary_name(folder: Path) -> Path:
-    return folder / f".hrps-{uuid.uuid4().hex}.tmp"
-
-
-@contextmanager
-def temporary_file(folder: Path, content: bytes) -> Iterator[Path]:
-    """A file with this content, safely on disk. It is deleted after `with` unless it has been renamed."""
-    path = temporary_name(folder)
-    try:
-        with path.open("xb") as file:
-            if locked := _lock(file):
-                path = path.rename(path.with_suffix(_LOCKED))  # so the name never comes before the lock
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-            if not locked:
-                file.close()  # Windows renames no open file
-            yield path
-    finally:
-        with suppress(OSError):
-            path.unlink()
-
-
-def clear_abandoned(folder: Path) -> None:
-    with suppress(OSError):
-        for path in [each for each in folder.iterdir() if _OURS.fullmatch(each.name)]:
-            with suppress(OSError):  # another save may clear it first, or another user own it
-                if _is_abandoned(path):
-                    remove_empty_folders(path) if path.is_dir() else path.unlink()
-
-
-def remove_empty_folders(top: Path) -> None:
-    for folder, _, _ in os.walk(top, topdown=False):
-        Path(folder).rmdir()
-
-
-def _is_abandoned(path: Path) -> bool:
-    status = path.lstat()
-    if stat.S_ISREG(status.st_mode) and path.name.endswith(_LOCKED):
-        with path.open("r+b") as file:
-            return _lock(file)
-    return not stat.S_ISLNK(status.st_mode) and time.time() - status.st_mtime > _DAY_SECONDS
-
-
-def _lock(file: IO[bytes]) -> bool:
-    if sys.platform == "win32":
-        return False
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return False
-    return True
-
-
 # Spreadsheets set to semicolons or tabs start a new cell inside our text, quoted or not.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+_TEMPORARY = re.compile(r"\.hrps-[0-9a-f]{32}(\.locked)?\.tmp")
+_LOCKED = ".locked.tmp"
+_DAY_SECONDS = 86_400
 
 
 def as_folder(folder: Any) -> Path:
@@ -108,9 +49,9 @@ def write_in_order(files: Iterable[tuple[Path, str | bytes]]) -> None:
         with ExitStack() as stack:
             for path, content in files:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                clear_abandoned(path.parent)
+                _clear_abandoned(path.parent)
                 encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-                staged.append((stack.enter_context(temporary_file(path.parent, encoded)), path))
+                staged.append((stack.enter_context(_temporary_file(path.parent, encoded)), path))
             for temporary, path in staged:
                 temporary.replace(path)
     except OSError as error:
@@ -122,12 +63,12 @@ def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) 
     path = folder = Path(folder)
     try:
         nearest = next(each for each in (folder, *folder.parents) if _is_there(each))
-        (trial := temporary_name(nearest)).mkdir()
+        (trial := _temporary_name(nearest)).mkdir()
         try:
             missing = [name for name in folder.relative_to(nearest).parts if name != ".."]
             Path(trial, *missing).mkdir(parents=True, exist_ok=True)
         finally:
-            remove_empty_folders(trial)
+            _remove_empty_folders(trial)
         for path in (folder / name for name in names):
             if path.exists():
                 path.open("r+b").close()  # fails on a folder, a read-only file, or one that Excel holds
@@ -193,3 +134,59 @@ def unwritable(path: Path, error: Exception) -> InputError:
         f"Cannot write to {path}: {getattr(error, 'strerror', None) or error}. "
         "Choose another folder, or check its permissions and free space, and close it in other programs."
     )
+
+
+def _temporary_name(folder: Path) -> Path:
+    return folder / f".hrps-{uuid.uuid4().hex}.tmp"
+
+
+@contextmanager
+def _temporary_file(folder: Path, content: bytes) -> Iterator[Path]:
+    """A file with this content, safely on disk. It is deleted after `with` unless it has been renamed."""
+    path = _temporary_name(folder)
+    try:
+        with path.open("xb") as file:
+            if locked := _lock(file):
+                path = path.rename(path.with_suffix(_LOCKED))  # so the name never comes before the lock
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+            if not locked:
+                file.close()  # Windows renames no open file
+            yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _clear_abandoned(folder: Path) -> None:
+    with suppress(OSError):
+        for path in [each for each in folder.iterdir() if _TEMPORARY.fullmatch(each.name)]:
+            with suppress(OSError):  # another save may clear it first, or another user own it
+                if _is_abandoned(path):
+                    _remove_empty_folders(path) if path.is_dir() else path.unlink()
+
+
+def _remove_empty_folders(top: Path) -> None:
+    for folder, _, _ in os.walk(top, topdown=False):
+        Path(folder).rmdir()
+
+
+def _is_abandoned(path: Path) -> bool:
+    status = path.lstat()
+    if stat.S_ISREG(status.st_mode) and path.name.endswith(_LOCKED):
+        with path.open("r+b") as file:
+            return _lock(file)
+    return not stat.S_ISLNK(status.st_mode) and time.time() - status.st_mtime > _DAY_SECONDS
+
+
+def _lock(file: IO[bytes]) -> bool:
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True

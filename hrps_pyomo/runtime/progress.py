@@ -1,4 +1,4 @@
-"""How far a long study has come, as one line on standard error."""
+"""The progress of a long computation, as one line on standard error."""
 
 import sys
 import time
@@ -12,7 +12,7 @@ def is_watched() -> bool:
 
 
 class StatusLine:
-    """Redraws itself where it is watched, and elsewhere adds a line now and then."""
+    """A line of progress. It is redrawn on a terminal or in Jupyter, and elsewhere repeated now and then."""
 
     def __init__(self, shown: bool) -> None:
         self.shown, self.redraws = shown and sys.stderr is not None, is_watched()

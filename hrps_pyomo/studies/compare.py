@@ -43,17 +43,33 @@ def compare(
     time_limit: float | None = 60.0,
     callback: Callable[[Row], Any] | None = None,
 ) -> pd.DataFrame:
-    """Solve the first `days` of a scenario with each strategy: one row per horizon and strategy.
+    """Solve the first days of a scenario with several strategies, and compare their costs and times.
 
-    strategies: by default Benders on the kernel, Benders by days as published, Monolithic and Collaborative,
-        but for those that cannot take the scenario or the extension.
-    days: by default 1, 7 and 30, each cut to the scenario's own length.
-    extend: as in `solve`, for each run.
-    time_limit: seconds for each run.
-    callback: called with each run's figures as it ends.
+    Parameters
+    ----------
+    scenario : Scenario
+        The site to solve.
+    strategies : Strategy or list of Strategy, optional
+        By default, Benders on the kernel, Benders by days as published, Monolithic and Collaborative,
+        leaving out those that cannot take the scenario or the extension.
+    days : int or list of int, optional
+        The horizons. By default 1, 7 and 30, each cut to the scenario's own length.
+    extend : callable, optional
+        As in `solve`, for each run.
+    time_limit : float, optional
+        Seconds for each run.
+    callback : callable, optional
+        Called with each run's row as it ends.
 
-    `relative_cost` is 1 for the cheapest run of a horizon. A run that fails has its message in `error`.
-    After Ctrl-C, the runs not begun have the status "pending".
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each horizon and strategy. `relative_cost` is 1 for the cheapest run of a horizon. A run
+        that fails has its message in `error`. After Ctrl-C, the runs not begun have the status "pending".
+
+    Examples
+    --------
+    >>> table = hrps.compare(hrps.example(), [hrps.Benders(), hrps.Monolithic()], days=[1, 7])
     """
     given = None if strategies is None else _listed("strategies", strategies)
     require_runnable(scenario, given or (), time_limit, extend)
@@ -95,7 +111,7 @@ def _usual_strategies(scenario: Scenario) -> list[Strategy]:
 
 
 def _able(strategies: list[Strategy], scenario: Scenario, days: int, extend: Extend | None) -> list[Strategy]:
-    """Those that can take these days. Where none can, each run's row says why."""
+    """The strategies that can solve these days. If none can, all are returned, so that each row says why."""
     able = []
     with suppress(HrpsError):
         problem = with_extension(build_problem(scenario.replace({"time.days": days})), extend)

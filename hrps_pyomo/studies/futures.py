@@ -1,4 +1,4 @@
-"""Two figures of stochastic programming: the value of the stochastic solution, and of perfect information."""
+"""The value of the stochastic solution (VSS), and the expected value of perfect information (EVPI)."""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.errors import InfeasibleError, InputError, UnboundedError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.builder import build_problem
@@ -21,13 +22,12 @@ from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
 from hrps_pyomo.studies.ranges.exploring import Explorer
 from hrps_pyomo.studies.runs import scenario_of
 
-# The one future that a planner who ignores uncertainty would size for: the mean of all.
-
 
 def mean_year(scenario: Scenario, problem: Problem) -> tuple[Problem, list[str]]:
-    """Load, output and prices by probability, step by step; and the keys that have no mean.
+    """Build the expected-value problem, and list the keys that have no mean.
 
-    Output is averaged, not weather: a turbine makes less of the mean wind than of the real ones.
+    Load, output and prices are averaged by probability, step by step. Output is averaged rather than
+    weather, because a turbine makes less of the mean wind than of the real winds.
     """
     certain, unaveraged = _with_mean_settings(scenario)
     firsts, chances = [case for case in problem.cases if 1 in case.years], problem.futures.probabilities
@@ -77,7 +77,7 @@ def _with_mean_settings(scenario: Scenario) -> tuple[Scenario, list[str]]:
 
 @dataclass(frozen=True, repr=False)
 class ValueOfFutures:
-    """Each cost weighs the futures as the scenario's total cost does, risk included."""
+    """What `value_of_futures` found. Each cost weighs the futures as the total cost does, risk included."""
 
     currency: str
     total_cost: float  # of the result
@@ -116,9 +116,21 @@ class ValueOfFutures:
 
 
 def value_of_futures(result: Result) -> ValueOfFutures:
-    """What planning for the mean year would lose, and what knowing the future would be worth.
+    """Find what sizing for the mean year would lose (VSS), and what knowing the future is worth (EVPI).
 
-    Every design that is tried keeps the result's constraints.
+    Parameters
+    ----------
+    result : Result
+        The optimum of a scenario with two or more futures. Every design tried keeps its constraints.
+
+    Returns
+    -------
+    ValueOfFutures
+        `mean_year_loss` is the VSS, and `value_of_knowing` is the EVPI.
+
+    Examples
+    --------
+    >>> print(hrps.value_of_futures(hrps.solve(scenario)).summary())
     """
     if not isinstance(result, Result):
         raise InputError(f"value_of_futures takes a result of hrps.solve, not {type(result).__name__}.")
@@ -128,7 +140,8 @@ def value_of_futures(result: Result) -> ValueOfFutures:
             "value_of_futures needs a scenario with at least two [[futures]]. Add them, and solve."
         )
     if result.status != "optimal":
-        warnings.append("The result is not proven optimal. Both figures are measured from its cost as it is.")
+        text = "The result is not proven optimal. Both figures are measured from its cost as it is."
+        warnings.append(Message(text, "not_optimal"))
     design, mean_year_cost = _planned_for_the_mean(result, warnings)
     known = {name: _known_cost(result, name, alone, warnings) for name, _, alone in scenario.future_scenarios}
     costs = np.array(list(known.values()))
@@ -151,19 +164,21 @@ def value_of_futures(result: Result) -> ValueOfFutures:
 def _planned_for_the_mean(result: Result, warnings: list[str]) -> tuple[Design | None, float]:
     problem, unaveraged = mean_year(result.scenario, result.problem)
     if unaveraged:
-        warnings.append(
+        text = (
             f"The futures differ in {', '.join(unaveraged)} by more than numbers. "
             "There the mean year follows the likeliest future, or the first of them."
         )
+        warnings.append(Message(text, "no_mean_year", "warning"))
     try:
         design = problem.equipment.design(Explorer(problem, result.size_rows).optimal_sizes)
     except (InfeasibleError, UnboundedError) as error:
-        warnings.append(f"The mean year has no best design. {error}")
+        warnings.append(Message(f"The mean year has no best design. {error}", "no_mean_year"))
         return None, math.nan
     try:
         return design, solve(result.scenario, design=design).total_cost
     except InfeasibleError as error:
-        warnings.append(f"The design for the mean year fails in the real futures. {error}")
+        text = f"The design for the mean year fails in the real futures. {error}"
+        warnings.append(Message(text, "mean_year_infeasible"))
         return design, math.inf
 
 
@@ -171,5 +186,5 @@ def _known_cost(result: Result, name: str, alone: Scenario, warnings: list[str])
     try:
         return solve(alone, constraints=result.size_rows).total_cost
     except UnboundedError as error:
-        warnings.append(f"If the future {name!r} were certain: {error}")
+        warnings.append(Message(f"If the future {name!r} were certain: {error}", "unbounded_future"))
         return -math.inf

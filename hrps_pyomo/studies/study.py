@@ -32,8 +32,6 @@ from hrps_pyomo.studies.replay.replaying import replay
 from hrps_pyomo.studies.sensitivities import sensitivities
 from hrps_pyomo.studies.study_folder import StudyFolder
 
-# How far a study has come, as a line for each part on standard error.
-
 
 class Progress:
     def __init__(self, names: tuple[str, ...], shown: bool) -> None:
@@ -52,9 +50,6 @@ class Progress:
 
     def end(self, outcome: str = "") -> None:
         self._line.finish(f"{self._title}: {outcome or f'done in {time.monotonic() - self._started:.1f} s'}")
-
-
-# The parts that follow the solve: which of them a result can have, and how each is found.
 
 
 @dataclass

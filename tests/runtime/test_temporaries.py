@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hrps_pyomo.runtime import files as temporaries
+from hrps_pyomo.runtime import files
 from hrps_pyomo.runtime.files import write_atomically, write_in_order
 
 HEX = "0123456789abcdef" * 2
@@ -64,6 +64,6 @@ def test_only_our_own_old_leftovers_go(tmp_path):
 
 
 def test_a_save_needs_no_locks(tmp_path, monkeypatch):
-    monkeypatch.setattr(temporaries, "_lock", lambda file: False)
+    monkeypatch.setattr(files, "_lock", lambda file: False)
     write_in_order((tmp_path / name, name) for name in "ab")
     assert [(tmp_path / name).read_text() for name in names(tmp_path)] == ["a", "b"]
