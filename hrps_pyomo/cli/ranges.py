@@ -11,6 +11,7 @@ from hrps_pyomo.cli.output import print_json, print_table, say, tell
 from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.cli.sweep import parse_axes
 from hrps_pyomo.cli.tables import as_csv, require_replaceable, save
+from hrps_pyomo.runtime.budget import Budget
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,7 @@ def ranges(
     slack: SlackOption = 0.01,
     along: CurveOption = None,
     settings: options.SetOption = None,
+    time_limit: options.TimeLimitOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> int:
@@ -53,8 +55,11 @@ def ranges(
         curve_file = {} if along is None else {CURVE: "pv_area_m2,wind_area_m2,storage_power_kw,"}
         require_replaceable(out, {RANGES: "size,smallest,optimal,largest,"} | curve_file)
     site = options.open_site(path, settings)
-    curve = None if along is None else hrps.cost_curve(site, *_size_and_values(along))
-    table = hrps.ranges(site, slack)
+    with Budget(time_limit) as budget:
+        curve = (
+            None if along is None else hrps.cost_curve(site, *_size_and_values(along), time_limit=time_limit)
+        )
+        table = hrps.ranges(site, slack, time_limit=budget.remaining)
     tables = {RANGES: table.reset_index()} | ({} if curve is None else {CURVE: curve})
 
     if not as_json:
@@ -90,8 +95,8 @@ def _size_and_values(text: str) -> tuple[str, list[Any] | None]:
 def _print_ranges(table: "pd.DataFrame") -> None:
     facts, columns = table.attrs, ["smallest", "optimal", "largest"]
     say(
-        f"Designs that cost at most {facts['budget']:z,.0f} {facts['currency']}, "
-        f"{100 * facts['slack']:g}% above the optimum of {facts['total_cost']:z,.0f}\n"
+        f"Designs that cost at most {_amount(facts['budget'])} {facts['currency']}, "
+        f"{100 * facts['slack']:g}% above the optimum of {_amount(facts['total_cost'])}\n"
     )
     rows = (
         [str(size), *(_amount(row[name]) for name in columns), row["status"]]

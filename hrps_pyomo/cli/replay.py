@@ -54,6 +54,7 @@ def replay(
     hours: LookAheadOption = 24.0,
     resize: ResizeOption = False,
     settings: options.SetOption = None,
+    time_limit: options.TimeLimitOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -62,7 +63,7 @@ def replay(
     --out saves replay.csv, breaches.csv and each controller's dispatch.
 
     Exit status: 0 done, even if a controller exceeds a grid limit; 2 bad input; 3 infeasible or unbounded;
-    4 if Ctrl-C stopped --resize.
+    4 if Ctrl-C or --time-limit stopped --resize.
     """
     import_strategies()
     from hrps_pyomo.studies.replay.table import CONTROLLERS
@@ -71,7 +72,9 @@ def replay(
         dispatches = {_dispatch_file(name): "time,load_kw,pv_kw," for name in CONTROLLERS}
         require_replaceable(out, {TABLE: "controller,total_cost,", BREACHES: "controller,time,"} | dispatches)
     chosen, expected = options.open_site(path, settings), None if forecast is None else hrps.load(forecast)
-    table = hrps.replay(chosen, forecast=expected, look_ahead_hours=hours, resize=resize, progress=True)
+    table = hrps.replay(
+        chosen, forecast=expected, look_ahead_hours=hours, resize=resize, progress=True, time_limit=time_limit
+    )
     breaches = table.breaches.assign(time=[stamp.isoformat() for stamp in table.breaches["time"]])
 
     if not as_json:

@@ -11,9 +11,10 @@ from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.branch_and_bound import Branch, branch_of
 from hrps_pyomo.decomposition.iterates import Trial
 from hrps_pyomo.decomposition.master import FAR, Proposal
-from hrps_pyomo.errors import InfeasibleError
+from hrps_pyomo.errors import InfeasibleError, SolverError
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS
 from hrps_pyomo.problem.equipment import DEVICE_OF, Equipment
+from hrps_pyomo.runtime.budget import BudgetSpent
 from hrps_pyomo.solvers.highs import Rows
 from hrps_pyomo.studies.ranges.exploring import Explorer
 
@@ -47,7 +48,7 @@ class NearOptimal:
         explorer.restart(
             self.equipment, Gap(max(self.rounding, 0.1 * TOLERANCE * slack * abs(first.cost)), 0)
         )
-        self.optimum = explorer.run() or first
+        self.optimum = explorer.run(explorer.budget) or first
         self.budget = self.optimum.cost + slack * abs(self.optimum.cost)
         self._inside = [trial for trial in (first, self.optimum) if self._admits(trial)]
         self._columns, weight = np.arange(len(form.cost)), explorer.problem.running_weight
@@ -59,11 +60,19 @@ class NearOptimal:
         self._budget_row, self._rewards = added.start, form.cost
 
     def end(self, size: int, sign: int) -> End:
-        """Push a size down (−1) or up (+1), trying points between the furthest design and the master's."""
+        """Push a size down (−1) or up (+1). A search that is stopped, or that HiGHS fails in, stays open."""
+        self._bound, closed = (self.equipment.largest if sign > 0 else self.equipment.smallest)[size], None
+        with suppress(BudgetSpent, SolverError):
+            closed = self._push(size, sign)
+        inner = max(self._inside, key=lambda trial: sign * trial.point[size])
+        reached = inner.point[size]
+        return closed or End(reached, sign * max(sign * self._bound, sign * reached), False, inner)
+
+    def _push(self, size: int, sign: int) -> End | None:
+        """Try points between the furthest design and the master's, until the two meet."""
         master, equipment = self.master, self.equipment
         scale = min(self.explorer.problem.typical_sizes[size], equipment.largest[size]) or 1.0
-        limit = (equipment.largest if sign > 0 else equipment.smallest)[size]
-        bound, share, reward, tried = limit, 0.5, sign * self.turnover / scale, set()
+        limit, share, reward, tried = self._bound, 0.5, sign * self.turnover / scale, set()
 
         def reach(trial: Trial) -> float:
             return float(sign * trial.point[size])
@@ -79,13 +88,13 @@ class NearOptimal:
             proposal = master.solve(self._relax if equipment.has_integers else None)
             target, held = proposal.point, proposal.held_back
             if not held.any():
-                bound = target[size]
+                self._bound = target[size]
             width = sign * (target[size] - reached) / max(scale, reached)
             if width <= TOLERANCE and not held.any():
                 # A range that stops a hair short of the size's own minimum or cap should end exactly there.
                 if 0 < abs(limit - reached) <= TOLERANCE * max(scale, reached):
                     inner = self._enter(self.explorer.holding(size, limit)) or inner
-                return End(inner.point[size], sign * max(sign * bound, reach(inner)), True, inner)
+                return End(inner.point[size], sign * max(sign * self._bound, reach(inner)), True, inner)
             if width <= TOLERANCE or (held & (inner.point[SIZE_COLUMNS] > 0.9 * master.box)).any():
                 master.widen(held)
                 continue
@@ -101,8 +110,7 @@ class NearOptimal:
                 tried.add(piece)
                 self._enter(self._around(target[SIZE_COLUMNS]))
                 self._aim(size, reward)
-        inner = max(self._inside, key=reach)
-        return End(inner.point[size], sign * max(sign * bound, reach(inner)), False, inner)
+        return None
 
     def _relax(self, branch: Branch) -> Proposal | None:
         """The branch's least cost comes first: HiGHS can take minutes to find a budget out of reach."""

@@ -22,7 +22,7 @@ from hrps_pyomo.problem.equipment import Equipment, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import checked_sizes
-from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import scenario_of
 
@@ -41,16 +41,19 @@ def posed(
 
 
 class Explorer(CuttingPlanes):
-    """Solves the problem as `solve` does, and can then search other bounds on the sizes."""
+    """Solves the problem as `solve` does, and can then search other bounds on the sizes.
 
-    def __init__(self, problem: Problem, rows: SizeRows | None) -> None:
-        require_an_optimum(problem, rows)
-        super().__init__(Layout(problem, fastest_block(problem)), rows, Settings())
+    Every search raises BudgetSpent at the time limit and after Ctrl-C.
+    """
+
+    def __init__(self, problem: Problem, rows: SizeRows | None, budget: Budget | None = None) -> None:
+        require_an_optimum(problem, rows, budget)
+        super().__init__(Layout(problem, fastest_block(problem)), rows, Settings(), budget=budget)
         self.problem, self._rows = problem, rows
-        if (optimum := self.run()) is None:
+        if (optimum := self.run(budget)) is None:
             raise SolverError("No design within the grid limits was found. Run `hrps solve` to see why.")
         self.optimum: Trial = optimum
-        shown, _ = finished(problem, rows, outcome_of(self.layout, optimum, self.lower_bound), Gap())
+        shown, _ = finished(problem, rows, outcome_of(self.layout, optimum, self.lower_bound), Gap(), budget)
         self.optimal_sizes, self.first_box = sizes_of(shown.design), self.master.box.copy()
         self.settings = self.settings._replace(raise_penalty=False)
 
@@ -59,6 +62,8 @@ class Explorer(CuttingPlanes):
 
         A penalty would not do: where a limit alone ends a range, none is high enough.
         """
+        if self.budget is not None and self.budget.spent:
+            raise BudgetSpent
         trial = super().evaluate(point, budget, accuracy)
         if trial.found.excess_kw and not self.settings.raise_penalty:
             if not self.limits.cut_off(point):

@@ -63,8 +63,9 @@ class Designs:
                     (upper - shift) / norms,
                 ),
             ],
+            options={"node_limit": 10_000},  # whole units that just miss an equality would branch for ever
         )
-        if not found.success:
+        if found.x is None:
             return None
         sizes = equipment.existing + np.where(found.x[:count] > 1e-9, found.x[:count], 0.0) * scale
         sizes = np.where(np.isclose(sizes, target, 1e-9, 0), target, sizes)

@@ -28,6 +28,7 @@ from hrps_pyomo.studies.replay.resizing import MOST_REPLAYS, Resizing, Score
 from hrps_pyomo.studies.replay.rolling import Reserve, RollingController
 from hrps_pyomo.studies.replay.runs import Run, judged_against
 from hrps_pyomo.studies.replay.table import CONTROLLERS, ROLLING, Replay, tabled
+from hrps_pyomo.studies.runs import require_runnable
 
 Foresight = Callable[
     [int], tuple[Flows, tuple[float, ...]]
@@ -41,6 +42,7 @@ def replay(
     look_ahead_hours: float = 24.0,
     resize: bool = False,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Replay:
     """Bill a design under perfect foresight, a rolling-horizon controller and a self-consumption rule.
 
@@ -51,13 +53,17 @@ def replay(
     resize: search for the sizes, contract and reserve that cost the rolling-horizon controller least with
         no step over a limit, and replay those. It proves no optimum. Ctrl-C keeps the best so far.
     progress: whether to show that of the search. By default, on a terminal and in Jupyter.
+    time_limit: seconds for the solve and the search, after which the best design so far is replayed.
     """
     given = scenario_or_result
     _require_arguments(given, look_ahead_hours, resize)
+    require_runnable(given if isinstance(given, Scenario) else given.scenario, [], time_limit, None)
     forecasts = Forecasts(given if isinstance(given, Scenario) else given.scenario, forecast)
-    result, hours = solve(given) if isinstance(given, Scenario) else given, float(look_ahead_hours)
-    if resize:
-        return _resized(result, forecasts, hours, is_watched() if progress is None else progress)
+    with Budget(time_limit) as budget:
+        result = solve(given, time_limit=time_limit) if isinstance(given, Scenario) else given
+        hours = float(look_ahead_hours)
+        if resize:
+            return _resized(result, forecasts, hours, is_watched() if progress is None else progress, budget)
     return _replayed(result, sizes_of(result.design), _foresight_of(result), forecasts, hours, Reserve())
 
 
@@ -86,9 +92,13 @@ def _replayed(
     return table
 
 
-def _resized(result: Result, forecasts: Forecasts, hours: float, shown: bool) -> Replay:
+def _resized(result: Result, forecasts: Forecasts, hours: float, shown: bool, budget: Budget) -> Replay:
     # A given design says nothing of the cheapest, nor of the sizes' bounds.
-    optimum = solve(result.scenario, constraints=result.size_rows) if result.design_given else result
+    optimum = (
+        solve(result.scenario, constraints=result.size_rows, time_limit=budget.remaining)
+        if result.design_given
+        else result
+    )
     problem, currency, line = optimum.problem, result.scenario.currency, StatusLine(shown)
 
     def tell(count: int, best: Score) -> None:
@@ -97,18 +107,18 @@ def _resized(result: Result, forecasts: Forecasts, hours: float, shown: bool) ->
         )
         line.show(f"{count} of at most {MOST_REPLAYS} designs replayed, {found}")
 
-    with Budget() as budget, line:
+    with line:
         line.show("Resizing. Ctrl-C keeps the best design so far.")
         resizing = Resizing(problem, optimum.size_rows, forecasts, hours, budget, tell)
         best = resizing.search(_choice_of(optimum))
-        sizes, stopped = np.array(best.sizes), budget.interrupted
+        sizes, stopped, late = np.array(best.sizes), budget.interrupted, budget.spent
 
         def foresight(number: int) -> tuple[Flows, tuple[float, ...]]:
             contract = best.contracts[number]
             return foreseen_under_contract(Plant(problem, problem.cases[number], sizes, contract)), contract
 
         table = _replayed(optimum, sizes, foresight, forecasts, hours, best.reserve)
-    table.attrs["warnings"] += _verdict(table, optimum, len(resizing.scores), stopped)
+    table.attrs["warnings"] += _verdict(table, optimum, len(resizing.scores), stopped, late)
     table.attrs |= {
         "promised_design": dict(vars(result.design)),
         "promised_subscribed_kw": dict(result.subscribed_kw),
@@ -116,18 +126,20 @@ def _resized(result: Result, forecasts: Forecasts, hours: float, shown: bool) ->
         "lower_bound": optimum.lower_bound,
         "reserve": best.reserve._asdict(),
         "designs_tried": len(resizing.scores),
-        "interrupted": stopped,
+        "interrupted": late,
         "keeps_limits": not table.loc[ROLLING, "steps_over_limit"],
     }
     return table
 
 
-def _verdict(table: Replay, optimum: Result, tried: int, interrupted: bool) -> list[str]:
+def _verdict(table: Replay, optimum: Result, tried: int, interrupted: bool, late: bool) -> list[str]:
     row, bound, currency = table.loc[ROLLING], optimum.lower_bound, optimum.scenario.currency
     beneath = (
         "" if bound is None else f" With perfect foresight, none costs less than {bound:,.0f} {currency}."
     )
-    lines = [INTERRUPTED] * interrupted
+    lines = [
+        INTERRUPTED if interrupted else "Stopped at the time limit: this is the best design so far."
+    ] * late
     lines.append(f"This is the best of {tried} designs replayed, not a proven optimum.{beneath}")
     if row["steps_over_limit"]:
         lines.append(

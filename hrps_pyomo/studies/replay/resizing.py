@@ -13,7 +13,7 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.errors import InfeasibleError
+from hrps_pyomo.errors import InfeasibleError, SolverError
 from hrps_pyomo.optimisation.fixed_sizes import best_plans
 from hrps_pyomo.optimisation.preflight import find_feasible
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
@@ -21,7 +21,7 @@ from hrps_pyomo.problem.design import ENERGY, POWER, Plan
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
-from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.threads import in_threads
 from hrps_pyomo.studies.replay.choices import Choice, Contracts, Designs, Move, may_overflow, moves
 from hrps_pyomo.studies.replay.forecasts import Forecasts
@@ -128,12 +128,12 @@ class Resizing:
     def _smallest(self) -> Iterator[Choice]:
         """Nothing new, or as little as is allowed, if even foresight can keep the limits with that."""
         if (sizes := self.designs.nearest(self.problem.equipment.existing, [])) is not None:
-            with suppress(CheckFailure):
-                yield chosen(self.problem, sizes, best_plans(self.problem, sizes, Gap()))
+            with suppress(CheckFailure, BudgetSpent):
+                yield chosen(self.problem, sizes, best_plans(self.problem, sizes, Gap(), self.budget))
 
     def _with_smaller_stores(self, promised: Array) -> Iterator[Choice]:
         equipment, rows, caps = self.problem.equipment, self.designs.rows, promised
-        with suppress(InfeasibleError, CheckFailure):
+        with suppress(InfeasibleError, SolverError, CheckFailure, BudgetSpent):
             for share in _STORE_SHARES:
                 smaller = equipment.rounded(
                     equipment.smallest + share * (promised - equipment.smallest), np.floor
@@ -143,9 +143,9 @@ class Resizing:
                 caps = np.append(equipment.largest[:POWER], np.maximum(smaller, equipment.smallest)[POWER:])
                 capped = self.problem.with_equipment(equipment.within(equipment.smallest, caps))
                 if capped.has_limits:
-                    find_feasible(capped, rows)
+                    find_feasible(capped, rows, self.budget)
                 layout = Layout(capped, fastest_block(capped))
-                search = CuttingPlanes(layout, rows, Settings(Gap(1.0, 1e-4)))
+                search = CuttingPlanes(layout, rows, Settings(Gap(1.0, 1e-4)), budget=self.budget)
                 while not search.finished and not self.budget.spent:
                     search.step()
                 if (best := search.best) is not None and not self.budget.spent:

@@ -3,13 +3,15 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.runtime.files import (
     as_folder,
@@ -17,8 +19,9 @@ from hrps_pyomo.runtime.files import (
     json_ready,
     json_text,
     require_writable,
-    write_atomically,
+    unwritable,
 )
+from hrps_pyomo.runtime.folders import Writer, locked
 from hrps_pyomo.studies.runs import Row
 from hrps_pyomo.studies.sweep.solver import TEXTS
 
@@ -26,11 +29,12 @@ FORMAT = 1
 MARK, JOURNAL, TABLE = FILES = ("sweep.json", "points.jsonl", "sweep.csv")
 _KIND = "hrps_pyomo sweep"
 _MARKED = {"format": FORMAT, "kind": _KIND, "rules": RULES}
-_OUTDATED = (
-    "This sweep was saved by release 0.1.0, whose rules for part months, overruns and series that change "
-    "inside a step have since been corrected. Run it again with the same folder: only the points whose cost "
-    "changes are solved."
+_OUTDATED = Message(
+    "This sweep was saved by an earlier release, some of whose rules have since been corrected. Run it again "
+    "with the same folder: only the points whose cost changes are solved.",
+    "earlier_release",
 )
+_WRITER = Writer("sweep", recognises=lambda path: path.name == MARK and _read_mark(path.parent) is not None)
 # Later versions of pandas read every digit unasked, and warn of this argument.
 _EXACT_FLOATS: dict[str, Any] = (
     {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
@@ -51,17 +55,24 @@ def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
         raise InputError(
             f"{path / TABLE} is missing or damaged. Run the sweep again: its saved points are kept."
         ) from None
-    outdated = "rules" not in mark
+    outdated = mark.get("rules", 1) in range(RULES)
     table.attrs = {"warnings": [_OUTDATED] * outdated, "outdated": outdated}
     return table.astype(dict.fromkeys(TEXTS, str))
 
 
-class SweepFolder:
-    """Opening it writes nothing."""
+@contextmanager
+def open_folder(folder: str | os.PathLike[str]) -> Iterator["SweepFolder"]:
+    """Keep other runs out of the folder while a sweep works in it. Opening it writes nothing."""
+    require_writable(path := as_folder(folder), FILES)
+    with locked(path):
+        yield SweepFolder(path)
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.path = as_folder(folder)
-        require_writable(self.path, FILES)
+
+class SweepFolder:
+    """A locked folder, from `open_folder`. `saved` holds the rows that it had, by key."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.warnings = path, list[Message]()
         if _read_mark(self.path) is None and (
             taken := [name for name in FILES if os.path.lexists(self.path / name)]
         ):
@@ -88,14 +99,24 @@ class SweepFolder:
             ) from None
 
     def save_table(self, table: pd.DataFrame) -> None:
+        """Replace the table. One that the user has changed is first put aside under another name."""
         self._claim()
-        write_atomically(self.path / TABLE, csv_text(list(table), table.itertuples(index=False)))
-        if _read_mark(self.path) != _MARKED:  # only now does an earlier release's folder hold today's figures
-            write_atomically(self.path / MARK, json_text(_MARKED))
+        path, text = self.path / TABLE, csv_text(list(table), table.itertuples(index=False))
+        if os.path.lexists(path) and not _WRITER.owns(path):
+            names = (f"sweep_earlier{f'_{number}' * (number > 1)}.csv" for number in count(1))
+            aside = self.path / next(name for name in names if not os.path.lexists(self.path / name))
+            try:
+                path.rename(aside)
+            except OSError as error:
+                raise unwritable(path, error) from None
+            words = f"{TABLE} had been edited, or saved by an earlier release. It is kept as {aside.name}."
+            self.warnings.append(Message(words, "table_kept", "note"))
+        # Only with this table does an earlier release's folder hold today's figures.
+        _WRITER.write([(path, text), (self.path / MARK, json_text(_MARKED))])
 
     def _claim(self) -> None:
         if not (self.path / MARK).exists():
-            write_atomically(self.path / MARK, json_text(_MARKED))
+            _WRITER.write([(self.path / MARK, json_text(_MARKED))])
 
     def _read_journal(self) -> Iterator[tuple[str, Row]]:
         """A line that a kill cut short, or that is otherwise damaged, is a point to solve again."""

@@ -6,7 +6,8 @@ from contextlib import suppress
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.results.migration import costs_as_released
+from hrps_pyomo.messages import Message
+from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import PENDING, Row
 from hrps_pyomo.studies.sweep.folder import SweepFolder
@@ -25,15 +26,15 @@ class Ledger:
         self._save_table()  # at once, so that an earlier sweep's table is never taken for this one's
         self._progress = Progress(len(points), progress)
 
-    def saved_row(self, variant: Scenario, today: Keys, released: Keys) -> Row | None:
-        """One of release 0.1.0 serves if no correction since then changes its cost."""
+    def saved_row(self, variant: Scenario, by_rules: dict[int, Keys]) -> Row | None:
+        """The newest row for this point. An earlier release's serves if no correction changes its cost."""
         saved = {} if self.folder is None else self.folder.saved
-        row, old = (saved.get(keys.finished) or saved.get(keys.cut_short) for keys in (today, released))
-        if row or not old:
-            return row
-        if costs_as_released(variant):
-            return old
-        self._outdated += 1
+        for rules, keys in sorted(by_rules.items(), reverse=True):
+            if row := saved.get(keys.finished) or saved.get(keys.cut_short):
+                if not corrections(variant, rules):
+                    return row
+                self._outdated += 1
+                break
         return None
 
     def enter(self, place: int, row: Row, keys: Keys | None = None, *, reused: bool = False) -> None:
@@ -48,9 +49,13 @@ class Ledger:
     def table(self) -> pd.DataFrame:
         return pd.concat([self._varied, figures_table(self._rows, self.used)], axis=1)
 
-    def warnings(self) -> list[str]:
-        text = f"Corrections since release 0.1.0 change the cost of {self._outdated:,} of the points"
-        return [f"{text} that it saved here, so their rows are not reused."] * bool(self._outdated)
+    def warnings(self) -> list[Message]:
+        text = (
+            f"Corrections since an earlier release change the cost of {self._outdated:,} of the points that "
+            "it saved here, so their rows are not reused."
+        )
+        found = [Message(text, "earlier_release", "note")] * bool(self._outdated)
+        return found + ([] if self.folder is None else self.folder.warnings)
 
     def close(self) -> None:
         self._progress.finish()

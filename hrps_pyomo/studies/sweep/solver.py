@@ -16,13 +16,10 @@ from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.buying import build_equipment
 from hrps_pyomo.problem.design import ORDER_UNITS, SIZES, Design
 from hrps_pyomo.problem.finance import Finance
+from hrps_pyomo.results.record import RULES
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import Row, failed, size_columns
 from hrps_pyomo.studies.sweep.variants import Shelf
-
-# Raise it with any change to the package that gives the same scenario another cost.
-RESULTS_VERSION = 2
-FIRST_VERSION = 1  # of release 0.1.0
 
 _OPTIMUM = ("total_cost", "lower_bound", *SIZES, *ORDER_UNITS)
 _HEADLINES = (
@@ -93,8 +90,8 @@ class PointSolver:
         numbers |= {_SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
         return {"status": result.status, **numbers, "warnings": " ".join(result.warnings)}
 
-    def keys(self, variant: Scenario) -> tuple[Keys, Keys]:
-        """Today's, and those under which release 0.1.0 would have saved the point."""
+    def keys(self, variant: Scenario) -> dict[int, Keys]:
+        """By version of the rules, the keys under which a release would have saved the point."""
         parts: list[Any] = [variant.fingerprint, self.strategy.label, self.constraint_rows(variant)]
         if self.design is not None:
             parts.append({"design": [float(size or 0) for size in self.design.to_dict().values()]})
@@ -106,7 +103,7 @@ class PointSolver:
             texts = json.dumps([version, *parts]), json.dumps([version, *parts, limit])
             return Keys(*(hashlib.sha256(text.encode()).hexdigest() for text in texts))
 
-        return under(RESULTS_VERSION), under(FIRST_VERSION)
+        return {rules: under(rules) for rules in range(1, RULES + 1)}
 
     def constraint_rows(self, variant: Scenario) -> list[str]:
         """What the function says, which its code alone would not tell."""

@@ -13,13 +13,14 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.optimisation.given_design import require_design
 from hrps_pyomo.optimisation.strategy_run import require_extensible
 from hrps_pyomo.problem.design import Design
+from hrps_pyomo.results.record import RULES
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.progress import is_watched
 from hrps_pyomo.runtime.workers import Pool, WorkerLost, connect, open_pool
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
 from hrps_pyomo.studies.runs import Row, failed, require_runnable
-from hrps_pyomo.studies.sweep.folder import SweepFolder
+from hrps_pyomo.studies.sweep.folder import open_folder
 from hrps_pyomo.studies.sweep.ledger import Ledger
 from hrps_pyomo.studies.sweep.points import (
     Points,
@@ -71,9 +72,9 @@ def sweep(
     )
     solver.constraint_rows(scenario)  # refuses constraints that no point could use
     require_some_valid(base, listed)
-    folder = None if out is None else SweepFolder(out)
 
     with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(open_folder(out))
         if scheduler is not None:
             client = stack.enter_context(connect(scheduler))
         pool = stack.enter_context(open_pool(workers, client)) if workers > 1 or client is not None else None
@@ -98,12 +99,14 @@ def _jobs(
 ) -> Iterator[tuple[_Job, bytes]]:
     """The points that need a solve, made one at a time so that memory stays flat. The others are entered."""
     for place, point in enumerate(ledger.points):
+        if budget.interrupted:
+            return
         keys = row = None
         try:
             variant = variant_at(base, point)
             if ledger.folder is not None:
-                keys, released = solver.keys(variant)
-                row = ledger.saved_row(variant, keys, released)
+                by_rules = solver.keys(variant)
+                keys, row = by_rules[RULES], ledger.saved_row(variant, by_rules)
         except Exception as error:
             ledger.enter(place, failed(error))
             continue
@@ -112,8 +115,6 @@ def _jobs(
             ledger.enter(place, row, reused=True)
         else:
             yield _Job(place, keys), solver.shelf.pack(variant)
-        if budget.interrupted:
-            return
 
 
 def _answers(

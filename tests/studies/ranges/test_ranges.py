@@ -68,7 +68,7 @@ def test_ends_agree_with_the_monolithic_model(seed):
         return
     table = hrps.ranges(scenario, slack)
     assert_ends_agree(table, expected, scenario)
-    assert (table["smallest"] <= table["optimal"]).all() and (table["optimal"] <= table["largest"]).all()
+    assert list(table["optimal"]) == pytest.approx(astuple(hrps.solve(scenario).design), rel=1e-6, abs=1e-6)
     rounding = 1e-7 * build_problem(scenario).cost_scale
     for size, ends in table.attrs["designs"].items():
         for end, design in ends.items():

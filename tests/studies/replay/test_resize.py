@@ -143,3 +143,9 @@ def test_progress_is_shown_only_when_asked_for(capsys):
     assert capsys.readouterr().err == ""
     hrps.replay(two_prices(), resize=True, progress=True)
     assert "designs replayed" in capsys.readouterr().err
+
+
+def test_the_time_limit_keeps_the_best_so_far():
+    table = hrps.replay(hrps.solve(dear_store()), resize=True, time_limit=0)
+    assert table.attrs["designs_tried"] == 2 and table.attrs["interrupted"]
+    assert any("time limit" in line for line in table.attrs["warnings"])

@@ -1,7 +1,9 @@
 import csv
+import hashlib
 import json
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -10,8 +12,10 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.report import plot_sweep, plot_sweep_map
 from hrps_pyomo.studies.sweep import solver as sweep_solver
+from tests.fixtures.release_0_2_0.make import site as released_site
 from tests.studies.two_prices import COST, cost_at, two_prices, write_load
 
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 KEY = "storage.cost_per_kwh"
 POINTS = {KEY: [100, 200, 300]}
 
@@ -38,11 +42,13 @@ def test_only_new_points_are_solved_again(tmp_path, solved):
     assert list(map(float, saved["total_cost"])) == list(second["total_cost"])
 
 
-def test_a_table_saved_again_by_a_spreadsheet_answers_nothing(tmp_path, solved):
+def test_a_table_saved_again_by_a_spreadsheet_is_kept_and_answers_nothing(tmp_path, solved):
     hrps.sweep(two_prices(), POINTS, out=tmp_path)
     written = (path := tmp_path / "sweep.csv").read_bytes()
-    pd.read_csv(path).assign(total_cost=1.5).to_csv(path, sep=";", decimal=",", encoding="utf-16")
-    hrps.sweep(two_prices(), POINTS, out=tmp_path)
+    for cost, name in ((1.5, "sweep_earlier.csv"), (2.5, "sweep_earlier_2.csv")):
+        pd.read_csv(path).assign(total_cost=cost).to_csv(path, sep=";", decimal=",", encoding="utf-16")
+        edited, table = path.read_bytes(), hrps.sweep(two_prices(), POINTS, out=tmp_path)
+        assert (tmp_path / name).read_bytes() == edited and name in table.attrs["warnings"][0]
     assert (solved, path.read_bytes()) == ([100, 200, 300], written)
 
 
@@ -61,11 +67,41 @@ def test_a_changed_scenario_file_strategy_or_constraint_is_solved_afresh(tmp_pat
     assert len(solved) == 5
 
 
-def test_rows_of_another_results_version_are_not_used(tmp_path, solved, monkeypatch):
-    hrps.sweep(two_prices(), [{}], out=tmp_path)
-    monkeypatch.setattr(sweep_solver, "RESULTS_VERSION", sweep_solver.RESULTS_VERSION + 1)
-    hrps.sweep(two_prices(), [{}], out=tmp_path)
-    assert len(solved) == 2
+def test_a_sweep_of_the_second_release_opens_with_a_note_and_resumes(tmp_path, solved):
+    shutil.unpack_archive(FIXTURES / "release_0_2_0" / "sweep.zip", tmp_path)
+    old, written = hrps.read_sweep(tmp_path), (tmp_path / "sweep.csv").read_bytes()
+    assert [each.code for each in old.attrs["warnings"]] == ["earlier_release"]
+    table = hrps.sweep(released_site(), {KEY: [60, 600], "economics.years": [5, 10]}, out=tmp_path)
+    assert not solved and list(table["total_cost"]) == list(old["total_cost"])
+    assert (tmp_path / "sweep_earlier.csv").read_bytes() == written
+    assert hrps.read_sweep(tmp_path).attrs["warnings"] == []
+
+
+def test_a_row_of_the_second_release_is_solved_again_where_a_correction_applies(tmp_path, solved):
+    ageing = {
+        "storage.existing_energy_kwh": 500,
+        "storage.fade_per_year": 0.02,
+        "storage.energy_life_years": 2,
+    }
+    scenario = two_prices().replace(ageing | {"economics.years": 3})
+    key = hashlib.sha256(json.dumps([2, scenario.fingerprint, "benders", []]).encode()).hexdigest()
+    (tmp_path / "sweep.json").write_text('{"format": 1, "kind": "hrps_pyomo sweep", "rules": 2}')
+    (tmp_path / "points.jsonl").write_text(json.dumps({"key": key, "row": {"status": "optimal", "npv": 7}}))
+    table = hrps.sweep(scenario, [{}], out=tmp_path)
+    assert len(solved) == 1 and "1 of the points" in table.attrs["warnings"][0]
+
+
+def test_a_second_sweep_is_refused_while_one_works_in_the_folder(tmp_path, monkeypatch):
+    def solve(*arguments, **options):
+        with ThreadPoolExecutor() as pool:
+            refusals.append(pool.submit(hrps.sweep, two_prices(), POINTS, out=tmp_path).exception())
+        return hrps.solve(*arguments, **options)
+
+    refusals = []
+    monkeypatch.setattr("hrps_pyomo.runtime.folders.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(sweep_solver, "solve", solve)
+    hrps.sweep(two_prices(), {KEY: [50]}, out=tmp_path)
+    assert "Another run" in str(refusals[0]) and list(hrps.read_sweep(tmp_path)[KEY]) == [50]
 
 
 def test_a_row_cut_short_by_a_time_limit_answers_only_that_limit(tmp_path, solved):
@@ -131,19 +167,19 @@ def test_users_text_cannot_become_a_formula(tmp_path):
 
 
 def test_a_folder_of_format_1_still_resumes(tmp_path, solved):
-    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "sweep_format1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(FIXTURES / "sweep_format1", tmp_path, dirs_exist_ok=True)
     table = hrps.sweep(two_prices(), POINTS, out=tmp_path)
     assert solved == [300]
     assert list(table["total_cost"]) == pytest.approx([cost_at(price) for price in POINTS[KEY]])
 
 
 def test_an_old_folder_opens_with_a_note_and_keeps_only_the_rows_that_still_hold(tmp_path, solved):
-    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "sweep_mixed", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(FIXTURES / "sweep_mixed", tmp_path, dirs_exist_ok=True)
     old = hrps.read_sweep(tmp_path)
-    assert old["total_cost"][3] == 34858974.73399102 and "0.1.0" in old.attrs["warnings"][0]
+    assert old["total_cost"][3] == 34858974.73399102 and "earlier release" in old.attrs["warnings"][0]
     for table in (old, old.head(2), pd.read_csv(tmp_path / "sweep.csv")):
-        assert "release 0.1.0" in plot_sweep(table).texts[-1].get_text()
-    assert "release 0.1.0" in plot_sweep_map(old).texts[-1].get_text()
+        assert "Run the sweep again" in plot_sweep(table).texts[-1].get_text()
+    assert "Run the sweep again" in plot_sweep_map(old).texts[-1].get_text()
 
     scenario = hrps.load(tmp_path / "scenario.toml")
     points = {"grid.peak_charge_per_kw_month": [0, 2], KEY: [150, 250]}
