@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.scenario.tariff import DemandCharge
+from hrps_pyomo.scenario.tariff.grid import DemandCharge
 from hrps_pyomo.series import TimeGrid
 
 

@@ -16,7 +16,7 @@ from hrps_pyomo.scenario.readings import Reading, plain, source_at
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
 from hrps_pyomo.scenario.tables import oversize
-from hrps_pyomo.scenario.tariff import Subscription
+from hrps_pyomo.scenario.tariff.grid import Subscription
 from hrps_pyomo.scenario.yields import Conversion, Yield, conversions, panels_of
 from hrps_pyomo.series import Laid, TimeGrid
 

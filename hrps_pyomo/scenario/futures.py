@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from hrps_pyomo.scenario.fields import Conflict, Efficiency, Name, Share, Table, Usual, shown
 from hrps_pyomo.scenario.sources import FILE_KEYS, KINDS, Snapshot, located
-from hrps_pyomo.scenario.tariff import cost_table
+from hrps_pyomo.scenario.tariff.grid import cost_table
 from hrps_pyomo.scenario.toml import InlineTable
 
 

@@ -8,7 +8,7 @@ from hrps_pyomo.scenario.messages import named
 from hrps_pyomo.scenario.readings import Reading, file_version, read_all, source_at
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import SERIES_KEYS, FileSeries, PandasSeries
-from hrps_pyomo.scenario.tariff import TariffFile
+from hrps_pyomo.scenario.tariff.grid import TariffFile
 from hrps_pyomo.scenario.urdb import Record, read_record
 
 

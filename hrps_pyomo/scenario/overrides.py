@@ -12,7 +12,7 @@ from hrps_pyomo.scenario.fields import removes, shown
 from hrps_pyomo.scenario.hints import unknown_key
 from hrps_pyomo.scenario.schema import displaced_by, known_keys, pattern
 from hrps_pyomo.scenario.sources import SERIES_KEYS
-from hrps_pyomo.scenario.tariff import KEYS_OF_KIND
+from hrps_pyomo.scenario.tariff.grid import KEYS_OF_KIND
 
 
 def parse_value(text: str) -> Any:

@@ -8,7 +8,7 @@ from hrps_pyomo import series
 from hrps_pyomo.scenario.memo import Memo
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS, FileSeries, PandasSeries
-from hrps_pyomo.scenario.tariff import TariffFile
+from hrps_pyomo.scenario.tariff.grid import TariffFile
 from hrps_pyomo.series import Samples
 
 

@@ -11,7 +11,7 @@ from hrps_pyomo.scenario.futures import Future, Risk, probabilities
 from hrps_pyomo.scenario.plants import Pv, Wind
 from hrps_pyomo.scenario.storage import Storage
 from hrps_pyomo.scenario.tables import Economics, Load, Time
-from hrps_pyomo.scenario.tariff import Grid
+from hrps_pyomo.scenario.tariff.grid import Grid
 
 FORMAT = 1
 MAX_COMPOUNDING = 1e100  # so that the product of all three rates, and a cost, is still a float

@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.scenario import futures, parse_value, plants, storage, tables, tariff
+from hrps_pyomo.scenario import futures, parse_value, plants, storage, tables
 from hrps_pyomo.scenario.schema import ITEM, known_keys
 from hrps_pyomo.scenario.sources import SERIES_KEYS
+from hrps_pyomo.scenario.tariff import grid as tariff
 
 PAGE = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text(encoding="utf-8")
 MODELS = {

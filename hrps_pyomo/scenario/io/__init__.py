@@ -1,0 +1,1 @@
+"""The files that a scenario is read from and saved to."""
