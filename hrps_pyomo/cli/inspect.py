@@ -57,7 +57,7 @@ def inspect(
     from pydantic import ValidationError
 
     from hrps_pyomo.readers.clock import zone
-    from hrps_pyomo.scenario.urdb import is_record_file
+    from hrps_pyomo.scenario.tariff.urdb import is_record_file
     from hrps_pyomo.series import FileSeries
     from hrps_pyomo.series.inspection import inspect_file
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.cli.output import print_json, print_table, say
-from hrps_pyomo.scenario.urdb import read_record
-from hrps_pyomo.scenario.urdb.description import describe
+from hrps_pyomo.scenario.tariff.urdb import read_record
+from hrps_pyomo.scenario.tariff.urdb.description import describe
 
 _TITLES = {"energy": "Energy", "time_of_use_demand": "Time-of-use demand", "flat_demand": "Flat demand"}
 

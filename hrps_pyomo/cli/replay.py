@@ -94,7 +94,7 @@ def _dispatch_file(controller: str) -> str:
 
 
 def _dispatches(table: "Replay") -> dict[str, str | bytes]:
-    from hrps_pyomo.scenario.tidy import tidy_csv
+    from hrps_pyomo.scenario.io.tidy import tidy_csv
 
     return {
         _dispatch_file(controller): tidy_csv(steps.index, {name: steps[name].to_numpy() for name in steps})

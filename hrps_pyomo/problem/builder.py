@@ -15,7 +15,7 @@ from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.problem import Case, Problem, Store
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.scenario.messages import named
+from hrps_pyomo.scenario.validation import named
 
 ONLY_FUTURE = "base"  # the name of a scenario's future where it lists none
 

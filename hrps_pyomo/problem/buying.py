@@ -11,8 +11,8 @@ from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import Equipment, Measure, SizeRows
 from hrps_pyomo.problem.finance import Asset, Finance
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.scenario.plants import Pv, Wind
-from hrps_pyomo.scenario.storage import Storage
+from hrps_pyomo.scenario.devices.plants import Pv, Wind
+from hrps_pyomo.scenario.devices.storage import Storage
 
 IN_MODEL_UNITS = (
     Measure(SIZES[0], "PV area", "m²", 1.0, "pv.max_area_m2"),

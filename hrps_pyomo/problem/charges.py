@@ -9,8 +9,8 @@ from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.tariff import NONE, SUBSCRIBED, Ceiling, Floor, Level, Tariff
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.scenario.charges import LaidCharge
 from hrps_pyomo.scenario.tariff import Subscription
+from hrps_pyomo.scenario.tariff.grid import LaidCharge
 
 ENDLESS = 1e20  # a cap or a limit from here up is none, as solvers have it
 

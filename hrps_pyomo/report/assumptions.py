@@ -13,9 +13,8 @@ from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import Section
 from hrps_pyomo.scenario import Scenario, series_origins
 from hrps_pyomo.scenario.data import FIELDS
+from hrps_pyomo.scenario.io.resolved import SERIES_FILE, TARIFF_FILE
 from hrps_pyomo.scenario.listing import nested
-from hrps_pyomo.scenario.origins import SERIES_FILE
-from hrps_pyomo.scenario.resolved import TARIFF_FILE
 
 Row = tuple[str, str, str]
 

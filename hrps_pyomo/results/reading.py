@@ -37,7 +37,7 @@ from hrps_pyomo.results.saving import (
 )
 from hrps_pyomo.runtime.files import as_folder
 from hrps_pyomo.scenario import load
-from hrps_pyomo.scenario.resolved import SCENARIO_FILE
+from hrps_pyomo.scenario.io.resolved import SCENARIO_FILE
 
 _GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
 _PER_KWH = ("energy_bought", "energy_sold", "delivery", "nonlinear", WEAR)  # alike in every release

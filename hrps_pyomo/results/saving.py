@@ -11,9 +11,8 @@ from hrps_pyomo.results.saved_extension import EXTENSION, extension_text
 from hrps_pyomo.runtime.files import as_folder, csv_text, json_text, require_writable
 from hrps_pyomo.runtime.folders import Writer
 from hrps_pyomo.scenario import resolved_files
-from hrps_pyomo.scenario.origins import SERIES_FILE
-from hrps_pyomo.scenario.resolved import RESOLVED_FILES, SCENARIO_FILE
-from hrps_pyomo.scenario.tidy import tidy_csv
+from hrps_pyomo.scenario.io.resolved import RESOLVED_FILES, SCENARIO_FILE, SERIES_FILE
+from hrps_pyomo.scenario.io.tidy import tidy_csv
 from hrps_pyomo.version import __version__
 
 DOCUMENT, DISPATCH, HISTORY = "result.json", "dispatch.csv", "history.csv"

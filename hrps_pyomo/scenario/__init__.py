@@ -1,12 +1,11 @@
 """What the user asks: frozen, validated settings, from TOML files or from Python objects."""
 
 from hrps_pyomo.scenario.bundled import write_example
-from hrps_pyomo.scenario.earlier_rules import as_released, laid_as_released
-from hrps_pyomo.scenario.files import example, load
+from hrps_pyomo.scenario.io.loader import example, load
+from hrps_pyomo.scenario.io.migration import as_released, laid_as_released
+from hrps_pyomo.scenario.io.resolved import resolved_files, series_origins
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.origins import series_origins
 from hrps_pyomo.scenario.overrides import parse_setting, parse_value
-from hrps_pyomo.scenario.resolved import resolved_files
 
 __all__ = [
     "Scenario",

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from hrps_pyomo import series
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.scenario.memo import Memo
-from hrps_pyomo.scenario.readings import Reading, plain, source_at
+from hrps_pyomo.scenario.devices.yields import Conversion, Yield, conversions, panels_of
+from hrps_pyomo.scenario.io.cache import Memo, Reading, plain, source_at
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
 from hrps_pyomo.scenario.tables import oversize
 from hrps_pyomo.scenario.tariff.grid import Subscription
-from hrps_pyomo.scenario.yields import Conversion, Yield, conversions, panels_of
 from hrps_pyomo.series import Laid, TimeGrid
 
 Number = TypeVar("Number", bound=np.generic)

@@ -1,117 +1,96 @@
-"""The `futures` and `risk` tables, as they are written."""
+"""A scenario's futures as tables of their own: what a future may change, and how many there may be."""
 
-import math
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import ValidationError
 
-from hrps_pyomo.scenario.fields import Conflict, Efficiency, Name, Share, Table, Usual, shown
-from hrps_pyomo.scenario.sources import FILE_KEYS, KINDS, Snapshot, located
-from hrps_pyomo.scenario.tariff.grid import cost_table
-from hrps_pyomo.scenario.toml import InlineTable
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.scenario.fields import Table
+from hrps_pyomo.scenario.overrides import key_path, overridden
+from hrps_pyomo.scenario.settings import Settings
+from hrps_pyomo.scenario.tables import MINUTES_PER_DAY
+from hrps_pyomo.scenario.validation import explain, named
+from hrps_pyomo.series import TimeGrid
 
-
-@dataclass(frozen=True)
-class Rooted:
-    """A future's `set` in a scenario file, with the folder that its paths start from."""
-
-    changes: Mapping[str, Any]
-    folder: Path
-
-
-def _dotted_changes(given: Any) -> dict[str, Any]:
-    """Changes as `Scenario.replace` takes them, which nothing outside can alter afterwards."""
-    in_file = isinstance(given, Rooted)
-    changes, folder = (given.changes, given.folder) if in_file else (given, Path())
-    if not isinstance(changes, Mapping):
-        raise ValueError(f'must be a table such as {{ "load.power.scale" = 1.2 }}, not {shown(changes)}.')
-    dotted: dict[str, Any] = {}
-    for key, value in _leaves(changes, "", InlineTable if in_file else Mapping):
-        if key in dotted:
-            raise ValueError(f"has {key} twice. Keep one.")
-        dotted[key] = _owned(key, value, folder)
-    return dotted
+MAX_STUDY_STEPS = 50_000_000
+# Besides all of `load` and `grid`.
+_MAY_CHANGE = {
+    "pv": ("irradiance", "output", "latitude", "longitude"),
+    "wind": ("speed", "output", "measured_height_m", "shear_exponent"),
+    "economics": ("price_growth_per_year",),
+}
+_COMMON = {
+    "time": "the horizon",
+    "economics": "the way money is counted",
+    **dict.fromkeys(("pv", "wind", "storage"), "what is bought"),
+}
 
 
-def _leaves(changes: Mapping[Any, Any], prefix: str, whole_series: type) -> Iterator[tuple[str, Any]]:
-    """A nested table changes only its own keys. One under a dotted key, or a whole series, is one value.
-
-    In TOML, `load.power.file = "…"` nests as `load.power = { file = "…" }` does; only the second is whole.
-    """
-    for name, value in changes.items():
-        key, is_one = f"{prefix}{name}", "." in str(name)
-        if isinstance(value, Mapping) and key in FILE_KEYS:
-            is_one = (is_one or isinstance(value, whole_series)) and not KINDS.keys().isdisjoint(value)
-        if isinstance(value, Mapping) and not is_one:
-            yield from _leaves(value, f"{key}.", whole_series)
-        else:
-            yield key, value
-
-
-def _owned(key: str, value: Any, folder: Path) -> Any:
-    if isinstance(value, pd.Series):
-        return {"values": Snapshot(value)} if key in FILE_KEYS else Snapshot(value)
-    if isinstance(value, Mapping):
-        return {name: _owned(f"{key}.{name}", each, folder) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_owned(key, each, folder) for each in value]
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if callable(value) and key.startswith("grid.nonlinear"):
-        return cost_table(value)["formula"] if key.endswith(".formula") else cost_table(value)
-    names_a_file = key.endswith(".file") and key.removesuffix(".file") in FILE_KEYS
-    return str(located(value, folder)) if names_a_file and isinstance(value, str | os.PathLike) else value
+def branches(scenario: Settings, horizon: Callable[[], TimeGrid]) -> list[tuple[str, dict[str, Any]]]:
+    """For each future, the words that its errors begin with, and its tables. None of its files is read."""
+    count, time = len(scenario.futures), scenario.time
+    if not count and _distinct_years(scenario) == 1:
+        return []
+    steps = time.days * MINUTES_PER_DAY // time.step_minutes if time.days else len(horizon())
+    _require_within_limit(count, count or _distinct_years(scenario), steps)
+    found, years = [], 0
+    for number, future in enumerate(scenario.futures):
+        with named(place := f"futures.{number} ({future.name!r}): "):
+            branch = _applied(scenario, future.set)
+        years += _distinct_years(branch)
+        # The horizon follows the scenario's own load, not each future's.
+        is_adrift = None in (time.start, time.days) and branch.load.power != scenario.load.power
+        pinned = {"time.start": (grid := horizon()).start, "time.days": grid.days} if is_adrift else {}
+        found.append((place, overridden(branch, pinned, Settings)))
+    _require_within_limit(count, years, steps)
+    return found
 
 
-class Future(Table):
-    """One way that the whole study may turn out."""
-
-    name: Name
-    probability: Efficiency | None = None
-    set: Annotated[dict[str, Any], BeforeValidator(_dotted_changes)] = Field(default_factory=dict)
-
-
-class Risk(Table):
-    """How much of the cost is that of the dearest futures."""
-
-    USUAL: ClassVar = {
-        "worst_share": Usual(0, 0.85, "It is the share of the dearest outcomes: 0.05 for CVaR at 95%."),
-    }
-
-    weight: Share = 0.0
-    worst_share: Efficiency = 1.0
-
-    def model_post_init(self, context: Any) -> None:
-        if self.weight and "worst_share" not in self.model_fields_set:
-            raise Conflict(
-                "worst_share",
-                "is missing: risk.weight needs it. For the dearest fifth of futures, write 0.2.",
-            )
-
-    def idle_keys(self) -> set[str]:
-        return {"worst_share"} - self.model_fields_set
+def _applied(scenario: Settings, changes: dict[str, Any]) -> Settings:
+    _refuse([key for key in changes if key_path(key)[0] in ("futures", "risk")])
+    common = overridden(scenario, {"futures": None, "risk": None}, Settings)
+    try:
+        branch = Settings.model_validate(overridden(common, changes, Settings))
+    except ValidationError as error:
+        raise explain(error, Settings, {}) from None
+    for table, before in scenario:
+        if table not in ("load", "grid", "futures", "risk"):
+            _refuse(_changed_keys(table, before, getattr(branch, table)))
+    return branch
 
 
-def probabilities(futures: Sequence[Future]) -> list[float]:
-    stated = [future.probability for future in futures if future.probability is not None]
-    if not stated:
-        return [1 / len(futures) for _ in futures]
-    for place, future in enumerate(futures):
-        if future.probability is None:
-            raise Conflict(
-                f"futures.{place}.probability",
-                f"is missing in {future.name!r}. Give every future a probability, or none for equal ones.",
-            )
-    if abs((total := math.fsum(stated)) - 1) > 1e-6:
-        raise Conflict(
-            "futures",
-            f"have probabilities that sum to {total:.9g}, not 1. Correct each probability, or leave them all "
-            "out for equal ones.",
+def _changed_keys(table: str, before: Any, after: Any) -> list[str]:
+    """Those that must be the same in every future, and are not."""
+    if not (isinstance(before, Table) and isinstance(after, Table)):
+        return [table] if before != after else []
+    free = {*_MAY_CHANGE.get(table, ())}
+    if table == "pv":  # an output series has the panels' angles in it
+        free |= {"tilt", "azimuth"} & (before.idle_keys() | after.idle_keys())
+    return [f"{table}.{key}" for key, value in before if key not in free and value != getattr(after, key)]
+
+
+def _refuse(changed: list[str]) -> None:
+    if changed:
+        raise InputError(
+            f"its `set` changes {', '.join(changed)}, but {_COMMON.get(key_path(changed[0])[0], 'that')} is "
+            "the same in every future. A future may change the load, the weather, the grid and the growth of "
+            "load and prices; to vary anything else, use a sweep."
         )
-    return [each / total for each in stated]
+
+
+def _distinct_years(scenario: Settings) -> int:
+    """How many years need a dispatch of their own. Price growth alone changes no dispatch."""
+    differ = set(scenario.yearly_rates()) - {"economics.price_growth_per_year"}
+    return scenario.economics.years if differ else 1
+
+
+def _require_within_limit(futures: int, years: int, steps: int) -> None:
+    """`years` is the sum over all futures."""
+    if years * steps > MAX_STUDY_STEPS:
+        raise InputError(
+            f"{'futures' if futures else 'economics.years'}: {years:,} horizons of {steps:,} steps make "
+            f"{years * steps:,}, past the size limit of {MAX_STUDY_STEPS:,} for futures × years × steps. Use "
+            "fewer futures or years, or raise time.step_minutes. Years count only where load growth or "
+            "ageing makes them differ."
+        )

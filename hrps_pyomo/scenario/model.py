@@ -9,21 +9,20 @@ from pydantic import ValidationError
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.scenario.billing import Billing, lay_billing
-from hrps_pyomo.scenario.branching import branches
-from hrps_pyomo.scenario.charges import LaidCharge
 from hrps_pyomo.scenario.data import ScenarioData, lay_out
 from hrps_pyomo.scenario.fingerprint import fingerprint
-from hrps_pyomo.scenario.futures import probabilities
-from hrps_pyomo.scenario.library import Contents, Library
+from hrps_pyomo.scenario.futures import branches
+from hrps_pyomo.scenario.io.cache import Contents, Library, Memo
 from hrps_pyomo.scenario.listing import as_html, flattened
-from hrps_pyomo.scenario.memo import Memo
-from hrps_pyomo.scenario.messages import explain, named, with_origin
 from hrps_pyomo.scenario.overrides import overridden
 from hrps_pyomo.scenario.plausibility import plausibility_warnings
 from hrps_pyomo.scenario.settings import Settings
-from hrps_pyomo.scenario.urdb import Record
-from hrps_pyomo.scenario.urdb.rates import month_days
+from hrps_pyomo.scenario.tables import probabilities
+from hrps_pyomo.scenario.tariff.billing import Billing, lay_billing
+from hrps_pyomo.scenario.tariff.grid import LaidCharge
+from hrps_pyomo.scenario.tariff.urdb import Record
+from hrps_pyomo.scenario.tariff.urdb.rates import month_days
+from hrps_pyomo.scenario.validation import explain, named, with_origin
 
 
 class FutureScenario(NamedTuple):

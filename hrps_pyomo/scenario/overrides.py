@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.fields import removes, shown
-from hrps_pyomo.scenario.hints import unknown_key
 from hrps_pyomo.scenario.schema import displaced_by, known_keys, pattern
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 from hrps_pyomo.scenario.tariff.grid import KEYS_OF_KIND
+from hrps_pyomo.scenario.validation import unknown_key
 
 
 def parse_value(text: str) -> Any:

@@ -14,10 +14,10 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.messages import Message
 from hrps_pyomo.scenario.data import ScenarioData
-from hrps_pyomo.scenario.equipment import Context, caution, no_effect
+from hrps_pyomo.scenario.devices.base import Context, caution, no_effect
+from hrps_pyomo.scenario.devices.plants import Plant
 from hrps_pyomo.scenario.fields import Table
-from hrps_pyomo.scenario.plants import Plant
-from hrps_pyomo.scenario.readings import Reading
+from hrps_pyomo.scenario.io.cache import Reading
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.series import STRONG_CURRENCIES, Calendar
 

@@ -5,12 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from hrps_pyomo.scenario.equipment import Equipment
+from hrps_pyomo.scenario.devices.base import Equipment
+from hrps_pyomo.scenario.devices.plants import Pv, Wind
+from hrps_pyomo.scenario.devices.storage import Storage
 from hrps_pyomo.scenario.fields import REMOVABLE, REMOVABLE_LIST, Conflict, Table, removes, whole
-from hrps_pyomo.scenario.futures import Future, Risk, probabilities
-from hrps_pyomo.scenario.plants import Pv, Wind
-from hrps_pyomo.scenario.storage import Storage
-from hrps_pyomo.scenario.tables import Economics, Load, Time
+from hrps_pyomo.scenario.tables import Economics, Future, Load, Risk, Time, probabilities
 from hrps_pyomo.scenario.tariff.grid import Grid
 
 FORMAT = 1

@@ -1,22 +1,34 @@
 """The tables that describe the horizon, the trains and the study. docs/scenario.md gives the units."""
 
 import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from hrps_pyomo.scenario.fields import (
     Conflict,
     Day,
+    Efficiency,
+    Name,
+    Share,
     SignedRate,
     Switch,
     Table,
     Usual,
     Zone,
+    shown,
     usual_fraction,
     whole,
 )
-from hrps_pyomo.scenario.sources import Source
+from hrps_pyomo.scenario.io.toml import InlineTable
+from hrps_pyomo.scenario.sources import FILE_KEYS, KINDS, Snapshot, Source, located
+from hrps_pyomo.scenario.tariff.grid import cost_table
 
 MINUTES_PER_DAY = 1440
 MAX_STEPS = 2_000_000  # 38 years at 10 minutes, 3.8 years at 1 minute
@@ -76,3 +88,106 @@ class Economics(Table):
     discount_rate: SignedRate = 0.0
     price_growth_per_year: SignedRate = 0.0
     salvage: Switch = True
+
+
+# The `futures` and `risk` tables, as they are written.
+
+
+@dataclass(frozen=True)
+class Rooted:
+    """A future's `set` in a scenario file, with the folder that its paths start from."""
+
+    changes: Mapping[str, Any]
+    folder: Path
+
+
+def _dotted_changes(given: Any) -> dict[str, Any]:
+    """Changes as `Scenario.replace` takes them, which nothing outside can alter afterwards."""
+    in_file = isinstance(given, Rooted)
+    changes, folder = (given.changes, given.folder) if in_file else (given, Path())
+    if not isinstance(changes, Mapping):
+        raise ValueError(f'must be a table such as {{ "load.power.scale" = 1.2 }}, not {shown(changes)}.')
+    dotted: dict[str, Any] = {}
+    for key, value in _leaves(changes, "", InlineTable if in_file else Mapping):
+        if key in dotted:
+            raise ValueError(f"has {key} twice. Keep one.")
+        dotted[key] = _owned(key, value, folder)
+    return dotted
+
+
+def _leaves(changes: Mapping[Any, Any], prefix: str, whole_series: type) -> Iterator[tuple[str, Any]]:
+    """A nested table changes only its own keys. One under a dotted key, or a whole series, is one value.
+
+    In TOML, `load.power.file = "…"` nests as `load.power = { file = "…" }` does; only the second is whole.
+    """
+    for name, value in changes.items():
+        key, is_one = f"{prefix}{name}", "." in str(name)
+        if isinstance(value, Mapping) and key in FILE_KEYS:
+            is_one = (is_one or isinstance(value, whole_series)) and not KINDS.keys().isdisjoint(value)
+        if isinstance(value, Mapping) and not is_one:
+            yield from _leaves(value, f"{key}.", whole_series)
+        else:
+            yield key, value
+
+
+def _owned(key: str, value: Any, folder: Path) -> Any:
+    if isinstance(value, pd.Series):
+        return {"values": Snapshot(value)} if key in FILE_KEYS else Snapshot(value)
+    if isinstance(value, Mapping):
+        return {name: _owned(f"{key}.{name}", each, folder) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_owned(key, each, folder) for each in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if callable(value) and key.startswith("grid.nonlinear"):
+        return cost_table(value)["formula"] if key.endswith(".formula") else cost_table(value)
+    names_a_file = key.endswith(".file") and key.removesuffix(".file") in FILE_KEYS
+    return str(located(value, folder)) if names_a_file and isinstance(value, str | os.PathLike) else value
+
+
+class Future(Table):
+    """One way that the whole study may turn out."""
+
+    name: Name
+    probability: Efficiency | None = None
+    set: Annotated[dict[str, Any], BeforeValidator(_dotted_changes)] = Field(default_factory=dict)
+
+
+class Risk(Table):
+    """How much of the cost is that of the dearest futures."""
+
+    USUAL: ClassVar = {
+        "worst_share": Usual(0, 0.85, "It is the share of the dearest outcomes: 0.05 for CVaR at 95%."),
+    }
+
+    weight: Share = 0.0
+    worst_share: Efficiency = 1.0
+
+    def model_post_init(self, context: Any) -> None:
+        if self.weight and "worst_share" not in self.model_fields_set:
+            raise Conflict(
+                "worst_share",
+                "is missing: risk.weight needs it. For the dearest fifth of futures, write 0.2.",
+            )
+
+    def idle_keys(self) -> set[str]:
+        return {"worst_share"} - self.model_fields_set
+
+
+def probabilities(futures: Sequence[Future]) -> list[float]:
+    stated = [future.probability for future in futures if future.probability is not None]
+    if not stated:
+        return [1 / len(futures) for _ in futures]
+    for place, future in enumerate(futures):
+        if future.probability is None:
+            raise Conflict(
+                f"futures.{place}.probability",
+                f"is missing in {future.name!r}. Give every future a probability, or none for equal ones.",
+            )
+    if abs((total := math.fsum(stated)) - 1) > 1e-6:
+        raise Conflict(
+            "futures",
+            f"have probabilities that sum to {total:.9g}, not 1. Correct each probability, or leave them all "
+            "out for equal ones.",
+        )
+    return [each / total for each in stated]

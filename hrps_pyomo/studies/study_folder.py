@@ -24,7 +24,7 @@ from hrps_pyomo.results.saving import FILES, result_files
 from hrps_pyomo.runtime.files import json_text, write_in_order
 from hrps_pyomo.runtime.folders import File
 from hrps_pyomo.scenario import Scenario, load, resolved_files
-from hrps_pyomo.scenario.resolved import SCENARIO_FILE
+from hrps_pyomo.scenario.io.resolved import SCENARIO_FILE
 from hrps_pyomo.version import __version__
 
 

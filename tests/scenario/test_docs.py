@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.scenario import futures, parse_value, plants, storage, tables
+from hrps_pyomo.scenario import parse_value, tables
+from hrps_pyomo.scenario import tables as futures
+from hrps_pyomo.scenario.devices import plants, storage
 from hrps_pyomo.scenario.schema import ITEM, known_keys
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 from hrps_pyomo.scenario.tariff import grid as tariff

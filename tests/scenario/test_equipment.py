@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 import hrps_pyomo as hrps
-from hrps_pyomo.scenario.storage import Storage
+from hrps_pyomo.scenario.devices.storage import Storage
 
 CURVE = {"wind.power_curve": {"speed": [3, 12, 25], "kw": [0, 2000, 2000]}, "wind.rotor_diameter_m": 80}
 TURBINES = CURVE | {"wind.whole_turbines": True, "wind.max_kw": 9000}

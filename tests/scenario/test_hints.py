@@ -1,7 +1,7 @@
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.scenario.hints import unknown_key
+from hrps_pyomo.scenario.validation import unknown_key
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.scenario import as_released, laid_as_released, resolved_files, series_origins
-from hrps_pyomo.scenario.resolved import RESOLVED_FILES, SCENARIO_FILE
+from hrps_pyomo.scenario.io.resolved import RESOLVED_FILES, SCENARIO_FILE
 from tests.series.sites import TURBINE, during, every, in_file, only_warning, site
 
 TILT = {"tilt": 30, "latitude": 45, "longitude": 0}

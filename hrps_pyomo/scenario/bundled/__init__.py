@@ -12,8 +12,8 @@ import pandas as pd
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.bundled.timetable import train_load
+from hrps_pyomo.scenario.io.tidy import tidy_csv
 from hrps_pyomo.scenario.sources import SERIES_KEYS
-from hrps_pyomo.scenario.tidy import tidy_csv
 
 PREFIX = "hrps:"
 _LOAD_COLUMNS = {"hrps:example": "traction_kw", "hrps:example_braking": "with_braking_kw"}

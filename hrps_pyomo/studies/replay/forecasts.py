@@ -9,7 +9,7 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.problem import Case
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.scenario.data import FIELDS
-from hrps_pyomo.scenario.yields import conversions
+from hrps_pyomo.scenario.devices.yields import conversions
 
 _PLANTS = ("pv", "wind")
 _KEYS = ("load.power", "pv.irradiance", "pv.output", "wind.speed", "wind.output")

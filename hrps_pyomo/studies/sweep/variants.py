@@ -6,10 +6,9 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.scenario.memo import Memo
-from hrps_pyomo.scenario.readings import Reading
+from hrps_pyomo.scenario.io.cache import Memo, Reading
 from hrps_pyomo.scenario.sources import PandasSeries, Snapshot
-from hrps_pyomo.scenario.urdb import Record
+from hrps_pyomo.scenario.tariff.urdb import Record
 from hrps_pyomo.series import Samples
 
 T = TypeVar("T")

@@ -12,9 +12,8 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.clock import HOUR, standard_offset
 from hrps_pyomo.readers.units import same_currency
 from hrps_pyomo.scenario.tariff.grid import Grid
-from hrps_pyomo.scenario.urdb.rates import Rates, month_days, per_month
-from hrps_pyomo.scenario.urdb.record import SCHEDULES, Record
-from hrps_pyomo.scenario.urdb.tiers import unit_name
+from hrps_pyomo.scenario.tariff.urdb.rates import Rates, month_days, per_month, unit_name
+from hrps_pyomo.scenario.tariff.urdb.record import SCHEDULES, Record
 from hrps_pyomo.series import TimeGrid
 
 _UNITED_STATES = ("usa", "us", "united states")

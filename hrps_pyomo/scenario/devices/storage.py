@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from hrps_pyomo.messages import Message
-from hrps_pyomo.scenario.equipment import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, exceeds
+from hrps_pyomo.scenario.devices.base import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, exceeds
 from hrps_pyomo.scenario.fields import (
     Amount,
     Conflict,

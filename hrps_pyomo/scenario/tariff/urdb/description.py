@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.scenario.urdb.caveats import general_warnings
-from hrps_pyomo.scenario.urdb.rates import ENERGY, FLAT, TIME_OF_USE, lay_record
-from hrps_pyomo.scenario.urdb.record import Record
+from hrps_pyomo.scenario.tariff.urdb.caveats import general_warnings
+from hrps_pyomo.scenario.tariff.urdb.rates import ENERGY, FLAT, TIME_OF_USE, lay_record
+from hrps_pyomo.scenario.tariff.urdb.record import Record
 from hrps_pyomo.series import TimeGrid
 
 _ANY_YEAR = TimeGrid("UTC", 60, dt.date(2025, 1, 1), 365)

@@ -8,14 +8,14 @@ from typing import Any
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario import bundled
 from hrps_pyomo.scenario.fields import removes, shown
-from hrps_pyomo.scenario.futures import Rooted
-from hrps_pyomo.scenario.messages import with_origin
+from hrps_pyomo.scenario.io.toml import read_toml
 from hrps_pyomo.scenario.model import Scenario
 from hrps_pyomo.scenario.overrides import overridden, without_other_kind
 from hrps_pyomo.scenario.schema import displaced_by
 from hrps_pyomo.scenario.settings import FORMAT
 from hrps_pyomo.scenario.sources import FILE_KEYS, located
-from hrps_pyomo.scenario.toml import read_toml
+from hrps_pyomo.scenario.tables import Rooted
+from hrps_pyomo.scenario.validation import with_origin
 
 Tables = dict[str, Any]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.scenario.devices.yields import conversions
+from hrps_pyomo.scenario.io.cache import source_at
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.readings import source_at
 from hrps_pyomo.scenario.sources import SERIES_KEYS, TimeOfUse
-from hrps_pyomo.scenario.yields import conversions
 from hrps_pyomo.series.discretisation import from_periods
 
 

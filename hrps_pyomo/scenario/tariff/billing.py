@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo import series
-from hrps_pyomo.scenario import urdb
-from hrps_pyomo.scenario.charges import LaidCharge, laid_charges
 from hrps_pyomo.scenario.data import ScenarioData
-from hrps_pyomo.scenario.messages import named
 from hrps_pyomo.scenario.settings import Settings
+from hrps_pyomo.scenario.tariff import urdb
+from hrps_pyomo.scenario.tariff.grid import LaidCharge, laid_charges
+from hrps_pyomo.scenario.validation import named
 
 
 class Billing(NamedTuple):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.scenario.plants import PowerCurve, Pv, Wind
+from hrps_pyomo.scenario.devices.plants import PowerCurve, Pv, Wind
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.series import Panels, physics
 

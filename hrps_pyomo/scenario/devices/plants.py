@@ -6,7 +6,15 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from hrps_pyomo.messages import Message
-from hrps_pyomo.scenario.equipment import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, no_effect
+from hrps_pyomo.scenario.devices.base import (
+    USUAL_LIFE,
+    Context,
+    Equipment,
+    Ladder,
+    Stated,
+    caution,
+    no_effect,
+)
 from hrps_pyomo.scenario.fields import (
     Amount,
     Conflict,

@@ -10,13 +10,39 @@ import tomli_w
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.scenario.data import FIELDS
+from hrps_pyomo.scenario.devices.yields import panels_of
+from hrps_pyomo.scenario.io.cache import source_at
+from hrps_pyomo.scenario.io.tidy import long_parquet, tidy_csv
 from hrps_pyomo.scenario.listing import nested
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.origins import FINE_SERIES_FILE, SERIES_FILE, series_origins
-from hrps_pyomo.scenario.readings import source_at
-from hrps_pyomo.scenario.sources import SERIES_KEYS, FileSeries, PandasSeries
-from hrps_pyomo.scenario.tidy import long_parquet, tidy_csv
+from hrps_pyomo.scenario.settings import Settings
+from hrps_pyomo.scenario.sources import (
+    FINE_SERIES_FILE,
+    SERIES_FILE,
+    SERIES_KEYS,
+    FileSeries,
+    Origin,
+    PandasSeries,
+    origin_of,
+)
 from hrps_pyomo.series import TimeGrid
+
+# Where each series came from, the same before a result is saved and after it is opened.
+
+__all__ = ["FINE_SERIES_FILE", "SERIES_FILE", "series_origins"]
+
+
+def series_origins(scenario: Settings) -> dict[str, Origin]:
+    """By key, the origin of each series that the scenario has. Only one from a file has a `file`."""
+    sources = {key: source_at(scenario, key) for key in SERIES_KEYS}
+    origins = {key: origin_of(source) for key, source in sources.items() if source is not None}
+    if panels := panels_of(scenario.pv):
+        sun = origins["pv.irradiance"]
+        origins["pv.irradiance"] = Origin(
+            file=sun.file, column=sun.column, tilt=panels.tilt, azimuth=panels.azimuth
+        )
+    return origins
+
 
 SCENARIO_FILE, TARIFF_FILE = "resolved_scenario.toml", "resolved_tariff.json"
 RESOLVED_FILES = (SCENARIO_FILE, SERIES_FILE, FINE_SERIES_FILE, TARIFF_FILE)

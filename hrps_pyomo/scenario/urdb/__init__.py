@@ -1,8 +1,0 @@
-"""Records of the US Utility Rate Database (URDB): `grid.tariff`. docs/us-tariffs.md gives the rules."""
-
-from hrps_pyomo.scenario.urdb.caveats import Site, record_warnings
-from hrps_pyomo.scenario.urdb.document import is_record_file, read_record
-from hrps_pyomo.scenario.urdb.rates import lay_record
-from hrps_pyomo.scenario.urdb.record import Record
-
-__all__ = ["Record", "Site", "is_record_file", "lay_record", "read_record", "record_warnings"]
