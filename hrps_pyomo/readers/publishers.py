@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from hrps_pyomo.readers.cells.table import Column, Table
+from hrps_pyomo.readers.table import Column, Table
 
 # The whole hours from UTC that are nearest to the sun's time at the file's longitude.
 SOLAR_BAND = "solar band"

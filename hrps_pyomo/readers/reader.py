@@ -1,38 +1,36 @@
-"""A file and its options become samples, with an account of how the file was understood."""
+"""The readers' entry: a file with its options, or a pandas Series, becomes `Samples`."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.numbers import Numbers, read_numbers
-from hrps_pyomo.readers.cells.table import Column, Table
-from hrps_pyomo.readers.files.formats import open_table
-from hrps_pyomo.readers.options import FileSeries
-from hrps_pyomo.readers.publishers import Publisher, publisher_of
-from hrps_pyomo.readers.samples import Samples, usual_step
-from hrps_pyomo.readers.times.instants import RepeatedTimeError
-from hrps_pyomo.readers.times.layouts import Layout, find_layout
-from hrps_pyomo.readers.times.timing import Timing, around_its_stamps, place_in_time
-from hrps_pyomo.readers.units import Quantity, Unit, parse_unit
-from hrps_pyomo.readers.values.choosing import (
+from hrps_pyomo.readers.clock import FIRST_YEAR, LAST_YEAR, as_seconds, standard_offset
+from hrps_pyomo.readers.columns import (
     choose_columns,
-    remedy_for_repeats,
-    value_columns,
-    without_labels,
-)
-from hrps_pyomo.readers.values.declared import declared_unit
-from hrps_pyomo.readers.values.doubts import doubts_about_blocks, doubts_about_heading, doubts_about_values
-from hrps_pyomo.readers.values.markers import declared_markers
-from hrps_pyomo.readers.values.meanings import height_of, is_on_plane
-from hrps_pyomo.readers.values.settling import (
     declared_factor,
     declared_losses,
     is_misnamed,
     per_installed_kw,
+    remedy_for_repeats,
     settle_unit,
     stated_unit,
+    value_columns,
+    without_labels,
 )
+from hrps_pyomo.readers.files.formats import open_table
+from hrps_pyomo.readers.meanings import declared_markers, declared_unit, height_of, is_on_plane
+from hrps_pyomo.readers.numbers import Numbers, read_numbers
+from hrps_pyomo.readers.options import FileSeries
+from hrps_pyomo.readers.publishers import Publisher, publisher_of
+from hrps_pyomo.readers.samples import Samples, usual_step
+from hrps_pyomo.readers.table import Column, Table
+from hrps_pyomo.readers.times.layouts import Layout, find_layout
+from hrps_pyomo.readers.times.placement import Timing, around_its_stamps, place_in_time
+from hrps_pyomo.readers.times.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
+from hrps_pyomo.readers.units import Quantity, Unit, parse_unit
+from hrps_pyomo.readers.value_checks import doubts_about_blocks, doubts_about_heading, doubts_about_values
 
 
 @dataclass(frozen=True)
@@ -151,3 +149,64 @@ def _numbers(
             f"{' and '.join(map(str, columns))} are in different units; add up columns of one unit"
         )
     return replace(numbers, values=numbers.values.sum(axis=1, keepdims=True), warnings=tuple(warnings))
+
+
+def read_samples(
+    spec: FileSeries | pd.Series,
+    quantity: Quantity,
+    *,
+    key: str,
+    timezone: str,
+    currency: str = "EUR",
+    allow_inf: bool = False,
+) -> Samples:
+    """The unscaled values of a file or a pandas Series, with their intervals.
+
+    `key` names the series in messages, and `timezone` is that of stamps which carry none.
+    With `allow_inf`, `inf` is a value, as in a limit that holds only at times.
+    """
+    try:
+        if not isinstance(spec, FileSeries):
+            return _from_pandas(spec, quantity, timezone, allow_inf)
+
+        return read_file(spec, quantity, timezone, currency, allow_inf).samples
+    except InputError as error:
+        place = f"{key}: {spec.file.name}" if isinstance(spec, FileSeries) else key
+        raise InputError(f"{place}: {error}") from None
+
+
+def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf: bool) -> Samples:
+    """The values are in the model's unit, and the index holds the start of each one's interval."""
+    index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError("a pandas Series needs time stamps as its index; set one, as with pandas.date_range")
+    if index.empty or index.hasnans or index.min().year < FIRST_YEAR or index.max().year > LAST_YEAR:
+        raise InputError(f"the pandas Series needs a time from {FIRST_YEAR} to {LAST_YEAR} for every value")
+    try:
+        if series.dtype.kind in "mMc":
+            raise TypeError(f"its type is {series.dtype}")
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the pandas Series must hold numbers ({error}); convert it with pandas.to_numeric"
+        ) from None
+    if (infinite := np.flatnonzero(np.isneginf(values) if allow_inf else np.isinf(values))).size:
+        raise InputError(f"the pandas Series is infinite at {index[infinite[0]]}; correct that value")
+    if index.is_monotonic_decreasing:
+        index, values = index[::-1], values[::-1]
+
+    # Half a second more, so that 00:09:59.999 is 00:10.
+    index = index + pd.Timedelta(500, "ms") if index.unit != "s" else index
+    wall = as_seconds(index.tz_localize(None))
+    offset = (wall - as_seconds(index)).astype(float) if index.tz else np.full(len(wall), np.nan)
+    stamped = Stamped(wall, offset, values, None, lambda i: f"position {i}")
+    try:
+        edges, values, warnings = to_intervals(stamped, timezone, at_end=False, zone_is_sure=False)
+    except WrongClockError as error:
+        remedy = 'give the index its own zone, as with Series.tz_localize("UTC")'
+        raise InputError(f"{str(error).partition(';')[0]}; {remedy}") from None
+    except RepeatedTimeError as error:
+        raise InputError(f"{error}; keep one value for each time") from None
+    utc_offset = int(offset.min()) if index.tz else standard_offset(timezone, int(edges[0]))
+    unit = parse_unit(None, quantity)
+    return Samples(edges, values, unit, "the pandas Series", utc_offset, warnings=tuple(warnings))

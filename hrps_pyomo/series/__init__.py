@@ -1,13 +1,12 @@
 """Files, pandas objects and tariffs become one value per step of the time grid."""
 
 from hrps_pyomo.readers.options import FileSeries
-from hrps_pyomo.readers.reading import read_samples
+from hrps_pyomo.readers.reader import read_samples
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity
-from hrps_pyomo.series.calendar_checks import calendar_warnings
-from hrps_pyomo.series.calendars import Calendar
+from hrps_pyomo.series.calendars import Calendar, calendar_warnings
+from hrps_pyomo.series.discretisation import Laid, lay_on_grid
 from hrps_pyomo.series.grid import TimeGrid
-from hrps_pyomo.series.laying import Laid, lay_on_grid
 from hrps_pyomo.series.panels import Panels
 from hrps_pyomo.series.plausibility import STRONG_CURRENCIES
 from hrps_pyomo.series.specs import SeriesSpec, TimeOfUse

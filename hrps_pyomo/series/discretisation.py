@@ -1,16 +1,21 @@
-"""Time-of-use periods become intervals."""
+"""Turns any description of a series into one value per step, in the model's unit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import counted, show_time
+from hrps_pyomo.readers.clock import HOUR, counted, show_duration, show_time
+from hrps_pyomo.readers.options import FileSeries
+from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity, parse_unit
-from hrps_pyomo.series.calendar_checks import idle_settings
-from hrps_pyomo.series.calendars import first_matches
+from hrps_pyomo.series.calendars import first_matches, idle_settings
 from hrps_pyomo.series.grid import TimeGrid
-from hrps_pyomo.series.repairing import check_currency
-from hrps_pyomo.series.resampling import Intervals
-from hrps_pyomo.series.specs import TimeOfUse
+from hrps_pyomo.series.intervals import Intervals, average, extreme, in_parts, interpolate
+from hrps_pyomo.series.panels import Panels, latitude_doubts, on_panels
+from hrps_pyomo.series.plausibility import blurred_load, implausible_size, sun_off_midday, tightened_limit
+from hrps_pyomo.series.repairs import check_currency, from_samples
+from hrps_pyomo.series.specs import SeriesSpec, TimeOfUse
 
 _REMEDY = "end the list with a period that has only a value"
 
@@ -43,3 +48,95 @@ def from_periods(
         )
     values = np.array([each.value for each in spec.periods], dtype=float)[places.ravel()]
     return Intervals(edges, unit.convert(values, grid.step_seconds)), warnings
+
+
+# What goes through a turbine's curve or an inverter, and so keeps its own step until then.
+_FEEDS_A_PLANT = (Quantity.IRRADIANCE, Quantity.SPEED, Quantity.OUTPUT)
+_MAY_BE_NEGATIVE = (Quantity.POWER, Quantity.PRICE)
+_NO_LIMIT_KW = 1e30  # the largest number that a file may hold
+
+
+class Laid(NamedTuple):
+    """A series on the time grid."""
+
+    values: np.ndarray
+    warnings: list[str]
+    parts: np.ndarray
+    """A row for each step: its values in equal parts. Only a plant's finer data have more than one."""
+
+
+def lay_on_grid(
+    spec: SeriesSpec,
+    samples: Samples | None,
+    quantity: Quantity,
+    grid: TimeGrid,
+    *,
+    key: str,
+    currency: str = "EUR",
+    is_limit: bool = False,
+    panels: Panels | None = None,
+) -> Laid:
+    """One value per step in the unit of `quantity`, and a warning for every repair.
+
+    `samples` are those that `read_samples` gave for a file or a pandas Series, and otherwise None.
+    A step takes its mean, or its lowest value if the series `is_limit`.
+    """
+    place = f"{key}: {samples.source}" if samples else key
+    try:
+        own, warnings = _own_intervals(spec, samples, quantity, grid, currency)
+        _require_possible(own.values, quantity, is_limit)
+        if is_limit:
+            parts = extreme(np.minimum, own, grid.edges)[:, None]
+            warnings += tightened_limit(own, parts[:, 0], grid)
+            parts[parts > _NO_LIMIT_KW] = np.inf
+        else:
+            parts = in_parts(own, grid) if quantity in _FEEDS_A_PLANT else average(own, grid.edges)[:, None]
+            warnings += _doubts(own, parts.mean(axis=1), quantity, grid, currency)
+        if panels and panels.tilt:
+            parts = in_parts(Intervals(own.edges, on_panels(own, panels, grid.timezone)), grid)
+            warnings += latitude_doubts(own, panels.latitude, grid)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    values = parts[:, 0] if parts.shape[1] == 1 else parts.mean(axis=1)
+    return Laid(values, [f"{place}: {warning}" for warning in warnings], parts)
+
+
+def _own_intervals(
+    spec: SeriesSpec, samples: Samples | None, quantity: Quantity, grid: TimeGrid, currency: str
+) -> tuple[Intervals, list[str]]:
+    if isinstance(spec, TimeOfUse):
+        return from_periods(spec, quantity, grid, currency)
+    if isinstance(spec, int | float):
+        return Intervals(grid.edges, np.full(len(grid), float(spec))), []
+    if samples is None:
+        raise TypeError("a file or a pandas Series needs its samples")
+    own, warnings = from_samples(samples, spec if isinstance(spec, FileSeries) else None, grid, currency)
+    has_peaks = quantity not in (Quantity.PRICE, Quantity.CARBON)
+    if (
+        has_peaks
+        and samples.step_seconds > 3 * HOUR
+        and not np.array_equal(own.within(grid).edges, grid.edges)
+    ):
+        warnings.append(f"one value every {show_duration(samples.step_seconds)} hides the peaks within a day")
+    if quantity.is_weather:
+        own = interpolate(own, grid, samples.taken_at)
+    return own.within(grid), warnings
+
+
+def _require_possible(values: np.ndarray, quantity: Quantity, is_limit: bool) -> None:
+    if not (np.isfinite(values) | (is_limit & (values == np.inf))).all():
+        raise InputError("the values must be finite numbers" + ", or inf for no limit" * is_limit)
+    if (is_limit or quantity not in _MAY_BE_NEGATIVE) and values.min() < 0:
+        name = "a limit" if is_limit else quantity.name.lower()
+        raise InputError(f"{name} cannot be negative, but it is {values.min():g}; correct that value")
+
+
+def _doubts(
+    own: Intervals, values: np.ndarray, quantity: Quantity, grid: TimeGrid, currency: str
+) -> list[str]:
+    doubts = implausible_size(values, quantity, currency)
+    if quantity is Quantity.IRRADIANCE:
+        doubts += sun_off_midday(grid.edges, values, grid.timezone)
+    if quantity is Quantity.POWER and not np.array_equal(own.edges, grid.edges):
+        doubts += blurred_load(own, values, grid)
+    return doubts

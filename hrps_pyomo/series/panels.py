@@ -8,7 +8,7 @@ import pandas as pd
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.clock import HOUR, zone
 from hrps_pyomo.series.grid import TimeGrid
-from hrps_pyomo.series.resampling import Intervals, average
+from hrps_pyomo.series.intervals import Intervals, average
 
 # Interpolated hourly data spills a little past dusk; a wrong clock or a wrong sign spills far more.
 _MOST_LIGHT_AT_NIGHT = 0.1

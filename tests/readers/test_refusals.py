@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.files import binary
-from hrps_pyomo.readers.files import formats as opening
+from hrps_pyomo.readers.files import formats
 from hrps_pyomo.series import FileSeries, Quantity, read_samples
 from tests.readers.helpers import AUTUMN, SPRING, assert_same, read, series, text, tidy
 
@@ -154,10 +153,10 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(binary.MAX_BYTES + 1)
+        file.truncate(formats.MAX_BYTES + 1)
     with pytest.raises(InputError, match="past the limit of 256 MB"):
         read_samples(FileSeries(file=tmp_path / "huge.csv"), Quantity.POWER, key="key", timezone="UTC")
-    monkeypatch.setattr(binary, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(formats, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 20_000)
     for content in (packed.getvalue(), pd.DataFrame({"a": np.arange(2000)}).to_parquet(compression="brotli")):
@@ -242,10 +241,10 @@ def test_a_marker_of_missing_values(tmp_path, marker):
 
 
 def test_a_file_is_parsed_once_and_again_when_it_changes(tmp_path):
-    opening.parse.cache_clear()
+    formats.parse.cache_clear()
     content = with_cells(["1;2", "3;4"], header="a_kw;b_kw")
     first, second = (read(tmp_path, content, column=name) for name in ("a_kw", "b_kw"))
-    assert (opening.parse.cache_info().misses, second.values.tolist()) == (1, [2, 4])
+    assert (formats.parse.cache_info().misses, second.values.tolist()) == (1, [2, 4])
     changed = read(tmp_path, content.replace(";3;", ";5;"), column="a_kw")
     assert changed.values.tolist() == [1, 5]
     assert changed.digest != first.digest == read(tmp_path, content + "\n\n", column=2).digest

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.shapes import by_shape, raw_bytes
-from hrps_pyomo.readers.cells.spellings import Span, Spelling, spelling_of
-from hrps_pyomo.readers.cells.table import Column, Table
-from hrps_pyomo.readers.cells.zones import offset_of_mark
 from hrps_pyomo.readers.clock import DAY, FIRST_YEAR, HOUR, LAST_YEAR, MINUTE, counted
+from hrps_pyomo.readers.date_formats import Span, Spelling, spelling_of
+from hrps_pyomo.readers.table import Column, Table, by_shape, raw_bytes
+from hrps_pyomo.readers.zones import offset_of_mark
 
 NO_DAY = np.iinfo(np.int32).min
 # Where the year, the month and the day are written.

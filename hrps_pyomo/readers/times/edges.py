@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hrps_pyomo.readers.cells.shapes import squeezed, words_of
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, wall_clock
 from hrps_pyomo.readers.samples import usual_step
-from hrps_pyomo.readers.times.instants import Stamped
+from hrps_pyomo.readers.table import squeezed, words_of
+from hrps_pyomo.readers.times.timeline import Stamped
 
 Edge: TypeAlias = Literal["start", "middle", "end"]
 

@@ -9,15 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.kinds import NO_STAMPS, is_date, is_time, names_time
-from hrps_pyomo.readers.cells.numbers import holds_numbers
-from hrps_pyomo.readers.cells.shapes import shape_of, squeezed
-from hrps_pyomo.readers.cells.spellings import month_number, spelling_of
-from hrps_pyomo.readers.cells.table import Column, Table, before_bracket
-from hrps_pyomo.readers.cells.zones import MARKS, names_zone, zones_in
-from hrps_pyomo.readers.times.day_rows import values_of_a_day
+from hrps_pyomo.readers.date_formats import is_date, is_time, month_number, names_time, spelling_of
+from hrps_pyomo.readers.numbers import holds_numbers
+from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, before_bracket, shape_of, squeezed
 from hrps_pyomo.readers.times.edges import says_end, says_start
-from hrps_pyomo.readers.times.periods import counts_periods, divides_hours, names_period, period_text
+from hrps_pyomo.readers.times.periods import (
+    counts_periods,
+    divides_hours,
+    names_period,
+    period_text,
+    values_of_a_day,
+)
+from hrps_pyomo.readers.zones import MARKS, names_zone, zones_in
 
 _PARTS = {
     "year": r"year|yr|yy|yyyy|annee|an|jahr|ano|anno|jaar",

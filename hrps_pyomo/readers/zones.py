@@ -6,8 +6,8 @@ import zoneinfo
 from collections.abc import Iterable, Sequence
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.shapes import squeezed, words_of
 from hrps_pyomo.readers.clock import HOUR, fixed_zone_name, zone
+from hrps_pyomo.readers.table import squeezed, words_of
 
 # The marks for winter and summer, a zone that keeps both, and its winter offset in hours.
 _FAMILIES = (

@@ -1,4 +1,4 @@
-"""From one set of intervals to another."""
+"""Values that hold over intervals, and their mean, extreme or interpolation on other intervals."""
 
 from typing import NamedTuple
 

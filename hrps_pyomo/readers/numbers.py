@@ -10,8 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.shapes import by_shape, shape_of
-from hrps_pyomo.readers.cells.table import Column, Table
+from hrps_pyomo.readers.table import Column, Table, by_shape, shape_of
 from hrps_pyomo.readers.units import find_unit
 
 _MISSING = re.compile(

@@ -16,7 +16,7 @@ from hrps_pyomo.readers.clock import (
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity
 from hrps_pyomo.series.grid import TimeGrid
-from hrps_pyomo.series.resampling import Intervals
+from hrps_pyomo.series.intervals import Intervals
 
 WEEK = 7 * DAY
 

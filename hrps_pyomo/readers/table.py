@@ -1,8 +1,13 @@
-"""A file's rows of data as text, under their headings."""
+"""A file's rows of data as text, under their headings.
+
+A column has thousands of cells but few *shapes*, which is a cell with every digit replaced by 9, such as
+"99/99/9999 9:99". Each shape is parsed once, by regular expressions, and its cells are converted together.
+"""
 
 import difflib
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +16,54 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.cells.shapes import listed, squeezed, words_of
+
+NO_STAMPS = (
+    "found no rows with a date and a value; each row needs a time stamp such as 2024-01-31 13:00, "
+    "or a date followed by that day's values"
+)
+_DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
+_BYTES_TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+
+
+def shape_of(cell: str) -> str:
+    return cell.translate(_DIGITS_TO_NINES)
+
+
+def raw_bytes(cells: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells' UTF-8 text end to end, and where each starts."""
+    _, offsets, text = cells.buffers()
+    starts = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    return np.frombuffer(text or b"", np.uint8), starts
+
+
+def by_shape(cells: pa.StringArray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each shape and the rows that have it, in order of first appearance."""
+    text, starts = raw_bytes(cells)
+    nines = pa.py_buffer(text.tobytes().translate(_BYTES_TO_NINES))
+    coded = pa.StringArray.from_buffers(len(cells), pa.py_buffer(starts), nines).dictionary_encode()
+    codes = coded.indices.to_numpy()
+    order = np.argsort(codes, kind="stable")
+    bounds = np.r_[0, np.bincount(codes).cumsum()]
+    for code, shape in enumerate(coded.dictionary.to_pylist()):
+        yield shape, order[bounds[code] : bounds[code + 1]]
+
+
+def words_of(text: str) -> list[str]:
+    """Lower-case words and numbers without accents; "startTime" is two."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    letters = (each for each in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(each))
+    return re.findall(r"[^\W\d_]+|\d+", "".join(letters).casefold())
+
+
+def squeezed(text: str) -> str:
+    """What is left of a name when case, accents, spacing and punctuation are ignored."""
+    return "".join(words_of(text))
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    shown = ", ".join(repr(name[:80]) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
 
 # The names that weather formats give to the two columns a study needs.
 WEATHER_NAMES = {
@@ -173,3 +225,33 @@ def _suggestion(name: str, names: list[str]) -> str:
     lowered = {each.lower(): each for each in names}
     near = near or [lowered[each] for each in difflib.get_close_matches(name.lower(), lowered, n=1)]
     return f"did you mean {near[0]!r}? " if near else ""
+
+
+def typed_table(data: pa.Table, format: str, facts: tuple[tuple[str, str], ...] = ()) -> Table:
+    if not data.num_rows:
+        raise InputError(NO_STAMPS)
+    named = zip(data.column_names, data.columns, strict=True)
+    columns = (
+        Column(j, (name,), _as_text(cells.combine_chunks())) for j, (name, cells) in enumerate(named, 1)
+    )
+    return Table(tuple(columns), np.arange(1, data.num_rows + 1), format, facts=facts)
+
+
+def _as_text(cells: pa.Array) -> pa.StringArray:
+    kind = cells.type
+    if pa.types.is_nested(kind) or pa.types.is_binary(kind):
+        return pa.repeat("", len(cells))
+    if pa.types.is_timestamp(kind) and kind.tz:
+        local = cells.to_pandas().dt.tz_localize(None)
+        minutes = (local - cells.cast(pa.timestamp(kind.unit)).to_pandas()).dt.total_seconds().fillna(0) // 60
+        names = {
+            m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02.0f}:{abs(m) % 60:02.0f}" for m in minutes.unique()
+        }
+        text = pc.binary_join_element_wise(
+            pa.array(local).cast(pa.string()), pa.array(minutes.map(names)).cast(pa.string()), ""
+        )
+    else:
+        text = cells.cast(pa.string())
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        text = pc.replace_substring_regex(text, r"^(-?\d+\.\d+)$", r"\1e0")
+    return pc.utf8_trim_whitespace(text.fill_null(""))

@@ -1,14 +1,13 @@
-"""What to tell the user about values that read, but perhaps not as meant."""
+"""Warnings about values that can be read, but perhaps are not what the user means."""
 
 import numpy as np
 
-from hrps_pyomo.readers.cells.shapes import listed
-from hrps_pyomo.readers.cells.table import Column, Table
 from hrps_pyomo.readers.clock import counted, show_time
+from hrps_pyomo.readers.meanings import lookalike, part_of_light
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
+from hrps_pyomo.readers.table import Column, Table, listed
 from hrps_pyomo.readers.units import Quantity, names_other_power
-from hrps_pyomo.readers.values.meanings import lookalike, part_of_light
 
 # In the model's units, with room for the edge of a cloud, a typhoon, and a cold bright day.
 _POSSIBLE = {
