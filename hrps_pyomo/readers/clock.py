@@ -17,6 +17,10 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 _FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
+class TimezoneError(InputError):
+    """A fault that setting the series' `timezone` may mend."""
+
+
 @lru_cache(maxsize=64)
 def zone(name: str) -> dt.tzinfo:
     """The zone called "Europe/Paris", or a clock that never changes, such as "UTC+01:00"."""
@@ -56,10 +60,10 @@ def wall_clock(instants: np.ndarray, timezone: str) -> np.ndarray:
     return as_seconds(as_index(instants).tz_localize(dt.UTC).tz_convert(zone(timezone)).tz_localize(None))
 
 
-def readings(wall: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
-    """The instants meant by clock times, by the offset in force before and after any change that day.
+def to_utc(wall: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
+    """The instants that local times mean, by the offset before and after any change that day.
 
-    The two are equal on ordinary times. The first is earlier in an hour that occurs twice, and later
+    The two are equal at ordinary times. The first is earlier in an hour that occurs twice, and later
     in an hour that the clock skips.
     """
     before, after = (wall - (wall_clock(near, timezone) - near) for near in (wall - DAY, wall + DAY))
@@ -92,3 +96,6 @@ def show_duration(seconds: int) -> str:
 
 def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+readings = to_utc

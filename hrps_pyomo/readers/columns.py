@@ -6,19 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import HOUR
+from hrps_pyomo.messages import Message
+from hrps_pyomo.readers.clock import HOUR, TimezoneError
 from hrps_pyomo.readers.meanings import (
     Declared,
     declared_unit,
+    is_irrelevant,
     is_money,
-    is_no_series,
     is_on_plane,
     lookalike,
     part_of_light,
 )
 from hrps_pyomo.readers.numbers import holds_numbers
 from hrps_pyomo.readers.options import FileSeries
-from hrps_pyomo.readers.table import WEATHER_NAMES, Column, Table, before_bracket, listed, squeezed, words_of
+from hrps_pyomo.readers.table import (
+    WEATHER_NAMES,
+    Column,
+    Table,
+    before_bracket,
+    listed,
+    normalised,
+    words_of,
+)
 from hrps_pyomo.readers.times.layouts import Layout
 from hrps_pyomo.readers.units import (
     Quantity,
@@ -48,15 +57,16 @@ def value_columns(table: Table, layout: Layout, spec: FileSeries) -> list[Column
 
 
 def _numbers_rows(column: Column) -> bool:
-    """The index that pandas and R write first."""
+    """Whether a column is the row index that pandas and R write first."""
     counting = [str(i) for i in range(21)]
     return column.position == 1 and not column.name and column.sample[:20] in (counting[:20], counting[1:])
 
 
 def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Quantity | None) -> list[Column]:
+    """The columns to read: those that the user names, or else the only ones that can hold `quantity`."""
     if layout.per_day:
         first, last = layout.per_day[0], layout.per_day[-1]
-        if spec.column is not None and squeezed(str(spec.column)) != squeezed(first.name).rstrip(
+        if spec.column is not None and normalised(str(spec.column)) != normalised(first.name).rstrip(
             "0123456789"
         ):
             raise InputError(
@@ -78,7 +88,7 @@ def choose_columns(table: Table, layout: Layout, spec: FileSeries, quantity: Qua
     if len(found) > 1 and quantity and quantity.is_weather:
         names = set(WEATHER_NAMES[quantity.name.lower()])
         found = [
-            each for each in found if {squeezed(each.name), squeezed(before_bracket(each.name))} & names
+            each for each in found if {normalised(each.name), normalised(before_bracket(each.name))} & names
         ] or found
     if quantity is Quantity.IRRADIANCE and (parts := parts_of_sunlight(table, found)):
         return parts
@@ -120,7 +130,7 @@ def _likeliest(table: Table, columns: list[Column], quantity: Quantity | None) -
         if declared and declared.unit.quantity is quantity:
             fitting.append(each)
         elif each.name and not (
-            declared or is_no_series(each) or (is_money(each) and quantity is not Quantity.PRICE)
+            declared or is_irrelevant(each) or (is_money(each) and quantity is not Quantity.PRICE)
         ):
             return columns
     if quantity and quantity.is_weather:
@@ -129,7 +139,7 @@ def _likeliest(table: Table, columns: list[Column], quantity: Quantity | None) -
 
 
 def without_labels(columns: list[Column]) -> list[Column]:
-    """Numbers of meters, stations and weeks are not values, unless there is nothing else."""
+    """The columns but those that number meters, stations or weeks, unless nothing else is left."""
 
     def is_label(column: Column) -> bool:
         named = _NAMES_NO_VALUE.search(" ".join(words_of(column.name)))
@@ -138,17 +148,19 @@ def without_labels(columns: list[Column]) -> list[Column]:
     return [each for each in columns if not is_label(each)] or columns
 
 
-def remedy_for_repeats(table: Table, layout: Layout, values: list[Column]) -> str:
+def explain_repeats(error: InputError, table: Table, layout: Layout, values: list[Column]) -> InputError:
+    """The error about two values for one time, with the remedy that fits this table."""
     for column in sorted(table.columns, key=lambda each: not each.from_titles):
         if column not in (*layout.columns, *layout.unused, *values):
             kinds = column.cells.unique()
             if 1 < len(kinds) <= len(table.lines) / 2 and _parts_evenly(column, len(kinds)):
                 names = kinds.to_pylist()
                 example = f'where = {{ "{column.name or column.position}" = "{names[0]}" }}'
-                return f"choose the rows of one series, as with {example}; {column} holds {listed(names)}"
-    return (
-        "delete one of them; or if the clocks go back then, set timezone to the zone of the stamps, "
-        'such as "Europe/Paris"; or if the hour is in another column, name both with time_column'
+                remedy = f"choose the rows of one series, as with {example}"
+                return InputError(f"{error}; {remedy}; {column} holds {listed(names)}")
+    return TimezoneError(
+        f"{error}; delete one of them; or if the clocks go back then, set timezone to the zone of the "
+        'stamps, such as "Europe/Paris"; or if the hour is in another column, name both with time_column'
     )
 
 
@@ -177,7 +189,7 @@ _MULTIPLIER_KEYS = re.compile(r"(meter)?multiplier|(wandler)?faktor|factor|ctrat
 
 class Factor(NamedTuple):
     value: float = 1.0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 def stated_unit(spec: FileSeries, quantity: Quantity | None, currency: str) -> Unit | None:
@@ -194,7 +206,7 @@ def is_misnamed(declared: Declared, given: Unit, column: Column) -> bool:
     return bool(is_bare) and given.quantity is Quantity.PRICE and declared.unit.quantity is Quantity.POWER
 
 
-def settle_unit(
+def resolve_unit(
     given: Unit | None,
     declared: Declared | None,
     column: Column,
@@ -202,7 +214,7 @@ def settle_unit(
     currency: str,
     step: int,
 ) -> Unit | None:
-    """The stated unit, which must agree with the file's; None if there is none and none is needed."""
+    """The unit to read the values in, or None if none is needed. A stated unit must agree with the file's."""
     quantity = quantity or (given.quantity if given else None)
     _check_money(column, quantity, given)
     if declared is None:
@@ -252,7 +264,7 @@ def _completes(given: Unit, declared: Unit, step: int) -> bool:
 
 
 def _check_money(column: Column, quantity: Quantity | None, given: Unit | None) -> None:
-    """A heading or a cell may name the currency without the rest of the unit."""
+    """Refuse a column of money for another quantity, or in another currency than the stated one."""
     in_cells = next(filter(None, map(currency_in, column.sample[:20])), None)
     if in_cells and quantity not in (None, Quantity.PRICE):
         raise InputError(f"{column} holds money, such as {column.sample[0]!r}; choose another column")
@@ -316,7 +328,7 @@ def per_installed_kw(table: Table, unit: Unit, declared: Declared | None, scale:
 
 
 def declared_factor(table: Table, column: Column, declared: Declared | None, spec: FileSeries) -> Factor:
-    """The factor beside a unit is applied. One that may multiply or divide must be given as scale."""
+    """The factor that the file writes beside its unit. One that may also divide must be given as `scale`."""
     texts = [column.heading, *table.legend(column), declared.text if declared else ""]
     factors = [(text, *found) for text in texts if (found := factor_in(text))]
     warnings = []
@@ -325,18 +337,18 @@ def declared_factor(table: Table, column: Column, declared: Declared | None, spe
             0,
             1,
         ):
-            if _SCALE_KEYS.fullmatch(squeezed(name)):
+            if _SCALE_KEYS.fullmatch(normalised(name)):
                 factors.append((f"{name}: {value}", number, False))
-            elif _MULTIPLIER_KEYS.fullmatch(squeezed(name)) and spec.scale == 1:
-                warnings.append(
-                    f"the file notes {name!r} as {value}; if the values lack it, give it as scale"
-                )
+            elif _MULTIPLIER_KEYS.fullmatch(normalised(name)) and spec.scale == 1:
+                text = f"the file notes {name!r} as {value}; if the values lack it, give it as scale"
+                warnings.append(Message(text, "multiplier", "note"))
     if not factors:
         return Factor(warnings=tuple(warnings[:1]))
     text, factor, sure = factors[0]
     said = f"{text[:80]!r} holds a factor of {factor:g}"
     if sure:
-        return Factor(factor, (f"{said}, which is applied once: a scale near {factor:g} stands for it",))
+        text = f"{said}, which is applied once: a scale near {factor:g} stands for it"
+        return Factor(factor, (Message(text, "factor_applied", "note"),))
     if spec.scale == 1 and "scale" not in spec.model_fields_set:
         raise InputError(
             f"{said}, which reads more than one way; set scale = {factor:g} to multiply the values by it, "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from hrps_pyomo.readers.numbers import is_number
-from hrps_pyomo.readers.table import shape_of, squeezed, words_of
+from hrps_pyomo.readers.table import normalised, shape_of, words_of
 from hrps_pyomo.readers.zones import MARKS
 
 Span = tuple[int, int]
@@ -35,14 +35,14 @@ _FILLERS = frozenset(
 
 _HALF = r"\s*(?P<half>[ap])(?:\.?\s?m\b\.?|$)"
 # Marks of an hour that occurs twice; the order of the rows tells which is which.
-_ROUND = r"\s*(?:b|dst|\*)$"
+_REPEAT_MARK = r"\s*(?:b|dst|\*)$"
 _TIMES = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"^9{8}[t:_ -]?(?P<hour>99)(?:(?P<minute>99)(?P<second>99)?)?(?![9:.h])(?!\s*[ap]\.?m)",
         r"^9{8}(?P<hour>99):(?P<minute>99)$",
         r"(?:(?<!9)|(?<=9{4}:))(?<!(?<!9{4}):)(?P<hour>9{1,2})(?:[ab]?:|\s?h\s?)(?P<minute>99)(?!9)"
-        rf"(?::(?P<second>99)(?:[.,:](?P<fraction>9+))?)?(?:{_HALF}|\s*(?:uhr|h)\b|{_ROUND})?",
+        rf"(?::(?P<second>99)(?:[.,:](?P<fraction>9+))?)?(?:{_HALF}|\s*(?:uhr|h)\b|{_REPEAT_MARK})?",
         r"(?<=9[ t_])(?P<hour>99?)([._-])(?P<minute>99)\2(?P<second>99)(?:[.,](?P<fraction>9+))?"
         rf"(?:{_HALF})?$",
         rf"(?<![9.])(?P<hour>9{{1,2}})(?:\.(?P<minute>99))?(?:(?=.*m){_HALF}|\s?(?:uhr|h)\b)",
@@ -58,8 +58,8 @@ _BETWEEN = re.compile(r"\s+(?:to|bis|à|au|a)\s+|\s*[-–—/~]\s*", re.IGNORECA
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """Spans of digits within a shape. A month that is named is its number."""
+class DateFormat:
+    """Where each part of a stamp lies within a shape. A month that is named is given as its number."""
 
     date: tuple[Span, Span | int, Span] | None = None
     order_known: bool = True
@@ -71,18 +71,18 @@ class Spelling:
     half: str | None = None
     offset: tuple[int, Span, Span | None] | None = None
     mark: str | None = None
-    end: "Spelling | None" = None
+    end: "DateFormat | None" = None
 
 
 @lru_cache(maxsize=8192)
-def spelling_of(shape: str) -> Spelling | None:
+def date_format_of(shape: str) -> DateFormat | None:
     """How a shape spells a date, a time, both, or an interval between two such; None if it does not."""
     if len(shape) > 100 or "9" not in shape:
         return None
     if whole := _single(shape, 0):
         return whole
     if hours := re.fullmatch(r"(99?)\s?[-–]\s?(99?)\s?h?", shape):
-        return Spelling(hour=hours.span(1), end=Spelling(hour=hours.span(2)))
+        return DateFormat(hour=hours.span(1), end=DateFormat(hour=hours.span(2)))
     for between in _BETWEEN.finditer(shape):
         start, end = _single(shape[: between.start()], 0), _single(shape[between.end() :], between.end())
         if start and end and start.hour and end.hour and (start.date or not end.date):
@@ -90,7 +90,9 @@ def spelling_of(shape: str) -> Spelling | None:
     return None
 
 
-def _single(shape: str, at: int) -> Spelling | None:
+def _single(shape: str, at: int) -> DateFormat | None:
+    """The format of one stamp, which starts `at` that position in the whole shape."""
+
     def span(found: re.Match[str], name: str) -> Span | None:
         return (at + found.start(name), at + found.end(name)) if found.groupdict().get(name) else None
 
@@ -106,7 +108,7 @@ def _single(shape: str, at: int) -> Spelling | None:
             continue
         hours = zone and span(zone, "hours")
         return replace(
-            date or Spelling(),
+            date or DateFormat(),
             hour=span(time, "hour"),
             minute=span(time, "minute"),
             second=span(time, "second"),
@@ -120,10 +122,10 @@ def _single(shape: str, at: int) -> Spelling | None:
     return _date(shape, at)
 
 
-def _date(shape: str, at: int) -> Spelling | None:
+def _date(shape: str, at: int) -> DateFormat | None:
     if re.search(r"[^\w\s.,/:'()-]|9,9|9:9", shape):
         return None
-    tokens = [each for each in re.finditer(r"9+|[^\W\d_]+", shape) if squeezed(each[0]) not in _FILLERS]
+    tokens = [each for each in re.finditer(r"9+|[^\W\d_]+", shape) if normalised(each[0]) not in _FILLERS]
     for side in (0, -1):
         if len(tokens) in (2, 4) and _is_weekday(tokens[side][0]):
             del tokens[side]
@@ -133,25 +135,25 @@ def _date(shape: str, at: int) -> Spelling | None:
     )
     if kinds == "C" and not re.search(r"[.,-]", shape):
         first = spans[0][0]
-        return Spelling(((first, first + 4), (first + 4, first + 6), (first + 6, first + 8)))
+        return DateFormat(((first, first + 4), (first + 4, first + 6), (first + 6, first + 8)))
     if kinds in ("Ynn", "nnY", "nnn"):
-        return Spelling((spans[0], spans[1], spans[2]), order_known=kinds == "Ynn")
+        return DateFormat((spans[0], spans[1], spans[2]), order_known=kinds == "Ynn")
     if kinds in ("nMY", "nMn", "MnY", "Mnn", "YMn") and (month := month_number(tokens[kinds.index("M")][0])):
         del spans[kinds.index("M")]
         year, day = spans if kinds == "YMn" else spans[::-1]
-        return Spelling((year, month, day))
+        return DateFormat((year, month, day))
     return None
 
 
 @lru_cache(maxsize=256)
 def month_number(name: str) -> int | None:
-    start = squeezed(name)
+    start = normalised(name)
     found = [i for i, names in enumerate(_MONTHS, 1) if any(each.startswith(start) for each in names.split())]
     return found[0] if len(start) >= 3 and len(found) == 1 else None
 
 
 def _is_weekday(name: str) -> bool:
-    return len(name) >= 2 and any(each.startswith(squeezed(name)) for each in _WEEKDAYS.split())
+    return len(name) >= 2 and any(each.startswith(normalised(name)) for each in _WEEKDAYS.split())
 
 
 _TIME_WORDS = re.compile(
@@ -165,13 +167,13 @@ _COMPACT_DATE = re.compile(f"{_YEAR}{_MONTH}{_DAY}|{YEAR_LAST}")
 
 
 def is_date(cell: str) -> bool:
-    spelling = spelling_of(shape := shape_of(cell))
-    return bool(spelling and spelling.date and (not shape.startswith("9" * 8) or _COMPACT_DATE.match(cell)))
+    form = date_format_of(shape := shape_of(cell))
+    return bool(form and form.date and (not shape.startswith("9" * 8) or _COMPACT_DATE.match(cell)))
 
 
 def is_time(cell: str) -> bool:
-    spelling = spelling_of(shape := shape_of(cell))
-    return bool(spelling and spelling.hour and not spelling.date and not is_number(shape))
+    form = date_format_of(shape := shape_of(cell))
+    return bool(form and form.hour and not form.date and not is_number(shape))
 
 
 def is_numeral(cell: str) -> bool:
@@ -183,10 +185,11 @@ def names_time(heading: str) -> bool:
 
 
 def names_unit(heading: str) -> bool:
-    return bool(_UNIT_KEYS.fullmatch(squeezed(heading)))
+    return bool(_UNIT_KEYS.fullmatch(normalised(heading)))
 
 
 def may_be_headings(row: list[str]) -> bool:
+    """Whether a row has several texts, no date, and no numbers but those of a day's periods."""
     texts = [cell for cell in row if cell]
     numbers = list(filter(is_numeral, texts))
     counts_periods = len(numbers) >= 23 and all(map(str.isdecimal, numbers))

@@ -7,7 +7,7 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.date_formats import names_unit
 from hrps_pyomo.readers.numbers import holds_numbers
 from hrps_pyomo.readers.publishers import publisher_of
-from hrps_pyomo.readers.table import Column, Table, listed, squeezed, words_of
+from hrps_pyomo.readers.table import Column, Table, listed, normalised, words_of
 from hrps_pyomo.readers.units import (
     Quantity,
     Unit,
@@ -18,7 +18,7 @@ from hrps_pyomo.readers.units import (
 )
 
 _MONEY = r"lmp|costs?|amount|charges|kosten|betrag|cout|montant|importe|price|prix|preis|precio"
-_NO_SERIES = (
+_IRRELEVANT = (
     r"temp|temp[eé]rat\w+|humidity|pressure|voltage|spannung|tension|frequency|status|quality|flag|direction"
     r"|power factor|soc"
 )
@@ -49,45 +49,45 @@ _OUTPUT = (
 _SELLING = r"sell\w*|export|feed in|injection|einspeis\w+"
 
 
-def _said(pattern: str, *texts: str) -> str | None:
+def _find_words(pattern: str, *texts: str) -> str | None:
     found = (re.search(rf"\b(?:{pattern})\b", " ".join(words_of(text))) for text in texts)
     return next((each[0] for each in found if each), None)
 
 
 def is_money(column: Column) -> bool:
-    return bool(any(map(currency_in, column.sample[:20])) or _said(_MONEY, column.heading))
+    return bool(any(map(currency_in, column.sample[:20])) or _find_words(_MONEY, column.heading))
 
 
-def is_no_series(column: Column) -> bool:
+def is_irrelevant(column: Column) -> bool:
     """Whether a heading that has no unit of ours names something that the model has no use for."""
     if unit_in_heading(column.heading):
         return False
     return bool(
-        names_other_power(column.heading) or "°" in column.heading or _said(_NO_SERIES, column.heading)
+        names_other_power(column.heading) or "°" in column.heading or _find_words(_IRRELEVANT, column.heading)
     )
 
 
 def lookalike(table: Table, column: Column, quantity: Quantity) -> str | None:
-    """The word by which a column is not the series that its unit suggests, such as "infrared"."""
+    """The word, such as "infrared", that shows a column not to be what its unit suggests."""
     if quantity not in _LOOKALIKES:
         return None
     # A legend may explain global light as the sum of direct and diffuse.
-    legend = [line for line in table.legend(column) if not _said("global|mean|average", line)]
-    return _said(_LOOKALIKES[quantity], column.heading, *(() if quantity is Quantity.POWER else legend))
+    legend = [line for line in table.legend(column) if not _find_words("global|mean|average", line)]
+    return _find_words(_LOOKALIKES[quantity], column.heading, *(() if quantity is Quantity.POWER else legend))
 
 
 def is_on_plane(table: Table, column: Column) -> bool:
     """Whether irradiance is said to fall on tilted panels."""
-    return bool(_said(_ON_PLANE, column.heading, *table.legend(column)))
+    return bool(_find_words(_ON_PLANE, column.heading, *table.legend(column)))
 
 
 def part_of_light(table: Table, column: Column) -> str | None:
     """Which part of the sunlight a column holds: "normal" is a beam measured facing the sun."""
-    if _said("global|ghi|total", column.heading):
+    if _find_words("global|ghi|total", column.heading):
         return None
-    legend = [line for line in table.legend(column) if not _said("global", line)]
+    legend = [line for line in table.legend(column) if not _find_words("global", line)]
     return next(
-        (part for part, words in _PARTS_OF_LIGHT.items() if _said(words, column.heading, *legend)), None
+        (part for part, words in _PARTS_OF_LIGHT.items() if _find_words(words, column.heading, *legend)), None
     )
 
 
@@ -100,11 +100,11 @@ def height_of(table: Table, column: Column) -> float | None:
 
 
 def is_output(table: Table, column: Column) -> bool:
-    return bool(_said(_OUTPUT, column.heading, *table.legend(column)))
+    return bool(_find_words(_OUTPUT, column.heading, *table.legend(column)))
 
 
 def is_selling_price(column: Column) -> bool:
-    return bool(_said(_SELLING, column.heading))
+    return bool(_find_words(_SELLING, column.heading))
 
 
 # "(kW)", "[in kW]" or "in kW"; never the rating in "500 kW".
@@ -117,6 +117,8 @@ _OF_ALL = re.compile(r"(?i)\b(?:values|data|figures|werte|angaben|valeurs|valore
 
 
 class Declared(NamedTuple):
+    """A unit that a file states, and where it does."""
+
     unit: Unit
     place: str
     text: str = ""
@@ -126,19 +128,19 @@ class Declared(NamedTuple):
 def declared_unit(
     table: Table, columns: list[Column], in_cells: frozenset[str], alone: bool
 ) -> Declared | None:
-    """The unit of these values. They are `alone` if the file has no others."""
+    """The unit that the file gives for these values, which are `alone` if it has no others."""
     if in_cells:
         return _only_unit(sorted(in_cells), "the cells")
     column = columns[0]
     found = _of_publisher(table, column) or _in_heading(column) or _in_legend(table, column)
-    if found is None and not is_no_series(column):
+    if found is None and not is_irrelevant(column):
         # What the file says of its values at large does not hold for the costs or temperatures beside them.
         found = _in_another_column(table, columns, alone) or _in_notes(table, alone)
         if found and found.unit.quantity is not Quantity.PRICE and is_money(column):
             return None
     if found and found.unit.name.startswith("per "):
         for each in table.columns:
-            if squeezed(each.name) == "currency" and len(codes := set(each.sample)) == 1:
+            if normalised(each.name) == "currency" and len(codes := set(each.sample)) == 1:
                 return found._replace(unit=find_unit(f"{codes.pop()} {found.unit.name}") or found.unit)
     return found
 
@@ -187,7 +189,7 @@ def _in_another_column(table: Table, columns: list[Column], alone: bool) -> Decl
             for c in table.columns
             if abs(c.position - each.position) == 1
             and holds_numbers(c)
-            and not is_no_series(c)
+            and not is_irrelevant(c)
             and (is_money(c) == is_money(columns[0]))
         ]
         if alone or near[:1] == [position] or (names_unit(each.name) and not near):
@@ -237,6 +239,7 @@ _MARKER = re.compile(
 
 
 def declared_markers(table: Table, column: Column) -> list[float]:
+    """The numbers that the notes say stand for no value, as in "Missing values are -999"."""
     legends = {text for each in table.columns for text in table.legend(each)}
     general = [line for line in table.remarks if not any(line.endswith(text) for text in legends)]
     paired = [

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.table import Column, Table, by_shape, shape_of
 from hrps_pyomo.readers.units import find_unit
 
@@ -30,6 +31,8 @@ _WITH_DECIMAL = {
 
 @dataclass(frozen=True)
 class _Form:
+    """How the cells of one shape write a number."""
+
     digits: tuple[int, int]
     negative: bool
     decimals: str
@@ -47,7 +50,7 @@ class Numbers:
     decimal: str
     units: frozenset[str]
     """Those written in the cells, as in "12 kW"."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 @lru_cache(maxsize=4096)
@@ -112,7 +115,7 @@ def read_numbers(
                 f"{cell_at(rows[0])} is not a number; correct it, "
                 "or if it marks a missing value give it as missing"
             )
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     decimal = decimal or _evident_decimal(cells, groups)
     if decimal is None and (doubtful := [(form, rows) for form, rows in groups if form.mark]):
         form, rows = doubtful[0]
@@ -125,9 +128,8 @@ def read_numbers(
             )
         if (decimal, table.separator) != (".", ",") and not shown:
             role = "decimals" if decimal == form.mark else "thousands"
-            warnings = (
-                f"the {form.mark!r} in {cell_at(rows[0])} is taken to mark {role}; set decimal to be sure",
-            )
+            text = f"the {form.mark!r} in {cell_at(rows[0])} is taken to mark {role}; set decimal to be sure"
+            warnings = (Message(text, "decimal_mark", "note"),)
     decimal = decimal or "."
 
     values = np.full(len(cells), np.nan)
@@ -183,7 +185,7 @@ def _decimal_of_neighbours(columns: Iterable[Column]) -> str | None:
 def _likely_decimal(
     cells: pa.StringArray, groups: list[tuple[_Form, np.ndarray]], mark: str, separator: str | None
 ) -> str | None:
-    """Every mark has three digits after it, so only habits of writing can tell."""
+    """Guess the decimal mark from habits of writing, where each mark has three digits after it."""
     if len({form.mark for form, _ in groups} - {""}) > 1:
         return None
     marked = cells.take(np.concatenate([rows for form, rows in groups if form.mark]))

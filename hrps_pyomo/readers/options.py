@@ -79,13 +79,13 @@ class FileSeries(BaseModel):
         return self
 
     def after_factor(self, factor: float) -> Self:
-        """For samples that hold the file's own factor already, which a scale of that size only repeats."""
+        """These options with the file's own factor taken out of `scale`, if that only repeats it."""
         repeats = factor != 1 and factor / 3 < abs(self.scale) < factor * 3
         return self.model_copy(update={"scale": self.scale / factor}) if repeats else self
 
     @property
     def source_key(self) -> Hashable:
-        """Equal for two descriptions that read the same samples."""
+        """A key that is equal for two descriptions that read the same samples."""
         return tuple(
             (name, tuple(sorted(value.items())) if isinstance(value, dict) else value)
             for name, value in self

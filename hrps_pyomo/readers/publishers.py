@@ -38,11 +38,7 @@ _DWD_RECORDS = "DWD's catalogue, urn:x-wmo:md:de.dwd.cdc::OBS_DEU_PT10M_RAD-L an
 PUBLISHERS = (
     Publisher("AEMO, NEM12", ("^nem 12",), _AEMO, clock="UTC+10:00"),
     Publisher(
-        "AEMO, market data",
-        ("settlementdate", "regionid|rrp"),
-        _AEMO,
-        clock="UTC+10:00",
-        stamps="end",
+        "AEMO, market data", ("settlementdate", "regionid|rrp"), _AEMO, clock="UTC+10:00", stamps="end"
     ),
     Publisher(
         "CAISO, prices",

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import FIRST_YEAR, LAST_YEAR, as_seconds, standard_offset
 from hrps_pyomo.readers.columns import (
     choose_columns,
     declared_factor,
     declared_losses,
+    explain_repeats,
     is_misnamed,
     per_installed_kw,
-    remedy_for_repeats,
-    settle_unit,
+    resolve_unit,
     stated_unit,
     value_columns,
     without_labels,
@@ -27,10 +28,10 @@ from hrps_pyomo.readers.publishers import Publisher, publisher_of
 from hrps_pyomo.readers.samples import Samples, usual_step
 from hrps_pyomo.readers.table import Column, Table
 from hrps_pyomo.readers.times.layouts import Layout, find_layout
-from hrps_pyomo.readers.times.placement import Timing, around_its_stamps, place_in_time
+from hrps_pyomo.readers.times.placement import Timing, centre_on_stamps, place_in_time
 from hrps_pyomo.readers.times.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
 from hrps_pyomo.readers.units import Quantity, Unit, parse_unit
-from hrps_pyomo.readers.value_checks import doubts_about_blocks, doubts_about_heading, doubts_about_values
+from hrps_pyomo.readers.value_checks import block_warnings, heading_warnings, value_warnings
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,10 @@ class Reading:
 
 
 def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
+    """The rows of the file that `where` keeps, and the columns that tell their time."""
     table = open_table(spec.file, spec.sheet, spec.encoding).where(spec.where or {})
     layout = find_layout(table, spec.time_column)
-    if layout.date and layout.rival and spec.column is not None and spec.time_column is None:
+    if layout.date and layout.other_stamps and spec.column is not None and spec.time_column is None:
         # Tables side by side: each series has its own stamps, under the same heading, on its left.
         left = table.columns[
             : table.find(spec.column[0] if isinstance(spec.column, tuple) else spec.column).position
@@ -64,7 +66,7 @@ def select_rows(spec: FileSeries) -> tuple[Table, Layout]:
 def read_file(
     spec: FileSeries, quantity: Quantity | None, timezone: str, currency: str, allow_inf: bool = False
 ) -> Reading:
-    """With no `quantity`, the values need no unit."""
+    """Read a file, and record each decision made. With no `quantity`, the values need no unit."""
     given = stated_unit(spec, quantity, currency)
     table, layout = select_rows(spec)
     columns = choose_columns(table, layout, spec, quantity)
@@ -73,15 +75,16 @@ def read_file(
     try:
         timing = place_in_time(table, layout, numbers.values, spec, publisher, timezone)
     except RepeatedTimeError as error:
-        raise InputError(f"{error}; {remedy_for_repeats(table, layout, columns)}") from None
+        raise explain_repeats(error, table, layout, columns) from None
 
     alone = bool(layout.per_day) or len(without_labels(value_columns(table, layout, spec))) < 2
     declared = declared_unit(table, columns, numbers.units, alone)
     overruled = []
     if declared and given and spec.column is not None and is_misnamed(declared, given, column):
-        overruled = [f'{declared.place} says {declared.unit.name}, but it is read with unit = "{given.name}"']
+        text = f'{declared.place} says {declared.unit.name}, but it is read with unit = "{given.name}"'
+        overruled = [Message(text, "unit_overruled", "note")]
         declared = None
-    written = settle_unit(given, declared, column, quantity, currency, usual_step(np.diff(timing.edges)))
+    written = resolve_unit(given, declared, column, quantity, currency, usual_step(np.diff(timing.edges)))
     factor = declared_factor(table, column, declared, spec)
     unit, capacity = written or parse_unit(None, Quantity.POWER), 1.0
     if quantity is Quantity.OUTPUT:
@@ -89,7 +92,7 @@ def read_file(
 
     is_sun = unit.quantity in (Quantity.IRRADIANCE, Quantity.OUTPUT)
     is_sampled = (is_sun or unit.quantity is Quantity.SPEED) and not unit.per_interval
-    timing = around_its_stamps(timing, table, is_sampled, is_sun, timezone)
+    timing = centre_on_stamps(timing, table, is_sampled, is_sun, timezone)
     samples = Samples(
         timing.edges,
         timing.values * factor.value / capacity,
@@ -105,9 +108,9 @@ def read_file(
         height_m=height_of(table, column) if unit.quantity is Quantity.SPEED else None,
     )
     warnings = [*table.warnings, *numbers.warnings, *timing.warnings, *factor.warnings, *overruled]
-    warnings += doubts_about_blocks(table)
-    warnings += doubts_about_heading(table, [column] if layout.per_day else columns, unit.quantity, spec)
-    warnings += doubts_about_values(samples, spec, written is not None, timing.timezone or timezone)
+    warnings += block_warnings(table)
+    warnings += heading_warnings(table, [column] if layout.per_day else columns, unit.quantity, spec)
+    warnings += value_warnings(samples, spec, written is not None, timing.timezone or timezone)
     return Reading(
         replace(samples, warnings=tuple(warnings)),
         columns,
@@ -135,9 +138,8 @@ def _numbers(
     for marker in (*declared_markers(table, columns[0]), publisher.missing):
         if marker is not None and (marked := numbers.values == marker).any():
             numbers.values[marked] = np.nan
-            warnings.append(
-                f"{marker:g} is this file's mark of no value, and stands for {marked.sum():,} here"
-            )
+            text = f"{marker:g} is this file's mark of no value, and stands for {marked.sum():,} here"
+            warnings.append(Message(text, "missing_marker", "note"))
     empty = np.isnan(numbers.values).all(axis=0)
     if empty.all() if layout.per_day else empty.any():
         raise InputError(f"{columns[int(empty.argmax())]} holds no values; choose another column")
@@ -176,7 +178,7 @@ def read_samples(
 
 
 def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf: bool) -> Samples:
-    """The values are in the model's unit, and the index holds the start of each one's interval."""
+    """Samples from a Series in the model's unit, whose index holds the start of each interval."""
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
     if not isinstance(index, pd.DatetimeIndex):
         raise InputError("a pandas Series needs time stamps as its index; set one, as with pandas.date_range")
@@ -204,7 +206,7 @@ def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf
         edges, values, warnings = to_intervals(stamped, timezone, at_end=False, zone_is_sure=False)
     except WrongClockError as error:
         remedy = 'give the index its own zone, as with Series.tz_localize("UTC")'
-        raise InputError(f"{str(error).partition(';')[0]}; {remedy}") from None
+        raise InputError(f"{error.fault}; {remedy}") from None
     except RepeatedTimeError as error:
         raise InputError(f"{error}; keep one value for each time") from None
     utc_offset = int(offset.min()) if index.tz else standard_offset(timezone, int(edges[0]))

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import DAY, show_time, wall_clock
 from hrps_pyomo.readers.units import Unit
 
@@ -26,7 +27,7 @@ class Samples:
     taken_at: float = 0.5
     """How far into its interval a weather value applies."""
     typical_year: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     on_plane: bool = False
     """Whether the source says that its irradiance is on the panels' plane already."""
     factor: float = 1.0

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 
 NO_STAMPS = (
     "found no rows with a date and a value; each row needs a time stamp such as 2024-01-31 13:00, "
@@ -55,7 +56,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", "".join(letters).casefold())
 
 
-def squeezed(text: str) -> str:
+def normalised(text: str) -> str:
     """What is left of a name when case, accents, spacing and punctuation are ignored."""
     return "".join(words_of(text))
 
@@ -66,10 +67,7 @@ def listed(names: list[str], most: int = 12) -> str:
 
 
 # The names that weather formats give to the two columns a study needs.
-WEATHER_NAMES = {
-    "irradiance": ("ghi", "gh", "irradiance"),
-    "speed": ("windspeed", "ws10m", "wspd"),
-}
+WEATHER_NAMES = {"irradiance": ("ghi", "gh", "irradiance"), "speed": ("windspeed", "ws10m", "wspd")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +95,7 @@ class Column:
     def sample(self) -> list[str]:
         """Some cells that are not blank, from the top and from all along."""
         filled = self.cells.filter(pc.not_equal(self.cells, ""))
-        rows = np.union1d(np.arange(min(len(filled), 20)), spread(len(filled), 41))
+        rows = np.union1d(np.arange(min(len(filled), 20)), sample_rows(len(filled), 41))
         return list(filled.take(rows).to_pylist())
 
 
@@ -112,7 +110,7 @@ class Table:
     """Names and values found above and below the rows."""
     remarks: tuple[str, ...] = ()
     """The whole lines that they were found in."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     row_word: str = "row"
 
     def place(self, row: int) -> str:
@@ -120,7 +118,7 @@ class Table:
 
     @cached_property
     def wording(self) -> str:
-        """The words of the format, the notes and the headings, by which a publisher is known."""
+        """The words of the format, the notes and the headings, by which a publisher is recognised."""
         texts = (self.format, *self.remarks[:60], *(each.heading for each in self.columns[:60]))
         return " ".join(words_of(" ".join(texts)))
 
@@ -145,15 +143,15 @@ class Table:
     def find(self, name: str | int) -> Column:
         """The column with this heading, in any case or spacing and with or without its bracketed unit."""
         if isinstance(name, str):
-            wanted = squeezed(name)
+            wanted = normalised(name)
             synonyms = next((names for names in WEATHER_NAMES.values() if wanted in names), ())
             for matches in (
                 lambda label: label == name,
                 lambda label: label.casefold() == name.strip().casefold(),
-                lambda label: wanted and squeezed(label) == wanted,
-                lambda label: wanted and squeezed(before_bracket(label)) == wanted,
-                lambda label: wanted and squeezed(label.partition("[")[0]) == wanted,
-                lambda label: {squeezed(label), squeezed(before_bracket(label))} & set(synonyms),
+                lambda label: wanted and normalised(label) == wanted,
+                lambda label: wanted and normalised(before_bracket(label)) == wanted,
+                lambda label: wanted and normalised(label.partition("[")[0]) == wanted,
+                lambda label: {normalised(label), normalised(before_bracket(label))} & set(synonyms),
             ):
                 found = [each for each in self.columns if any(map(matches, (*each.labels, each.heading)))]
                 if len(found) == 1:
@@ -197,7 +195,7 @@ class Table:
         return table
 
 
-def spread(length: int, count: int) -> np.ndarray:
+def sample_rows(length: int, count: int) -> np.ndarray:
     """Up to `count` rows from first to last."""
     return np.linspace(0, length - 1, min(length, count)).astype(np.int64)
 
@@ -207,7 +205,7 @@ def before_bracket(label: str) -> str:
 
 
 def _as_typed(text: str) -> str:
-    """Without what the eye cannot tell: kinds of space, and accents stored apart from their letters."""
+    """The text without differences that the eye cannot see, in spaces, case and accents."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
@@ -221,13 +219,14 @@ def _same_value(cell: str, wanted: str | float | bool) -> bool:
 
 
 def _suggestion(name: str, names: list[str]) -> str:
-    near = [each for each in names if squeezed(name) and squeezed(name) in squeezed(each)]
+    near = [each for each in names if normalised(name) and normalised(name) in normalised(each)]
     lowered = {each.lower(): each for each in names}
     near = near or [lowered[each] for each in difflib.get_close_matches(name.lower(), lowered, n=1)]
     return f"did you mean {near[0]!r}? " if near else ""
 
 
 def typed_table(data: pa.Table, format: str, facts: tuple[tuple[str, str], ...] = ()) -> Table:
+    """A table of text from columns that a library has parsed."""
     if not data.num_rows:
         raise InputError(NO_STAMPS)
     named = zip(data.column_names, data.columns, strict=True)

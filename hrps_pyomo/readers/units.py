@@ -56,7 +56,8 @@ _REWRITES = tuple(
 )
 
 
-def plain(text: str) -> str:
+def normalised_units(text: str) -> str:
+    """The text with units spelt one way: in lower case, with Latin symbols, and a slash for "per"."""
     # Before "10³" is flattened to 103.
     text = re.sub(r"(?<!\d)10(?:\^|\*\*|(?=[⁻¹²³⁶]))", "1e", text)
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("⁄", "/")
@@ -145,7 +146,7 @@ class Quantity(Enum):
 
 @dataclass(frozen=True)
 class Unit:
-    """A value in this unit, `times` one number and `over` another, is in the model's unit."""
+    """A unit, of which a value × `times` / `over` is in the model's unit."""
 
     name: str = field(compare=False)
     quantity: Quantity
@@ -213,12 +214,7 @@ _CHOICES = {
     Quantity.OUTPUT: "kW/kWp, kW/kW, W/kWp, %, p.u., or kWh/kWp per interval",
     Quantity.CARBON: "kg/kWh, g/kWh, kg/MWh, t/MWh, lb/MWh",
 }
-_KG_IN = {
-    "g": 0.001,
-    "kg": 1,
-    "t": 1000,
-    "lb": 0.45359237,
-}
+_KG_IN = {"g": 0.001, "kg": 1, "t": 1000, "lb": 0.45359237}
 
 
 @lru_cache(maxsize=4096)
@@ -226,7 +222,7 @@ def find_unit(text: str, currency: str | None = None) -> Unit | None:
     """The unit that the whole of `text` spells. `currency` is accepted even if it is not a common one."""
     if len(text) > 60 or MILLIWATTS.search(text):
         return None
-    return _named(plain(text).replace(" ", ""), currency)
+    return _named(normalised_units(text).replace(" ", ""), currency)
 
 
 def _named(name: str, currency: str | None) -> Unit | None:
@@ -308,7 +304,9 @@ def unit_in_heading(heading: str) -> Unit | None:
         return None
     heading = re.sub(r"([A-Z]{3})(?:[pP]er)?(?=[kM]Wh$)", _parted_currency, heading)
     # "loadKW" and "PowerW", but "peakW" reads two ways.
-    text = plain(re.sub(r"(?<=[a-z]{3})(?<!pea)(?=[kKM]Wh?$)|(?<=[a-z]{2}[a-jl-z])(?=Wh?$)", " ", heading))
+    text = normalised_units(
+        re.sub(r"(?<=[a-z]{3})(?<!pea)(?=[kKM]Wh?$)|(?<=[a-z]{2}[a-jl-z])(?=Wh?$)", " ", heading)
+    )
     found = list(_units(text))
     chosen = [unit for unit, bracketed in found if bracketed] or [unit for unit, _ in found]
     return chosen[0] if len(set(chosen)) == 1 else None
@@ -324,16 +322,16 @@ def _units(text: str) -> Iterator[tuple[Unit, bool]]:
     while i < len(words):
         runs = (words[i : i + count] for count in (3, 2, 1))
         unit, run = next(
-            ((unit, run) for run in runs if (unit := _spelt(run, text))), (None, words[i : i + 1])
+            ((unit, run) for run in runs if (unit := _unit_of_words(run, text))), (None, words[i : i + 1])
         )
         i += len(run)
         before, after = text[: run[0].start()], text[run[-1].end() :]
         bracketed = bool(re.search(r"[(\[{][^)\]}]*$", before))
-        if unit and (whole := _if_whole(unit, before, after, bracketed)):
+        if unit and (whole := _unless_part_of_another(unit, before, after, bracketed)):
             yield whole, bracketed
 
 
-def _spelt(run: list[re.Match[str]], text: str) -> Unit | None:
+def _unit_of_words(run: list[re.Match[str]], text: str) -> Unit | None:
     joints = [text[one.end() : other.start()] for one, other in pairwise(run)]
     if not all(re.fullmatch(r"[ _.)\]]*/[ _(\[]*|[ _.-]+", joint) for joint in joints):
         return None
@@ -346,8 +344,8 @@ def _spelt(run: list[re.Match[str]], text: str) -> Unit | None:
     return None if run[-1][0] in ("day", "d", "w", "kw", "mw") else unit
 
 
-def _if_whole(unit: Unit, before: str, after: str, bracketed: bool) -> Unit | None:
-    """None if what stands beside the unit makes it part of another, or of a name."""
+def _unless_part_of_another(unit: Unit, before: str, after: str, bracketed: bool) -> Unit | None:
+    """The unit, or None if the text beside it makes it part of another unit or of a name."""
     neighbour = "".join(_WORD.findall(before)[-1:])
     is_money = (neighbour in CURRENCIES or neighbour in CENTS) and neighbour not in ("c", "p")
     if _PREFIX_BEFORE.search(before) or _DIVISOR_AFTER.match(after):
@@ -374,7 +372,7 @@ def _if_whole(unit: Unit, before: str, after: str, bracketed: bool) -> Unit | No
 
 
 def _is_rating(before: str, after: str, bracketed: bool) -> bool:
-    """ " "PV (250 kW)" and "EUR/100 kWh" give no unit, but "Meter 2 kW" and "(0.1 kW)" do."""
+    """Whether a number before a unit makes it a rating, as in "PV (250 kW)" but not "Meter 2 kW"."""
     if not (number := re.search(r"(/ ?)?(?<![^\W_])(\d(?:[\d.,]*\d)?)( ?)$", before)):
         return False
     figure = next((each for each in _FIGURE.finditer(before) if each.end() == number.end(2)), None)
@@ -385,12 +383,14 @@ def _is_rating(before: str, after: str, bracketed: bool) -> bool:
 
 def factor_in(text: str) -> tuple[float, bool] | None:
     """The factor in "0.1 m/s" or "thousands of kW", and whether it is sure: "kW x 10" reads both ways."""
-    text = plain(text[:_LONGEST])
+    text = normalised_units(text[:_LONGEST])
 
     def before_unit(at: int) -> bool:
         rest = re.sub(r"^[ _.)\]]*(?:(?:of an?|of|de|di|van)[ _]|d')?[(\[]?", "", text[at:])
         words = list(_WORD.finditer(rest))[:3]
-        return bool(words) and not words[0].start() and any(_spelt(words[:n], rest) for n in (1, 2, 3))
+        return (
+            bool(words) and not words[0].start() and any(_unit_of_words(words[:n], rest) for n in (1, 2, 3))
+        )
 
     for factor, names in _FACTOR_WORDS.items():
         for word in re.finditer(f"{START}(?:{names}){END}", text):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import counted, show_time
 from hrps_pyomo.readers.meanings import lookalike, part_of_light
 from hrps_pyomo.readers.options import FileSeries
@@ -20,70 +21,83 @@ _NINES = (99.9, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 999999
 _OVERFLOWS = (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 
 
-def doubts_about_blocks(table: Table) -> list[str]:
+def block_warnings(table: Table) -> list[Message]:
     kinds = {each.name: each.cells.unique().to_pylist() for each in table.columns if each.from_titles}
     return [
-        f"blocks whose {name!r} is {listed(names, 4)} are read as one series; to keep one, set where"
+        Message(
+            f"blocks whose {name!r} is {listed(names, 4)} are read as one series; to keep one, set where",
+            "mixed_blocks",
+            "warning",
+        )
         for name, names in kinds.items()
         if len(names) > 1
     ][:1]
 
 
-def doubts_about_heading(
+def heading_warnings(
     table: Table, columns: list[Column], quantity: Quantity, spec: FileSeries
-) -> list[str]:
+) -> list[Message]:
     column = columns[0]
     if quantity is Quantity.IRRADIANCE and any(parts := [part_of_light(table, each) for each in columns]):
         names = listed([each.name for each in columns])
         if len(columns) == 1:
-            return [
+            text = (
                 f"{names} is only a part of the sunlight; set column to the global irradiance, or to a list "
                 "of the beam and diffuse light on one plane, which are added up"
-            ]
+            )
+            return [Message(text, "partial_sunlight", "warning")]
         if "normal" in parts:
-            return [f"{names} are added up, but a beam measured facing the sun is on another plane"]
-        return [f"{names} are added up to give the whole sunlight"] if spec.column is None else []
+            text = f"{names} are added up, but a beam measured facing the sun is on another plane"
+            return [Message(text, "partial_sunlight", "warning")]
+        return (
+            [Message(f"{names} are added up to give the whole sunlight", "sunlight_added", "note")]
+            if spec.column is None
+            else []
+        )
     if names_other_power(column.heading):
-        return ["the heading names apparent or reactive power, which is read as if it were active power"]
+        text = "the heading names apparent or reactive power, which is read as if it were active power"
+        return [Message(text, "reactive_power", "warning")]
     if spec.column is None and quantity.is_weather and (word := lookalike(table, column, quantity)):
-        return [
-            f"the file says {word!r} of these values; if they are the ones you want, name them with column"
-        ]
+        text = f"the file says {word!r} of these values; if they are the ones you want, name them with column"
+        return [Message(text, "other_quantity", "note")]
     return []
 
 
-def doubts_about_values(samples: Samples, spec: FileSeries, has_unit: bool, timezone: str) -> list[str]:
+def value_warnings(samples: Samples, spec: FileSeries, has_unit: bool, timezone: str) -> list[Message]:
     known = samples.values[np.isfinite(samples.values)]
     if not known.size:
         return []
-    doubts = _markers(known / samples.factor)
+    warnings = _markers(known / samples.factor)
     if (
         samples.unit.per_interval
         and len(known) > 20
         and (np.diff(known) >= 0).all()
         and len(np.unique(known)) > 10
     ):
-        doubts.append(
-            "the values never fall, like a meter's running total; they are read as energy per interval"
-        )
-    return doubts + (_impossible(samples, spec, timezone) if has_unit else [])
+        text = "the values never fall, like a meter's running total; they are read as energy per interval"
+        warnings.append(Message(text, "running_total", "warning"))
+    return warnings + (_impossible(samples, spec, timezone) if has_unit else [])
 
 
-def _markers(written: np.ndarray) -> list[str]:
-    """Numbers that loggers write for no value, where they stand far from the others."""
+def _markers(written: np.ndarray) -> list[Message]:
+    """Warn of numbers such as 9999, which loggers write for no value, if they are far from the others."""
     suspect = np.isin(np.round(np.abs(written), 6), (*_NINES, *_OVERFLOWS))
     others = written[~suspect]
     low, high = others.min(initial=0), others.max(initial=0)
     markers, counts = np.unique(written[suspect].round(6), return_counts=True)
     return [
-        f"{counted(count, 'value')} of {marker:.10g} may mark gaps; if so, set missing = {marker:.10g}"
+        Message(
+            f"{counted(count, 'value')} of {marker:.10g} may mark gaps; if so, set missing = {marker:.10g}",
+            "possible_marker",
+            "warning",
+        )
         for marker, count in zip(markers, counts, strict=True)
         if (marker < min(2 * low, -100)) or (others.size and marker > 3 * high)
     ]
 
 
-def _impossible(samples: Samples, spec: FileSeries, timezone: str) -> list[str]:
-    """On the file's own step, before a mean over longer ones can hide them."""
+def _impossible(samples: Samples, spec: FileSeries, timezone: str) -> list[Message]:
+    """Warn of values that cannot be true, on the file's own step, before a mean can hide them."""
     quantity = samples.unit.quantity
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = samples.values * spec.after_factor(samples.factor).scale + spec.add
@@ -99,7 +113,8 @@ def _impossible(samples: Samples, spec: FileSeries, timezone: str) -> list[str]:
         return []
     if not (wrong := np.flatnonzero(finite & ((values < low) | (values > high)))).size:
         return []
-    return [
+    text = (
         f"{values[wrong[0]]:,.6g} {quantity.value} at {show_time(samples.edges[wrong[0]], timezone)} "
         f"is {fault} ({counted(wrong.size, 'such value')}); check the unit, or give that number as missing"
-    ]
+    )
+    return [Message(text, "impossible_value", "warning")]

@@ -5,9 +5,8 @@ import re
 import zoneinfo
 from collections.abc import Iterable, Sequence
 
-from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import HOUR, fixed_zone_name, zone
-from hrps_pyomo.readers.table import squeezed, words_of
+from hrps_pyomo.readers.clock import HOUR, TimezoneError, fixed_zone_name, zone
+from hrps_pyomo.readers.table import normalised, words_of
 
 # The marks for winter and summer, a zone that keeps both, and its winter offset in hours.
 _FAMILIES = (
@@ -55,12 +54,12 @@ WHEN_MADE = re.compile(
 
 def names_zone(heading: str) -> bool:
     """Whether a name is that of the stamps' own zone or offset, and not of the site's."""
-    found = _ZONE_KEY.fullmatch(squeezed(heading))
+    found = _ZONE_KEY.fullmatch(normalised(heading))
     return bool(found and found["whose"] not in ("site", "local", "station"))
 
 
 def speaks_of_zone(heading: str) -> bool:
-    return bool(_ZONE_KEY.fullmatch(squeezed(heading)))
+    return bool(_ZONE_KEY.fullmatch(normalised(heading)))
 
 
 def zones_in(text: str) -> tuple[str, ...]:
@@ -95,7 +94,7 @@ def zones_in_notes(facts: Sequence[tuple[str, str]]) -> tuple[str, ...]:
     keyed = [
         (named, value)
         for key, value in facts
-        if names_zone(key) and (named := _ZONE_KEY.fullmatch(squeezed(key)))
+        if names_zone(key) and (named := _ZONE_KEY.fullmatch(normalised(key)))
     ]
     # The zone of the data comes before any other, and an offset in seconds is what a program applied.
     for named, value in sorted(keyed, key=lambda each: (not each[0]["whose"], each[0]["unit"] != "seconds")):
@@ -132,7 +131,7 @@ def zones_in_titles(remarks: Iterable[str]) -> tuple[str, ...]:
 
 
 def says_winter_time(heading: str) -> bool:
-    plain = squeezed(heading)
+    plain = normalised(heading)
     winter = re.search(
         "localstandard|wintertime|winterzeit|normalzeit|standardtimeallyear|heuredhiver", plain
     )
@@ -161,7 +160,9 @@ def offset_of_mark(mark: str, others: Iterable[str], timezone: str) -> float:
             return (moment.utcoffset() or dt.timedelta()).total_seconds()
     hours = -6 if mark == "CST" and "CDT" in others else MARKS[mark]
     if hours is None:
-        raise InputError(f"the stamps are marked {mark}, which names several zones; say which with timezone")
+        raise TimezoneError(
+            f"the stamps are marked {mark}, which names several zones; say which with timezone"
+        )
     return hours * HOUR
 
 

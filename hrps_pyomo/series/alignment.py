@@ -3,14 +3,15 @@
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import (
     DAY,
     HOUR,
     as_index,
     counted,
     fixed_zone_name,
-    readings,
     show_time,
+    to_utc,
     wall_clock,
 )
 from hrps_pyomo.readers.samples import Samples
@@ -23,7 +24,7 @@ WEEK = 7 * DAY
 
 def aligned(
     samples: Samples, values: np.ndarray, grid: TimeGrid, *, keep_weekdays: bool
-) -> tuple[Intervals, list[str]]:
+) -> tuple[Intervals, list[Message]]:
     """Give each moment of the horizon one of `values`: that of the same time of day in the nearest year."""
     edges, quantity = samples.edges, samples.unit.quantity
     # The sun ignores summer time and weekends; trains and markets follow both.
@@ -56,7 +57,8 @@ def aligned(
 
 def _by_dates(
     own: Intervals, starts: np.ndarray, needed: np.ndarray, clock: str
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Message]]:
+    """For each moment, the interval with the same date and time. A missing 29 February takes the 28th."""
     wall = wall_clock(starts, clock)
     source = _same_date(own.edges, starts, wall, clock)
     year, month, day = _date_parts(wall)
@@ -66,14 +68,14 @@ def _by_dates(
         source[lacking] = _same_date(own.edges, starts[lacking] - DAY, wall[lacking] - DAY, clock)
         if years := len(np.unique(year[lacking & needed])):
             repeated = f"28 February is repeated ({counted(years, 'day')})"
-            return source, [f"the series has no 29 February, so {repeated}"]
+            return source, [Message(f"the series has no 29 February, so {repeated}", "leap_day", "note")]
     return source, []
 
 
 def _by_weeks(
     edges: np.ndarray, starts: np.ndarray, needed: np.ndarray, clock: str
-) -> tuple[np.ndarray, list[str]]:
-    """Each year of the horizon moves as one, by the whole number of weeks nearest to so many years."""
+) -> tuple[np.ndarray, list[Message]]:
+    """For each moment, the interval a whole number of weeks away that is nearest to the same date."""
     wall = wall_clock(starts, clock)
     year, month, _ = _date_parts(wall)
     first, last = wall_clock(edges[[0, -1]] - [0, 1], clock)
@@ -88,29 +90,31 @@ def _by_weeks(
             same_date, moved = wall[moments] + apart[moments], wall[moments] + shift
             # Whole weeks carry a few days past an end of the series: those take the week inside.
             inwards = ((moved < first) * 1 - (moved > last)) * ((same_date >= first) & (same_date <= last))
-            instants = readings(moved + inwards * WEEK, clock)[0] if other != here else starts[moments]
+            instants = to_utc(moved + inwards * WEEK, clock)[0] if other != here else starts[moments]
             found = (instants >= edges[0]) & (instants < edges[-1])
             source[moments[found]] = np.searchsorted(edges, instants[found], side="right") - 1
             borrowed[moments[found]] = inwards[found] != 0
             moments = moments[~found]
     if not (days := len(np.unique(wall[borrowed & needed] // DAY))):
         return source, []
-    return source, [
+    text = (
         f"moved by whole weeks, the series lacks {counted(days, 'day')} at one end, "
         "taken from the neighbouring week"
-    ]
+    )
+    return source, [Message(text, "borrowed_days", "note")]
 
 
-def _moved_weekdays(taken: np.ndarray, laid: np.ndarray, values: np.ndarray, clock: str) -> list[str]:
+def _moved_weekdays(taken: np.ndarray, laid: np.ndarray, values: np.ndarray, clock: str) -> list[Message]:
     day = wall_clock(laid, clock) // DAY
     moved = np.flatnonzero((day - wall_clock(taken, clock) // DAY) % 7)
     if not moved.size or np.ptp(values) == 0:
         return []
     was, now = (as_index(wall_clock(each[moved[:1]], clock)).day_name()[0] for each in (taken, laid))
-    return [
+    text = (
         f'align = "calendar" moves {counted(len(np.unique(day[moved])), "day")} to another weekday, the '
         f'first from a {was} to a {now}; set align = "weekday" to keep working days and weekends apart'
-    ]
+    )
+    return [Message(text, "weekdays_moved", "note")]
 
 
 def _same_date(edges: np.ndarray, instants: np.ndarray, wall: np.ndarray, clock: str) -> np.ndarray:
@@ -121,7 +125,7 @@ def _same_date(edges: np.ndarray, instants: np.ndarray, wall: np.ndarray, clock:
     for other in range(first_year, last_year + 1):
         months = (12 * other + month).astype("datetime64[M]")
         dates = months.astype("datetime64[D]") + day
-        moved = readings(dates.astype(np.int64) * DAY + wall % DAY, clock)[0]
+        moved = to_utc(dates.astype(np.int64) * DAY + wall % DAY, clock)[0]
         moved = np.where(year == other, instants, moved)
         exists = (dates.astype("datetime64[M]") == months) & (moved >= edges[0]) & (moved < edges[-1])
         nearer = exists & (abs(year - other) < distance)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, counted, show_time
 from hrps_pyomo.series.grid import TimeGrid
 
@@ -132,31 +133,41 @@ def _public_holidays(place: str, years: range) -> np.ndarray:
     return np.array(list(dates), dtype="datetime64[D]")
 
 
-def calendar_warnings(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[str]:
-    """For calendars, by their keys, of which each whole step takes the first that matches its start.
+def calendar_warnings(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[Message]:
+    """Warn of calendars, given by their keys, that have no effect or that start or end inside a step.
 
-    Calendars that may overlap, such as the windows of demand charges, are checked one at a time.
+    Each step takes the first that matches its start. Check those that may overlap one at a time.
     """
-    return [*idle_settings(calendars), *_split_steps(calendars, grid)]
+    # These calendars set charges on power, so a slip in one may change the design.
+    idle = [Message(each, each.code, "caution") for each in idle_settings(calendars)]
+    return idle + _split_steps(calendars, grid)
 
 
-def idle_settings(calendars: Mapping[str, Calendar]) -> list[str]:
-    """What has no effect on any horizon, where the first calendar that matches wins."""
+def idle_settings(calendars: Mapping[str, Calendar]) -> list[Message]:
+    """Warn of settings that have no effect on any horizon, where the first calendar that matches wins."""
     warnings = [
-        f"{key}: holidays has no effect without weekdays, since it only makes holidays count as Sundays; "
-        "add weekdays, or remove holidays"
+        Message(
+            f"{key}: holidays has no effect without weekdays, since it only makes holidays count as Sundays; "
+            "add weekdays, or remove holidays",
+            "idle_holidays",
+            "warning",
+        )
         for key, each in calendars.items()
         if each.holidays and not each.weekdays
     ]
     return warnings + [
-        f"{key} can never match, because those before it take all its times and the first match wins; "
-        "move it up the list, or remove it"
-        for key in _hidden(calendars)
+        Message(
+            f"{key} can never match, because those before it take all its times and the first match wins; "
+            "move it up the list, or remove it",
+            "hidden_calendar",
+            "warning",
+        )
+        for key in _shadowed(calendars)
     ]
 
 
-def _hidden(calendars: Mapping[str, Calendar]) -> list[str]:
-    """Try every kind of day, at every time when something changes."""
+def _shadowed(calendars: Mapping[str, Calendar]) -> list[str]:
+    """The keys of calendars whose times are all taken by earlier ones, on every kind of day."""
     countries = {each.holidays for each in calendars.values() if each.holidays}
     on_holiday = [set(), countries, *({each} for each in countries)]
     months, weekdays, kinds = np.array(list(product(range(1, 13), range(7), range(len(on_holiday))))).T
@@ -175,7 +186,7 @@ def _hidden(calendars: Mapping[str, Calendar]) -> list[str]:
     return hidden
 
 
-def _split_steps(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[str]:
+def _split_steps(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[Message]:
     edges, places = first_matches(list(calendars.values()), grid)
     split = np.flatnonzero((places != places[:, :1]).any(axis=1))
     if not split.size:
@@ -183,9 +194,10 @@ def _split_steps(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[str]
     keys = list(calendars)
     # Of two that meet inside a step, it is the earlier one's hours that start or end there.
     ranks = np.where(places[split] < 0, len(keys), places[split]).min(axis=1)
-    return [
+    text = (
         f"{', '.join(keys[place] for place in np.unique(ranks))}: the hours start or end inside "
         f"{counted(split.size, 'step')}, the first at {show_time(grid.edges[split[0]], grid.timezone)}, and "
         "each step counts whole where its start does; "
         f"time.step_minutes = {grid.step_that_fits(edges, places.ravel())} fits them"
-    ]
+    )
+    return [Message(text, "split_step", "caution")]

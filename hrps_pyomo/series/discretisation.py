@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message, prefixed
 from hrps_pyomo.readers.clock import HOUR, counted, show_duration, show_time
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
@@ -12,8 +13,13 @@ from hrps_pyomo.readers.units import Quantity, parse_unit
 from hrps_pyomo.series.calendars import first_matches, idle_settings
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.intervals import Intervals, average, extreme, in_parts, interpolate
-from hrps_pyomo.series.panels import Panels, latitude_doubts, on_panels
-from hrps_pyomo.series.plausibility import blurred_load, implausible_size, sun_off_midday, tightened_limit
+from hrps_pyomo.series.panels import Panels, latitude_warnings, on_panels
+from hrps_pyomo.series.plausibility import (
+    coarse_step_warnings,
+    limit_warnings,
+    midday_warnings,
+    size_warnings,
+)
 from hrps_pyomo.series.repairs import check_currency, from_samples
 from hrps_pyomo.series.specs import SeriesSpec, TimeOfUse
 
@@ -22,8 +28,8 @@ _REMEDY = "end the list with a period that has only a value"
 
 def from_periods(
     spec: TimeOfUse, quantity: Quantity, grid: TimeGrid, currency: str
-) -> tuple[Intervals, list[str]]:
-    """Each step, cut wherever a period may start or end, in the model's unit."""
+) -> tuple[Intervals, list[Message]]:
+    """Time-of-use periods as intervals in the model's unit: each step, cut where a period starts or ends."""
     unit = parse_unit(spec.unit, quantity, currency)
     if unit.per_interval:
         raise InputError(
@@ -41,17 +47,18 @@ def from_periods(
     # Tariff sheets write "06:00-21:59", and mean the last minute too.
     if (holes := places < 0).any():
         places = np.where(holes, places[:, :1], places)
-        warnings.append(
+        text = (
             f"no period matches part of {counted(holes.any(axis=1).sum(), 'step')}, first at "
             f"{show_time(edges[holes.argmax()], grid.timezone)}, so the value at the step's start holds on; "
             f"close the gap between the hours, or {_REMEDY}"
         )
+        warnings.append(Message(text, "unmatched_time", "warning"))
     values = np.array([each.value for each in spec.periods], dtype=float)[places.ravel()]
     return Intervals(edges, unit.convert(values, grid.step_seconds)), warnings
 
 
 # What goes through a turbine's curve or an inverter, and so keeps its own step until then.
-_FEEDS_A_PLANT = (Quantity.IRRADIANCE, Quantity.SPEED, Quantity.OUTPUT)
+_PLANT_INPUTS = (Quantity.IRRADIANCE, Quantity.SPEED, Quantity.OUTPUT)
 _MAY_BE_NEGATIVE = (Quantity.POWER, Quantity.PRICE)
 _NO_LIMIT_KW = 1e30  # the largest number that a file may hold
 
@@ -60,7 +67,7 @@ class Laid(NamedTuple):
     """A series on the time grid."""
 
     values: np.ndarray
-    warnings: list[str]
+    warnings: list[Message]
     parts: np.ndarray
     """A row for each step: its values in equal parts. Only a plant's finer data have more than one."""
 
@@ -87,23 +94,23 @@ def lay_on_grid(
         _require_possible(own.values, quantity, is_limit)
         if is_limit:
             parts = extreme(np.minimum, own, grid.edges)[:, None]
-            warnings += tightened_limit(own, parts[:, 0], grid)
+            warnings += limit_warnings(own, parts[:, 0], grid)
             parts[parts > _NO_LIMIT_KW] = np.inf
         else:
-            parts = in_parts(own, grid) if quantity in _FEEDS_A_PLANT else average(own, grid.edges)[:, None]
-            warnings += _doubts(own, parts.mean(axis=1), quantity, grid, currency)
+            parts = in_parts(own, grid) if quantity in _PLANT_INPUTS else average(own, grid.edges)[:, None]
+            warnings += _plausibility_warnings(own, parts.mean(axis=1), quantity, grid, currency)
         if panels and panels.tilt:
             parts = in_parts(Intervals(own.edges, on_panels(own, panels, grid.timezone)), grid)
-            warnings += latitude_doubts(own, panels.latitude, grid)
+            warnings += latitude_warnings(own, panels.latitude, grid)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     values = parts[:, 0] if parts.shape[1] == 1 else parts.mean(axis=1)
-    return Laid(values, [f"{place}: {warning}" for warning in warnings], parts)
+    return Laid(values, [prefixed(f"{place}: ", warning) for warning in warnings], parts)
 
 
 def _own_intervals(
     spec: SeriesSpec, samples: Samples | None, quantity: Quantity, grid: TimeGrid, currency: str
-) -> tuple[Intervals, list[str]]:
+) -> tuple[Intervals, list[Message]]:
     if isinstance(spec, TimeOfUse):
         return from_periods(spec, quantity, grid, currency)
     if isinstance(spec, int | float):
@@ -117,7 +124,8 @@ def _own_intervals(
         and samples.step_seconds > 3 * HOUR
         and not np.array_equal(own.within(grid).edges, grid.edges)
     ):
-        warnings.append(f"one value every {show_duration(samples.step_seconds)} hides the peaks within a day")
+        text = f"one value every {show_duration(samples.step_seconds)} hides the peaks within a day"
+        warnings.append(Message(text, "coarse_data", "warning"))
     if quantity.is_weather:
         own = interpolate(own, grid, samples.taken_at)
     return own.within(grid), warnings
@@ -131,12 +139,12 @@ def _require_possible(values: np.ndarray, quantity: Quantity, is_limit: bool) ->
         raise InputError(f"{name} cannot be negative, but it is {values.min():g}; correct that value")
 
 
-def _doubts(
+def _plausibility_warnings(
     own: Intervals, values: np.ndarray, quantity: Quantity, grid: TimeGrid, currency: str
-) -> list[str]:
-    doubts = implausible_size(values, quantity, currency)
+) -> list[Message]:
+    warnings = size_warnings(values, quantity, currency)
     if quantity is Quantity.IRRADIANCE:
-        doubts += sun_off_midday(grid.edges, values, grid.timezone)
+        warnings += midday_warnings(grid.edges, values, grid.timezone)
     if quantity is Quantity.POWER and not np.array_equal(own.edges, grid.edges):
-        doubts += blurred_load(own, values, grid)
-    return doubts
+        warnings += coarse_step_warnings(own, values, grid)
+    return warnings

@@ -15,7 +15,7 @@ from hrps_pyomo.readers.clock import (
     LAST_YEAR,
     MINUTE,
     as_index,
-    readings,
+    to_utc,
     wall_clock,
     zone,
 )
@@ -60,7 +60,7 @@ class TimeGrid:
     @cached_property
     def _midnights(self) -> np.ndarray:
         first = (self.start - dt.date(1970, 1, 1)).days
-        return readings((first + np.arange(self.days + 1)) * DAY, self.timezone)[0]
+        return to_utc((first + np.arange(self.days + 1)) * DAY, self.timezone)[0]
 
     @cached_property
     def day_starts(self) -> np.ndarray:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import MINUTE, fixed_zone_name, show_time
+from hrps_pyomo.readers.clock import MINUTE, TimezoneError, fixed_zone_name, show_time
 from hrps_pyomo.readers.columns import declared_capacity, parts_of_sunlight, value_columns
-from hrps_pyomo.readers.meanings import is_no_series, is_output, is_selling_price, lookalike
+from hrps_pyomo.readers.meanings import is_irrelevant, is_output, is_selling_price, lookalike
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.reader import Reading, read_file, select_rows
 from hrps_pyomo.readers.samples import runs
 from hrps_pyomo.readers.table import Column, Table, before_bracket
 from hrps_pyomo.readers.units import Quantity
-from hrps_pyomo.series.plausibility import implausible_size, sun_off_midday
+from hrps_pyomo.series.plausibility import midday_warnings, size_warnings
 from hrps_pyomo.series.repairs import gap_remedy, gap_repairs
 
 _KEYS = {
@@ -28,7 +28,7 @@ _KEYS = {
 }
 
 
-def likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_others: bool) -> Quantity | str:
+def _likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_others: bool) -> Quantity | str:
     """What the values are for a scenario, or why that cannot be told."""
     column, unit = reading.columns[0], reading.unit
     if unit is None:
@@ -41,7 +41,7 @@ def likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_othe
     insisted = spec.column is not None and spec.unit and not among_others
     is_sum = len(reading.columns) > 1 and not reading.per_day
     if not (insisted or is_sum) and (
-        is_no_series(column) or is_any_share or lookalike(table, column, unit.quantity)
+        is_irrelevant(column) or is_any_share or lookalike(table, column, unit.quantity)
     ):
         return (
             f"by its name this is not what a scenario means by {_KEYS[unit.quantity]}; "
@@ -50,12 +50,12 @@ def likely_quantity(table: Table, reading: Reading, spec: FileSeries, among_othe
     return unit.quantity
 
 
-def completed(spec: FileSeries, table: Table, reading: Reading, repairs: dict[str, str]) -> FileSeries:
-    """With what was found written out, and what a scenario would stop to ask for."""
+def _explicit_spec(spec: FileSeries, table: Table, reading: Reading, repairs: dict[str, str]) -> FileSeries:
+    """The options with what was found written out, and with the repairs that a scenario would ask for."""
     timing = reading.timing
     found = {
         "file": _from_here(spec.file),
-        "column": column_option(table, reading),
+        "column": _column_option(table, reading),
         "unit": reading.unit and reading.unit.name,
         "stamps": timing.stamps if timing.stamps in ("middle", "end") else None,
         "date_order": timing.date_order,
@@ -64,20 +64,20 @@ def completed(spec: FileSeries, table: Table, reading: Reading, repairs: dict[st
     return spec.model_copy(update={key: value for key, value in found.items() if value is not None})
 
 
-def as_line(spec: FileSeries, quantity: Quantity, column: Column) -> str:
+def _scenario_line(spec: FileSeries, quantity: Quantity, column: Column) -> str:
     key = "sell_price" if quantity is Quantity.PRICE and is_selling_price(column) else _KEYS[quantity]
     options = spec.model_dump(exclude_unset=True, exclude_none=True) | {"file": spec.file.as_posix()}
     return f"{key} = {{ {', '.join(f'{name} = {_toml(value)}' for name, value in options.items())} }}"
 
 
-def column_option(table: Table, reading: Reading) -> str | int | tuple[str | int, ...] | None:
+def _column_option(table: Table, reading: Reading) -> str | int | tuple[str | int, ...] | None:
     if reading.per_day:
         return None
-    names = tuple(short_name(table, each) for each in reading.columns)
+    names = tuple(_short_name(table, each) for each in reading.columns)
     return names if len(names) > 1 else names[0]
 
 
-def short_name(table: Table, column: Column) -> str | int:
+def _short_name(table: Table, column: Column) -> str | int:
     for name in (
         before_bracket(column.name).strip() if " " in column.name else "",
         column.name,
@@ -92,7 +92,7 @@ def short_name(table: Table, column: Column) -> str | int:
 
 
 def _from_here(path: Path) -> Path:
-    """A scenario that names its files from its own folder can be moved with them."""
+    """The path from the working folder, so that a scenario can be moved with its files."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
@@ -125,7 +125,7 @@ class Curve(NamedTuple):
 
 
 def inspect_file(spec: FileSeries, site: str | None = None) -> tuple[dict[str, Any], list[Curve]]:
-    """The file's columns of values; and all about the one that `spec` chooses, or the only one.
+    """Describe how a file is read: each column of values, or the one that `spec` chooses.
 
     `site` stands for a scenario's time.timezone. The curves are those with a line, or all if none has.
     """
@@ -159,15 +159,15 @@ def inspect_file(spec: FileSeries, site: str | None = None) -> tuple[dict[str, A
 def _read(spec: FileSeries, site: str | None) -> Reading:
     try:
         return read_file(spec, None, site or "UTC", "EUR")
-    except InputError as error:
-        if spec.timezone or site or "timezone" not in str(error):
+    except TimezoneError:
+        if spec.timezone or site:
             raise
         for zone in _CHANGING_CLOCKS:
             try:
                 read_file(spec, None, zone, "EUR")
             except InputError:
                 continue
-            raise InputError(
+            raise TimezoneError(
                 f"the stamps name no zone, and their clock changes as that of {zone} does; "
                 f"give the zone, as with --timezone {zone}"
             ) from None
@@ -177,7 +177,7 @@ def _read(spec: FileSeries, site: str | None) -> Reading:
 def _each_described(
     spec: FileSeries, table: Table, columns: list[Column], site: str | None
 ) -> tuple[list[dict[str, Any]], list[tuple[dict[str, Any], Curve]]]:
-    """A column that cannot be read is listed with its fault, unless none can."""
+    """Describe each column. One that cannot be read is listed with its fault, unless none can."""
     series, found = [], []
     if parts := tuple(each.position for each in parts_of_sunlight(table, columns)):
         found.append(_described(spec.model_copy(update={"column": parts}), table, site, True))
@@ -186,10 +186,10 @@ def _each_described(
         try:
             found.append(_described(spec.model_copy(update={"column": column.position}), table, site, True))
             series.append(found[-1][0])
+        except TimezoneError:
+            raise
         except InputError as error:
-            if "timezone" in str(error):
-                raise
-            series.append({"column": short_name(table, column), "error": str(error)})
+            series.append({"column": _short_name(table, column), "error": str(error)})
     if not found:
         raise InputError(series[0]["error"])
     return series, found
@@ -199,14 +199,14 @@ def _described(
     spec: FileSeries, table: Table, site: str | None, among_others: bool
 ) -> tuple[dict[str, Any], Curve]:
     reading, line = _read(spec, site), None
-    warnings, unit = list(reading.samples.warnings), reading.unit
-    if isinstance(quantity := likely_quantity(table, reading, spec, among_others), Quantity):
+    warnings, unit = list[str](reading.samples.warnings), reading.unit
+    if isinstance(quantity := _likely_quantity(table, reading, spec, among_others), Quantity):
         # The figures shown are those that the line gives in a scenario.
         repairs = gap_repairs(reading.samples.edges, np.isnan(reading.samples.values))
         repairs |= {"align": "calendar"} if reading.samples.typical_year else {}
-        pasted = completed(spec, table, reading, repairs)
+        pasted = _explicit_spec(spec, table, reading, repairs)
         reading = read_file(pasted, quantity, site or "UTC", "EUR")
-        line = as_line(pasted, quantity, reading.columns[0])
+        line = _scenario_line(pasted, quantity, reading.columns[0])
     samples, timing = reading.samples, reading.timing
     edges, known, seconds = samples.edges, ~np.isnan(samples.values), np.diff(samples.edges)
     clock = site or timing.timezone or spec.timezone or fixed_zone_name(samples.utc_offset)
@@ -226,7 +226,7 @@ def _described(
             "the stamps name no zone: they are shown as UTC here, and a scenario reads them in its "
             "time.timezone; if theirs is another, give it with --timezone"
         )
-    column = column_option(table, reading)
+    column = _column_option(table, reading)
     entry = {
         "column": column,
         "unit": unit and unit.name,
@@ -259,9 +259,9 @@ def _described(
 def _advice(reading: Reading, converted: np.ndarray, clock: str) -> list[str]:
     """What a scenario would say of these values, and what it needs beside the line."""
     unit, edges, gaps = reading.samples.unit, reading.samples.edges, np.isnan(converted)
-    advice = implausible_size(converted[~gaps], unit.quantity, unit.currency or "")
+    advice = list[str](size_warnings(converted[~gaps], unit.quantity, unit.currency or ""))
     if unit.quantity is Quantity.IRRADIANCE and clock != "UTC":
-        advice += sun_off_midday(edges, converted, clock)
+        advice += midday_warnings(edges, converted, clock)
     if gaps.any():
         repairs = " and ".join(f'{key} = "{value}"' for key, value in gap_repairs(edges, gaps).items())
         advice.append(f"the line mends the gaps with {repairs}" if repairs else gap_remedy(edges, gaps))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import HOUR, zone
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.intervals import Intervals, average
@@ -64,8 +65,8 @@ def on_panels(horizontal: Intervals, panels: Panels, timezone: str) -> np.ndarra
     return np.maximum(np.asarray(plane["poa_global"], dtype=float), 0.0)
 
 
-def latitude_doubts(horizontal: Intervals, latitude: float, grid: TimeGrid) -> list[str]:
-    """Days that are brighter than the sun allows at that latitude, or much shorter than they are there."""
+def latitude_warnings(horizontal: Intervals, latitude: float, grid: TimeGrid) -> list[Message]:
+    """Warn of days that are brighter than the sun allows at that latitude, or much shorter than there."""
     edges, irradiance = horizontal
     if np.ptp(irradiance) == 0:
         return []
@@ -87,13 +88,15 @@ def latitude_doubts(horizontal: Intervals, latitude: float, grid: TimeGrid) -> l
     too_short = (lit_hours > 0) & (lit_hours < daylight_hours - 1.5)
     remedy = "check pv.latitude (south is negative)"
     if too_bright.mean() > 0.03:
-        return [
+        text = (
             f"on {too_bright.sum():,} of {grid.days:,} days, more light falls than level ground can get at "
             f"latitude {latitude:g}; {remedy}, or remove pv.tilt if the series is already on the plane"
-        ]
+        )
+        return [Message(text, "latitude", "warning")]
     if too_short.mean() > 0.2:
-        return [
+        text = (
             f"on {too_short.sum():,} of {grid.days:,} days, the light lasts hours less than the day does at "
             f"latitude {latitude:g}; {remedy}"
-        ]
+        )
+        return [Message(text, "latitude", "warning")]
     return []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.readers.clock import DAY, HOUR, counted, show_duration, show_time, standard_offset
 from hrps_pyomo.readers.samples import usual_step
 from hrps_pyomo.readers.units import Quantity
@@ -12,8 +13,8 @@ from hrps_pyomo.series.intervals import Intervals, average, extreme
 STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "NZD", "CAD", "SGD", "€", "$", "£")
 
 
-def implausible_size(values: np.ndarray, quantity: Quantity, currency: str) -> list[str]:
-    """`values` are in the model's units."""
+def size_warnings(values: np.ndarray, quantity: Quantity, currency: str) -> list[Message]:
+    """Warn of values, in the model's units, whose size suggests a wrong unit."""
     peak = float(np.abs(values).max())
     if peak == 0:
         return []
@@ -34,11 +35,11 @@ def implausible_size(values: np.ndarray, quantity: Quantity, currency: str) -> l
         found = f"the grid's carbon averages {mean:,.4g} kg per kWh, where coal gives about 1"
     else:
         return []
-    return [f"{found}; check the unit"]
+    return [Message(f"{found}; check the unit", "implausible_size", "warning")]
 
 
-def sun_off_midday(edges: np.ndarray, irradiance: np.ndarray, timezone: str) -> list[str]:
-    """Civil time puts the sun's noon between about 10:45 and 13:45 in winter."""
+def midday_warnings(edges: np.ndarray, irradiance: np.ndarray, timezone: str) -> list[Message]:
+    """Warn of sunshine that is centred far from midday, which suggests a wrong time zone."""
     shining = np.flatnonzero(irradiance > 0)
     middles = (edges[shining] + edges[shining + 1]) / 2 + standard_offset(timezone, int(edges[0]))
     angles, weights = middles % DAY * (2 * np.pi / DAY), irradiance[shining]
@@ -46,39 +47,45 @@ def sun_off_midday(edges: np.ndarray, irradiance: np.ndarray, timezone: str) -> 
     centre = int(np.angle(pull) / (2 * np.pi) % 1 * DAY)
     if abs(pull) <= 0.3 * weights.sum() or 10.25 * HOUR <= centre <= 14.25 * HOUR:
         return []
-    return [
+    text = (
         f"sunshine is centred on {centre // HOUR:02}:{centre % HOUR // 60:02} standard time in "
         f"{timezone}, far from midday; check the timezone of the series and time.timezone"
-    ]
+    )
+    return [Message(text, "sun_off_midday", "warning")]
 
 
 _NEGLIGIBLE = 1e-3
 
 
-def blurred_load(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
+def coarse_step_warnings(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[Message]:
+    """Warn of the peaks and the braking energy that averaging the load over each step hides."""
     effects = [*_lost_peaks(own, on_steps, grid), *_lost_braking(own, on_steps, grid)]
+    severity: Severity = "warning" if effects else "note"
     effects = effects or _lost_shape(own, on_steps, grid)
     if not effects:
         return []
-    return [
+    text = (
         f"averaging values of {show_duration(usual_step(np.diff(own.edges)))} over steps of "
         f"{counted(grid.step_minutes, 'minute')} {' and '.join(effects)}; {_better_step(own, grid)}"
-    ]
+    )
+    return [Message(text, "coarse_step", severity)]
 
 
-def tightened_limit(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
+def limit_warnings(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[Message]:
+    """Warn of a limit that changes inside a step, where its lowest value holds throughout."""
     tightened = np.flatnonzero(extreme(np.maximum, own, grid.edges) > on_steps)
     if not tightened.size:
         return []
-    return [
+    text = (
         f"the limit changes inside {counted(tightened.size, 'step')}, the first at "
         f"{show_time(grid.edges[tightened[0]], grid.timezone)}, and its lowest value holds for the whole "
         f"step; {_better_step(own, grid)}"
-    ]
+    )
+    return [Message(text, "limit_tightened", "warning")]
 
 
 def _lost_peaks(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
-    """The horizon's peak, or else the day's that loses most, since tariffs also charge for lesser peaks."""
+    """Describe the fall of the horizon's peak, or else of the day's peak that falls most."""
     measured = np.maximum(extreme(np.maximum, own, grid.edges[grid.day_starts]), 0)
     kept = np.maximum(np.maximum.reduceat(on_steps, grid.day_starts[:-1]), 0)
     day = (measured - kept).argmax()

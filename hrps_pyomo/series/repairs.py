@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import (
     DAY,
     HOUR,
     as_index,
     counted,
-    readings,
     show_duration,
     show_time,
+    to_utc,
     wall_clock,
 )
 from hrps_pyomo.readers.options import FileSeries
@@ -27,7 +28,7 @@ _LONGEST_INTERPOLATED = 6 * HOUR
 
 
 def gap_repairs(edges: np.ndarray, missing: np.ndarray) -> dict[str, str]:
-    """The options that suit these gaps, where any do."""
+    """The options, `fill` or `align`, that suit these gaps, where any do."""
     spans = edges[runs(missing)]
     lengths = spans[:, 1] - spans[:, 0]
     # Whatever the file's clock, the middle of its 29 February falls on that date in UTC.
@@ -61,7 +62,7 @@ def describe_gaps(edges: np.ndarray, missing: np.ndarray, timezone: str) -> str:
 
 def fill_gaps(
     edges: np.ndarray, values: np.ndarray, grid: TimeGrid, fill: str | float | None, from_file: bool
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, np.ndarray, list[Message]]:
     """Edges and values with no NaN within the horizon, and a count of what was filled."""
     missing = np.isnan(values) & within(edges, grid)
     if not missing.any():
@@ -87,7 +88,8 @@ def fill_gaps(
     how = f'by fill = "{fill}"' if isinstance(fill, str) else "with the constant that fill gives"
     if fill in ("interpolate", "previous") and np.diff(edges[runs(missing)]).max() >= DAY:
         gaps += '; this flattens whole days, which fill = "previous_week" would not'
-    return edges, values, [f"filled {counted(missing.sum(), 'missing value')} {how}: {gaps}"]
+    text = f"filled {counted(missing.sum(), 'missing value')} {how}: {gaps}"
+    return (edges, values, [Message(text, "gaps_filled", "note")])
 
 
 def within(edges: np.ndarray, grid: TimeGrid) -> np.ndarray:
@@ -96,7 +98,7 @@ def within(edges: np.ndarray, grid: TimeGrid) -> np.ndarray:
 
 
 def _split_gaps(edges: np.ndarray, values: np.ndarray, grid: TimeGrid) -> tuple[np.ndarray, np.ndarray]:
-    """Absent rows are one long interval: cut it as the rows would have."""
+    """Cut each gap, which absent rows leave as one long interval, into intervals of the usual step."""
     step = usual_step(np.diff(edges)[~np.isnan(values)])
     long = np.flatnonzero(np.isnan(values) & (np.diff(edges) > step) & within(edges, grid))
     cuts = np.unique(np.concatenate([edges, *(np.arange(edges[i], edges[i + 1], step) for i in long)]))
@@ -109,9 +111,7 @@ def _from_other_weeks(edges: np.ndarray, values: np.ndarray, times: np.ndarray, 
     weeks = int(edges[-1] - edges[0]) // (7 * DAY) + 1
     for shift in (*range(-1, -weeks - 1, -1), *range(1, weeks + 1)):
         wanted = np.flatnonzero(np.isnan(found))
-        there = (
-            np.searchsorted(edges, readings(wall[wanted] + shift * 7 * DAY, timezone)[0], side="right") - 1
-        )
+        there = np.searchsorted(edges, to_utc(wall[wanted] + shift * 7 * DAY, timezone)[0], side="right") - 1
         inside = (there >= 0) & (there < len(values))
         found[wanted[inside]] = values[there[inside]]
         if not np.isnan(found).any():
@@ -126,7 +126,7 @@ _NOISE_FLOORS = {Quantity.IRRADIANCE: -50.0, Quantity.OUTPUT: -0.05, Quantity.SP
 
 def from_samples(
     samples: Samples, options: FileSeries | None, grid: TimeGrid, currency: str
-) -> tuple[Intervals, list[str]]:
+) -> tuple[Intervals, list[Message]]:
     """Intervals in the model's unit, with no gap within the horizon, and a warning for every repair."""
     unit, edges = samples.unit, samples.edges
     options = options and options.after_factor(samples.factor)
@@ -160,11 +160,12 @@ def _adjusted(values: np.ndarray, options: FileSeries | None) -> np.ndarray:
     return np.clip(values, options.min, options.max)
 
 
-def check_currency(unit: Unit, currency: str, options: FileSeries | None) -> list[str]:
+def check_currency(unit: Unit, currency: str, options: FileSeries | None) -> list[Message]:
     if same_currency(unit.currency, currency):
         return []
     if options and not math.isclose(options.scale, 1):
-        return [f"scale = {options.scale:g} is taken as the exchange rate from {unit.currency} to {currency}"]
+        text = f"scale = {options.scale:g} is taken as the exchange rate from {unit.currency} to {currency}"
+        return [Message(text, "exchange_rate", "note")]
     exchange = ", or give the exchange rate as scale" if options else ""
     code = "USD" if unit.currency == "$" else unit.currency
     raise InputError(
@@ -201,7 +202,7 @@ def _cover_horizon(
 
 def _without_negatives(
     edges: np.ndarray, values: np.ndarray, quantity: Quantity, grid: TimeGrid
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Message]]:
     negative = values < 0
     if not negative.any():
         return values, []
@@ -212,5 +213,9 @@ def _without_negatives(
             f"{show_time(edges[wrong[0]], grid.timezone)} ({counted(wrong.size, 'such value')}); "
             "if that number marks a missing value, give it as missing and set fill; or set min = 0"
         )
-    warnings = [f"set {counted(used.sum(), 'small negative value')} to zero"] if used.any() else []
+    warnings = (
+        [Message(f"set {counted(used.sum(), 'small negative value')} to zero", "negatives_zeroed", "note")]
+        if used.any()
+        else []
+    )
     return np.where(negative, 0.0, values), warnings

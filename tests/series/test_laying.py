@@ -172,7 +172,7 @@ def test_gaps_are_refused_with_place_and_length_only_within_the_horizon(tmp_path
         with pytest.raises(InputError, match=r"^key: .*a gap of 90 minutes from 2024-01-15 01:00\+01:00"):
             lay(spec, grid())
         assert lay(spec, grid(days=1, minutes=30))[0].tolist() == truth[:48].tolist()
-        assert not np.isnan(lay(spec / 200 if spec is blanked else 1, grid(days=1), SPEED)[0]).any()
+    assert not np.isnan(lay(blanked / 200, grid(days=1), SPEED)[0]).any()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Splits text into cells, at a separator found from the content or where its columns line up."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,10 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.date_formats import spelling_of
-from hrps_pyomo.readers.files.encoding import lenient_utf8
+from hrps_pyomo.readers.date_formats import date_format_of
 from hrps_pyomo.readers.numbers import is_number
-from hrps_pyomo.readers.table import by_shape, shape_of, spread
+from hrps_pyomo.readers.table import by_shape, sample_rows, shape_of
 
 _BETWEEN = "\x1f"
 _WIDEST, _MOST_HEADINGS = 2000, 3
@@ -61,6 +59,7 @@ def _is_data(line: str) -> bool:
 
 
 def _spans(lines: list[str]) -> list[list[int]]:
+    """The ranges of positions at which some line has a character."""
     filled = np.zeros(max(map(len, lines)), dtype=bool)
     for start in range(0, len(lines), 1000):
         letters = np.array(lines[start : start + 1000], f"U{len(filled)}").view(np.uint32)
@@ -69,7 +68,7 @@ def _spans(lines: list[str]) -> list[list[int]]:
 
 
 def _with_thousands_joined(spans: list[list[int]], shapes: list[str]) -> list[list[int]]:
-    """In "1 234.5" under "987.5", the thousands line up as a column would."""
+    """Join the spans that are the thousands and the units of one number, as in "1 234.5" under "987.5"."""
     joined = spans[:1]
     for start, end in spans[1:]:
         left, edge = joined[-1]
@@ -108,13 +107,6 @@ def _over_spans(line: str, spans: list[list[int]], example: list[str]) -> list[s
 MAX_CELLS = 40_000_000
 MAX_COLUMNS = 5_000
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _PADDING = " \t\xa0\u202f\u200b\ufeff\x1a"
 
 
@@ -142,56 +134,16 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, with plain line ends, and the name of its encoding."""
-    name = encoding or next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), None)
-    head = content[:2000]
-    if name is None and head.count(0) > len(head) / 4:
-        name = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(name or "utf-8")
-    except UnicodeError:
-        if name:
-            raise InputError(
-                f"the text is not valid {name}; export the file again, or set encoding"
-            ) from None
-        name, text = _unmarked(content)
-    text = text.rstrip("\0")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"the file is damaged or is not text: line {line} holds a NUL character; "
-            "remove those, or give a CSV, TSV, xlsx, Parquet or EPW file"
-        )
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff"), (name or "utf-8").removesuffix("-sig")
-
-
-def _unmarked(content: bytes) -> tuple[str, str]:
-    """Dates and numbers are the same in every code page: only names can come out wrong."""
-    valid = content.decode("utf-8", "ignore")
-    strays = len(content) - len(valid.encode())
-    if len(valid) - len(valid.encode("ascii", "ignore")) <= strays:
-        # Western words have an accent here and there; Cyrillic ones are nothing else.
-        head = content[:100_000]
-        in_words = sum(map(len, re.findall(rb"[\xc0-\xff]{3,}", head)))
-        if in_words > 0.7 * len(re.findall(rb"[\x80-\xff]", head)):
-            return "windows-1251", content.decode("cp1251", "replace")
-        return "windows-1252", content.decode("cp1252", "replace")
-    return "utf-8", lenient_utf8(content)
-
-
-def split(text: str) -> tuple[Cells, str]:
+def split_text(text: str) -> tuple[Cells, str]:
     """The cells, and the separator between them."""
     check_size(text.count("\n"), 1)
     text = _plainly_quoted(text)
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
-    sample = [line[:20_000] for line in lines.take(spread(len(lines), 60)).to_pylist() if line.strip()]
+    sample = [line[:20_000] for line in lines.take(sample_rows(len(lines), 60)).to_pylist() if line.strip()]
     separator = max(SEPARATORS, key=lambda each: _share_understood(sample, each))
     if sample and 2 * sum(map(_is_quoted_whole, sample)) > len(sample):
         # A spreadsheet that expected another separator saves each line as one quoted cell.
-        return split("\n".join("".join(_fields(line, "\0")) for line in lines.to_pylist()))
+        return split_text("\n".join("".join(_fields(line, "\0")) for line in lines.to_pylist()))
     check_size(text.count(separator) if separator != " " else 0, 1)
     numbers = np.arange(1, len(lines) + 1)
     if separator == " " and (rows := aligned_rows(lines)):
@@ -205,14 +157,16 @@ def split(text: str) -> tuple[Cells, str]:
         return to_cells(rows.flatten(), pc.list_value_length(rows).to_numpy(), numbers), separator
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-        return gather((reader.line_num, row) for row in reader), separator
+        return cells_from_rows((reader.line_num, row) for row in reader), separator
     except csv.Error:
         # A stray quote must spoil its own line only.
-        return gather(enumerate((_fields(line, separator) for line in lines.to_pylist()), 1)), separator
+        return cells_from_rows(
+            enumerate((_fields(line, separator) for line in lines.to_pylist()), 1)
+        ), separator
 
 
 def _plainly_quoted(text: str) -> str:
-    """Cells in single quotes, or written as ="…" to keep a spreadsheet from converting them."""
+    """Rewrite cells in single quotes, or written as ="…" for a spreadsheet, with double quotes."""
     if '="' in text:
         text = re.sub(r'(?m)(?<![^,;\t\n])(?:"=""([^"\n]*)"""|="([^"\n]*)")', r'"\1\2"', text)
     if re.search(r"(?m)(?:^|[,;\t])'\d[^'\n]*:[^'\n]*'[,;\t]", text[-2000:]):
@@ -220,7 +174,7 @@ def _plainly_quoted(text: str) -> str:
     return text
 
 
-def gather(rows: Iterable[tuple[int, list[str]]]) -> Cells:
+def cells_from_rows(rows: Iterable[tuple[int, list[str]]]) -> Cells:
     """Cells from numbered rows."""
     flat: list[str] = []
     lines, widths = [], []
@@ -264,6 +218,6 @@ def _share_understood(lines: list[str], separator: str) -> float:
     for line in lines:
         shapes = [shape_of(cell).strip(_PADDING) for cell in _fields(line, separator)]
         if len(shapes) > 1:
-            understood += sum(len(shape) + 1 for shape in shapes if is_number(shape) or spelling_of(shape))
+            understood += sum(len(shape) + 1 for shape in shapes if is_number(shape) or date_format_of(shape))
     # Spaces also lie within stamps, and beside other separators.
     return understood * (0.6 if separator == " " else 1.0)

@@ -14,10 +14,11 @@ from typing import Any
 import pyarrow as pa
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.files.delimited import SEPARATORS, check_size, decode, gather, split
+from hrps_pyomo.readers.files.delimited import SEPARATORS, cells_from_rows, check_size, split_text
+from hrps_pyomo.readers.files.encoding import decode
 from hrps_pyomo.readers.files.standards import read_weather
-from hrps_pyomo.readers.files.structure import frame
-from hrps_pyomo.readers.table import NO_STAMPS, Table, listed, squeezed, typed_table
+from hrps_pyomo.readers.files.structure import find_table
+from hrps_pyomo.readers.table import NO_STAMPS, Table, listed, normalised, typed_table
 from hrps_pyomo.readers.times.layouts import find_layout
 
 MAX_BYTES = 256 * 2**20
@@ -42,7 +43,7 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Table:
             warnings.simplefilter("ignore", UserWarning)
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             chosen = _choose_sheet(book.worksheets, sheet)
-            cells = gather(_sheet_rows(chosen))
+            cells = cells_from_rows(_sheet_rows(chosen))
             # A text file opened with the wrong separator has each line in one cell, spaces and all.
             lines = [row[0] for _, row in _sheet_rows(chosen)] if len(cells.columns) == 1 else []
     except InputError:
@@ -55,8 +56,8 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Table:
         if weather := read_weather("\n".join(rows)):
             return weather
     if lines:
-        cells, separator = split("\n".join(lines))
-    return frame(cells, f"workbook, sheet {chosen.title!r}", separator)
+        cells, separator = split_text("\n".join(lines))
+    return find_table(cells, f"workbook, sheet {chosen.title!r}", separator)
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
@@ -71,7 +72,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
             )
         return found[0]
     found = [each for each in sheets if each.title == str(wanted)]
-    found = found or [each for each in sheets if squeezed(each.title) == squeezed(str(wanted))]
+    found = found or [each for each in sheets if normalised(each.title) == normalised(str(wanted))]
     found = found or [each for number, each in enumerate(sheets, 1) if str(number) == str(wanted)]
     if len(found) != 1:
         raise InputError(f"no sheet {wanted!r}; the sheets are {listed(titles)}")
@@ -80,7 +81,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
 
 def _holds_series(sheet: Any) -> bool:
     try:
-        table = frame(gather(islice(_sheet_rows(sheet), _PROBED_ROWS)), "", None)
+        table = find_table(cells_from_rows(islice(_sheet_rows(sheet), _PROBED_ROWS)), "", None)
         return bool(find_layout(table, None).per_day) or len(table.lines) > 3
     except InputError:
         return False
@@ -162,8 +163,8 @@ def parse(content: bytes, sheet: str | int | None, encoding: str | None) -> Tabl
         raise InputError("the file is empty; give one with time stamps and values")
     if weather := read_weather(text):
         return weather
-    cells, separator = split(text)
-    return frame(cells, f"{encoding} text separated by {SEPARATORS[separator]}", separator)
+    cells, separator = split_text(text)
+    return find_table(cells, f"{encoding} text separated by {SEPARATORS[separator]}", separator)
 
 
 def _not_a_file(path: Path) -> str:

@@ -23,7 +23,7 @@ _UNIT_ROW_CELL = re.compile(
 def notes_and_headings(
     above: list[list[str]], anchor: int, used: list[int]
 ) -> tuple[list[list[str]], list[list[str]]]:
-    """The rows above the data, parted. The first row of headings holds the names."""
+    """Divide the rows above the data into notes and headings. The first row of headings holds the names."""
     rows = [row for row in above if not re.fullmatch(r"[-=+|:#_*~. ]*", "".join(row))]
     markers = _marker_rows(rows, len(used))
     rows = _without_totals(rows[: len(rows) - len(markers)], anchor)
@@ -54,7 +54,7 @@ def _marker_rows(rows: list[list[str]], width: int) -> list[list[str]]:
 
 
 def _without_totals(rows: list[list[str]], anchor: int) -> list[list[str]]:
-    """Sums and means may stand between the headings and the data."""
+    """The rows without any sums and means that stand between the headings and the data."""
     for count, row in enumerate(rows[:-7:-1]):
         if names_time(row[anchor]):
             return rows[: len(rows) - count] if may_be_headings(row) else rows
@@ -116,17 +116,17 @@ def _heading_rows(above: list[list[str]], anchor: int, used: list[int]) -> int:
 
 
 def _names_over_units(stamp: str, below: list[str], anchor: int) -> bool:
-    """A note such as "Time zone, UTC" over the headings "time, kW" is not that."""
+    """Whether a row holds names over a row of units, and is not a note such as "Time zone, UTC"."""
     is_note = speaks_of_zone(stamp) or (
         stamp != below[anchor] and re.match("(?i)time|date|zeit|datum", below[anchor])
     )
     return names_time(stamp) and any(map(find_unit, below)) and not is_note
 
 
-def over_their_columns(
+def align_headings(
     headings: list[list[str]], named: int, width: int, anchor: int, separator: str | None, widest: str
 ) -> list[list[str]]:
-    """Where there are more or fewer headings than values, a name must not land on its neighbour's column."""
+    """Shift the headings onto their columns where there are more or fewer of them, or refuse the file."""
     if separator == " " and headings[0][0] == "#":
         headings, named = [[*row[1:], ""] for row in headings], named - 1
     if separator and named + 1 == width and anchor == 1 and names_time(headings[0][0]):
@@ -155,7 +155,7 @@ def labels(headings: list[list[str]], j: int) -> tuple[str, ...]:
 
 
 def _decoded_once(text: str) -> str:
-    """A spreadsheet that opens UTF-8 as Windows-1252 saves "m²" as "mÂ²"."""
+    """Undo a double encoding, such as "mÂ²" for "m²"."""
     try:
         return text.encode("cp1252").decode()
     except UnicodeError:
@@ -186,7 +186,10 @@ class Titles(NamedTuple):
 
 
 def read_titles(texts: dict[int, list[str]], body: np.ndarray, needs_day: bool) -> Titles:
-    """`texts` holds the rows that are not data, by their number, down to the last block."""
+    """Turn the titles over blocks, such as a day or a meter, into columns on the rows of data.
+
+    `texts` holds the rows that are not data, by their number, down to the last block.
+    """
     top = [row for number, row in texts.items() if number < body[0]]
     headings = [row for row in top if may_be_headings(row) and any(map(names_time, row))][-1:]
     said: dict[str, dict[int, str]] = {}

@@ -32,7 +32,7 @@ _PVLIB_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, Ov
 
 
 def read_weather(text: str) -> Table | None:
-    """None if the text is in none of these formats."""
+    """The table of an EPW, TMY3 or PVGIS file, or None for any other text."""
     head = text[:3000]
     if (top := _EPW_TOP.search(head)) and re.search(r"DATA PERIODS", text[:50_000], re.IGNORECASE):
         name, read, text = "EPW", _epw, _with_commas(text[top.start() :], top[1])
@@ -61,7 +61,7 @@ def read_weather(text: str) -> Table | None:
 
 
 def _with_commas(text: str, separator: str) -> str:
-    """As it was before a spreadsheet saved it with its own separator and decimal mark."""
+    """The text as it was before a spreadsheet saved it with its own separator and decimal mark."""
     return text if separator == "," else text.replace(",", ".").replace(separator, ",")
 
 
@@ -113,13 +113,13 @@ _LENGTHS = ("1", "5", "10", "15", "30", "60")
 
 
 def is_nem12(cells: Cells) -> bool:
-    """Retailers often leave out the first record, which names the format."""
+    """Whether the cells hold a channel's record (200), then a day's (300). The header is often left out."""
     kinds = " ".join(filter(str.isdecimal, cells.columns[0][:30].to_pylist()))
     return len(cells.columns) > 25 and bool(re.search(r"\b200 300\b", kinds))
 
 
 def read_nem12(cells: Cells, separator: str | None) -> Table:
-    """A row for each interval."""
+    """A table with a row for each interval, from a record for each channel and for each of its days."""
     days: list[tuple[str, ...]] = []
     lines: list[int] = []
     values: list[str] = []

@@ -16,28 +16,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import counted
 from hrps_pyomo.readers.date_formats import (
     YEAR_LAST,
+    date_format_of,
     is_date,
     is_numeral,
     is_time,
     may_be_headings,
     names_time,
-    spelling_of,
 )
-from hrps_pyomo.readers.files.delimited import Cells, gather
+from hrps_pyomo.readers.files.delimited import Cells, cells_from_rows
 from hrps_pyomo.readers.files.headings import (
     DAY_KEY,
+    align_headings,
     facts_in,
     labels,
     notes_and_headings,
-    over_their_columns,
     read_titles,
 )
 from hrps_pyomo.readers.files.standards import is_nem12, read_nem12
 from hrps_pyomo.readers.numbers import is_missing, is_number
-from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, by_shape, shape_of, spread, squeezed
+from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, by_shape, normalised, sample_rows, shape_of
 from hrps_pyomo.readers.times.periods import counts_periods
 
 # A time of day whose date stands over its block; or a number, such as a year or an hour.
@@ -45,8 +46,9 @@ Kind: TypeAlias = Literal["date", "time", "number"]
 
 
 def find_anchor(cells: Cells) -> tuple[int, Kind]:
+    """The anchor's position, and whether it holds dates, times of day or numbers."""
     dates, times, numbers = Counter[int](), Counter[int](), Counter[int]()
-    for row in cells.rows(spread(len(cells.lines), 100)):
+    for row in cells.rows(sample_rows(len(cells.lines), 100)):
         numeric = [j for j, cell in enumerate(row[:50]) if is_numeral(cell)]
         dated = [j for j, cell in enumerate(row[:50]) if is_date(cell)]
         timed = [j for j in range(numeric[0] if numeric else 0) if _is_within_day(row[j])]
@@ -67,12 +69,13 @@ def find_anchor(cells: Cells) -> tuple[int, Kind]:
 
 
 def data_rows(cells: Cells, anchor: int, kind: Kind) -> np.ndarray:
+    """Whether each row holds data, judged by its cell in the anchor."""
     column = cells.columns[anchor]
     if kind != "date":
         return _where(column, _is_within_day if kind == "time" else is_numeral)
     is_data = np.zeros(len(column), dtype=bool)
     for shape, rows in by_shape(column):
-        is_data[rows] = bool((spelling := spelling_of(shape)) and spelling.date)
+        is_data[rows] = bool((form := date_format_of(shape)) and form.date)
     # A meter's number has the shape of 2024013113, but seldom its century.
     numbered = pc.match_substring_regex(column, "^(?:[03-9]|1[0-8]|2[1-9])[0-9]{7}")
     numbered = pc.and_not(numbered, pc.match_substring_regex(column, f"^{YEAR_LAST}"))
@@ -106,14 +109,14 @@ def days_in_columns(cells: Cells) -> Cells | None:
     # Numbered rows of an ordinary table, under a note that gives its first and last day.
     if any(map(is_date, kept[1])) or len({row[0] for row in kept}) < 0.9 * len(kept):
         return None
-    return gather(enumerate(map(list, zip(*kept, strict=True)), 1))
+    return cells_from_rows(enumerate(map(list, zip(*kept, strict=True)), 1))
 
 
-def with_halves_joined(cells: Cells) -> Cells:
-    """AM and PM in a column of their own belong to the times before them."""
+def with_am_pm_joined(cells: Cells) -> Cells:
+    """Join a column of AM and PM to the times before it."""
     columns = list(cells.columns)
     for j in range(1, min(len(columns), 50)):
-        sample = columns[j].take(spread(len(cells.lines), 20)).to_pylist()
+        sample = columns[j].take(sample_rows(len(cells.lines), 20)).to_pylist()
         if 2 * sum(cell.upper() in ("AM", "PM") for cell in sample) > len(sample):
             half = pc.match_substring_regex(columns[j], "(?i)^[ap]m$")
             joined = pc.binary_join_element_wise(columns[j - 1], columns[j], " ")
@@ -122,10 +125,10 @@ def with_halves_joined(cells: Cells) -> Cells:
 
 
 def with_zeros_restored(cells: Cells) -> Cells:
-    """A spreadsheet takes the date 01022024 for a number, and saves 1022024."""
+    """Restore the leading zero of dates such as 01022024, which a spreadsheet saves as 1022024."""
     columns = list(cells.columns)
     for j, column in enumerate(columns[:5]):
-        sample = column.take(spread(len(column), 40)).to_pylist()
+        sample = column.take(sample_rows(len(column), 40)).to_pylist()
         short = [cell for cell in sample if len(cell) == 7 and cell.isdecimal()]
         if (
             short
@@ -137,7 +140,7 @@ def with_zeros_restored(cells: Cells) -> Cells:
 
 
 def with_dates_carried_down(cells: Cells, anchor: int) -> Cells:
-    """Merged cells give the date on a day's first row only, and a time beside it on every row."""
+    """Repeat each date down its day's rows, where merged cells give it on the first only."""
     dates = cells.columns[anchor]
     blank = pc.binary_length(dates).to_numpy() == 0
     if blank.mean() < 0.75 or anchor + 1 == len(cells.columns):
@@ -158,7 +161,7 @@ def series_in_rows(cells: Cells) -> Cells | None:
         return None
     if any(is_date(cell) for row in top if _is_series(row) for cell in row) or not any(map(_is_series, top)):
         return None
-    turned: list[tuple[int, list[str]]] = []
+    transposed: list[tuple[int, list[str]]] = []
     block: list[list[str]] = []
     first_line = 0
     for line, row in zip(
@@ -168,11 +171,11 @@ def series_in_rows(cells: Cells) -> Cells | None:
             block += [row] * any(row)
             continue
         if block:
-            turned += [(first_line, each) for each in _turned(block)]
+            transposed += [(first_line, each) for each in _transposed(block)]
         block, first_line = [row] if _heads_periods(row) else [], line
         if line and not block:
-            turned.append((line, row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)]))
-    return gather(turned)
+            transposed.append((line, row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)]))
+    return cells_from_rows(transposed)
 
 
 def _heads_periods(row: list[str]) -> bool:
@@ -188,7 +191,7 @@ def _is_series(row: list[str]) -> bool:
     return bool(row[0]) and not is_numeral(row[0]) and sum(map(is_numeral, row[1:30])) >= 20
 
 
-def _turned(block: list[list[str]]) -> list[list[str]]:
+def _transposed(block: list[list[str]]) -> list[list[str]]:
     names, *periods = map(list, zip(*block, strict=True))
     periods = [row for row in periods if re.search(r"\d", row[0])]
     for row in periods:
@@ -204,16 +207,16 @@ def _turned(block: list[list[str]]) -> list[list[str]]:
 _MOST_NOTES, _MOST_DATED_NOTES = 200, 20
 
 
-def frame(cells: Cells, format: str, separator: str | None) -> Table:
-    """The rows of data are those with a date in the column where most rows have one."""
+def find_table(cells: Cells, format: str, separator: str | None) -> Table:
+    """Separate the cells into headings, notes and rows of data."""
     if is_nem12(cells):
         return read_nem12(cells, separator)
     word = "line" if separator else "row"
-    if turned := days_in_columns(cells):
-        cells, word = turned, "column"
-    elif turned := series_in_rows(cells):
-        cells, separator = turned, separator and ";"
-    cells = with_zeros_restored(with_halves_joined(cells))
+    if transposed := days_in_columns(cells):
+        cells, word = transposed, "column"
+    elif transposed := series_in_rows(cells):
+        cells, separator = transposed, separator and ";"
+    cells = with_zeros_restored(with_am_pm_joined(cells))
     anchor, kind = find_anchor(cells)
     cells = with_dates_carried_down(cells, anchor) if kind == "date" else cells
     is_data = data_rows(cells, anchor, kind)
@@ -231,7 +234,7 @@ def frame(cells: Cells, format: str, separator: str | None) -> Table:
 
     edges = [*zip(above_rows[-1:], above[-1:], strict=True), *zip(below_rows[:1], below[:1], strict=True)]
     for row, texts in edges:
-        if _is_spoilt_row(texts, anchor, cells.columns[anchor][first].as_py()):
+        if _is_damaged_row(texts, anchor, cells.columns[anchor][first].as_py()):
             raise _unreadable(texts[anchor], f"{word} {cells.lines[row]}")
     inner = others[(others > first) & (others < body[-1])]
     by_row = dict(zip([*above_rows.tolist(), *inner.tolist()], above + cells.rows(inner), strict=True))
@@ -255,7 +258,7 @@ def frame(cells: Cells, format: str, separator: str | None) -> Table:
     if headings:
         named = int(cells.widths[above_rows[above.index(headings[0])]])
         widest = f"line {cells.lines[body[filled[used[-1]][body]][0]]}"
-        headings = over_their_columns(headings, named, used[-1] + 1, anchor, separator, widest)
+        headings = align_headings(headings, named, used[-1] + 1, anchor, separator, widest)
     elif separator == ",":
         _check_split_numbers(cells, body)
     width = max([used[-1], *(j for row in headings for j, text in enumerate(row) if text)]) + 1
@@ -268,7 +271,7 @@ def frame(cells: Cells, format: str, separator: str | None) -> Table:
 
 
 def _first_data_row(cells: Cells, is_data: np.ndarray, filled: np.ndarray, anchor: int) -> int:
-    """A date or two above the headings belong to the notes, as does a short table of another kind."""
+    """The first row of data, after any dates in the notes and any short table of another kind."""
     rows = np.flatnonzero(filled)
     bounds = np.flatnonzero(np.diff(is_data[rows], prepend=False, append=False)).reshape(-1, 2)
     for (start, end), (following, _) in pairwise(bounds[:_MOST_NOTES]):
@@ -283,7 +286,7 @@ def _first_data_row(cells: Cells, is_data: np.ndarray, filled: np.ndarray, ancho
     return int(rows[bounds[:_MOST_NOTES][-1, 0]])
 
 
-def _is_spoilt_row(row: list[str], anchor: int, good: str) -> bool:
+def _is_damaged_row(row: list[str], anchor: int, good: str) -> bool:
     """Whether a row begins as the stamps do, and has values or is cut short."""
     shape, usual = shape_of(row[anchor]), shape_of(good)
     alike = good[:1].isdigit() and not is_number(usual) and shape[:5] == usual[:5]
@@ -297,12 +300,12 @@ def _unreadable(cell: str, place: str) -> InputError:
 
 def _skipped_rows(
     cells: Cells, rows: dict[int, list[str]], above: list[list[str]], anchor: int, word: str
-) -> tuple[str, ...]:
-    """Repeated headings are passed over, and subtotals and remarks are counted; a bad stamp is refused."""
+) -> tuple[Message, ...]:
+    """Warn of subtotals and remarks among the data, pass over repeated headings, and refuse a bad stamp."""
     skipped = []
-    repeated = {squeezed("".join(texts)) for texts in above}
+    repeated = {normalised("".join(texts)) for texts in above}
     for row, texts in rows.items():
-        if squeezed("".join(texts)) in repeated or texts[0].startswith("#") or all(map(is_missing, texts)):
+        if normalised("".join(texts)) in repeated or texts[0].startswith("#") or all(map(is_missing, texts)):
             continue
         is_other_record = 4 * sum(map(bool, texts)) < len(texts) >= 24
         if (texts[anchor][:1].isdigit() or not any(texts[: anchor + 1])) and not is_other_record:
@@ -313,11 +316,12 @@ def _skipped_rows(
         skipped.append(cells.lines[row])
     if not skipped:
         return ()
-    return (f"skipped {counted(len(skipped), word)} with no date, the first at {word} {skipped[0]}",)
+    text = f"skipped {counted(len(skipped), word)} with no date, the first at {word} {skipped[0]}"
+    return (Message(text, "skipped_rows", "note"),)
 
 
 def _check_short_rows(cells: Cells, body: np.ndarray) -> None:
-    """Where spaces part the values and the columns do not line up, a blank cannot be placed."""
+    """Refuse a short row in text separated by spaces, since nothing tells which cell is blank."""
     widths = cells.widths[body]
     longest, shortest = cells.rows(body[[widths.argmax(), widths.argmin()]])
     if widths.min() < widths.max() < 23 and all(
@@ -331,7 +335,7 @@ def _check_short_rows(cells: Cells, body: np.ndarray) -> None:
 
 
 def _check_split_numbers(cells: Cells, body: np.ndarray) -> None:
-    """With no headings to count against, unquoted commas in numbers show as rows of unequal length."""
+    """Refuse rows of unequal length under no headings: their numbers may hold unquoted commas."""
     widths = cells.widths[body]
     if widths.max() < 23 and (odd := np.flatnonzero(widths != widths[0])).size:
         raise InputError(

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import DAY, FIRST_YEAR, HOUR, LAST_YEAR, MINUTE, counted
-from hrps_pyomo.readers.date_formats import Span, Spelling, spelling_of
+from hrps_pyomo.readers.date_formats import DateFormat, Span, date_format_of
 from hrps_pyomo.readers.table import Column, Table, by_shape, raw_bytes
 from hrps_pyomo.readers.zones import offset_of_mark
 
@@ -30,7 +31,7 @@ class Stamps:
     length: np.ndarray | None = None
     """Seconds by the clock up to the interval's end, where the file gives it."""
     date_order: str | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
     @property
     def wall(self) -> np.ndarray:
@@ -53,9 +54,7 @@ class _Fields:
         self.offset = np.full(count, np.nan)
         self.marks: list[tuple[str, np.ndarray]] = []
 
-    def fill(
-        self, rows: np.ndarray, shape: str, spelling: Spelling, text: np.ndarray, at: np.ndarray
-    ) -> None:
+    def fill(self, rows: np.ndarray, shape: str, form: DateFormat, text: np.ndarray, at: np.ndarray) -> None:
         def number(span: Span | int | None) -> np.ndarray:
             value = np.full(len(rows), span if isinstance(span, int) else 0, dtype=np.int64)
             if isinstance(span, tuple):
@@ -64,28 +63,28 @@ class _Fields:
                     value = value * 10 + (text[at + position] - ord("0"))
             return value
 
-        if spelling.date:
-            first, second, third = map(number, spelling.date)
+        if form.date:
+            first, second, third = map(number, form.date)
             # In 31012024, the century stands where 20240131 has its month.
             year_last = np.isin(second, (19, 20)) & ("9" * 8 in shape)
             self.date[:, rows] = np.where(
                 year_last, (first // 100, first % 100, second * 100 + third), (first, second, third)
             )
-            self.dated[rows], self.order_free[rows] = True, year_last | (not spelling.order_known)
-        hour, minute, second = number(spelling.hour), number(spelling.minute), number(spelling.second)
-        if spelling.fraction:
-            second += number((spelling.fraction[0], spelling.fraction[0] + 1)) >= 5
+            self.dated[rows], self.order_free[rows] = True, year_last | (not form.order_known)
+        hour, minute, second = number(form.hour), number(form.minute), number(form.second)
+        if form.fraction:
+            second += number((form.fraction[0], form.fraction[0] + 1)) >= 5
         bad = (minute > 59) | (second > 60)
-        if spelling.half:
+        if form.half:
             bad |= hour > 12
-            hour = hour % 12 + 12 * (spelling.half == "p")
+            hour = hour % 12 + 12 * (form.half == "p")
         self.seconds[rows] = seconds = hour * HOUR + minute * MINUTE + second
         self.bad[rows] = bad | (seconds > DAY)
-        if spelling.offset:
-            sign, hours, minutes = spelling.offset
+        if form.offset:
+            sign, hours, minutes = form.offset
             self.offset[rows] = sign * (number(hours) * HOUR + number(minutes) * MINUTE)
-        if spelling.mark:
-            self.marks.append((spelling.mark, rows))
+        if form.mark:
+            self.marks.append((form.mark, rows))
 
     def days(self, order: str) -> np.ndarray:
         parts = self.date
@@ -95,7 +94,7 @@ class _Fields:
 
 
 def days_since_1970(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """NO_DAY where there is no such date."""
+    """The day number of each date, or NO_DAY where there is no such date."""
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     real = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
     firsts = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
@@ -114,19 +113,19 @@ def read_stamps(
     has_end = np.zeros(count, dtype=bool)
     text, at = raw_bytes(column.cells)
     for shape, rows in by_shape(column.cells):
-        spelling = spelling_of(shape)
-        if spelling is None or (dated and not spelling.date):
+        form = date_format_of(shape)
+        if form is None or (dated and not form.date):
             raise unreadable(table, column, rows[0])
-        start.fill(rows, shape, spelling, text, at[rows])
-        if spelling.end:
-            end.fill(rows, shape, spelling.end, text, at[rows])
+        start.fill(rows, shape, form, text, at[rows])
+        if form.end:
+            end.fill(rows, shape, form.end, text, at[rows])
             has_end[rows] = True
     if start.bad.any():
         raise unreadable(table, column, int(start.bad.argmax()))
     for mark, rows in start.marks:
         start.offset[rows] = offset_of_mark(mark, [each for each, _ in start.marks], timezone)
 
-    order, warnings = _settle_order(table, column, start, date_order) if dated else (None, [])
+    order, warnings = _resolve_order(table, column, start, date_order) if dated else (None, [])
     stamps = Stamps(start.days(order or "dmy"), start.seconds, start.offset, None, order, warnings)
     if dated and (wrong := np.flatnonzero(stamps.day == NO_DAY)).size:
         raise unreadable(table, column, wrong[0], f' as date_order = "{order}"' if order else "")
@@ -150,9 +149,9 @@ def read_stamps(
 
 
 def _undo_swaps(table: Table, fields: _Fields, stamps: Stamps) -> None:
-    """A spreadsheet in another locale takes 02/01 for 1 February, and leaves 13/01 as text.
+    """Swap day and month back where a spreadsheet in another locale took 02/01 for 1 February.
 
-    In a whole year every date is still there once, so only the order of the rows shows it.
+    It leaves 13/01 as text. In a whole year every date is still there once, so only the order shows it.
     """
 
     def in_order(days: np.ndarray) -> bool:
@@ -163,10 +162,11 @@ def _undo_swaps(table: Table, fields: _Fields, stamps: Stamps) -> None:
     if (swapped != NO_DAY).all() and in_order(swapped) and np.ptp(swapped) <= np.ptp(stamps.day):
         changed = np.flatnonzero(swapped != stamps.day)
         if changed.size and (not in_order(stamps.day) or np.ptp(swapped) < np.ptp(stamps.day)):
-            stamps.warnings.append(
+            text = (
                 f"a spreadsheet swapped day and month in {counted(changed.size, 'date')}, the first at "
                 f"{table.place(changed[0])}; swapped them back, which puts the rows in order"
             )
+            stamps.warnings.append(Message(text, "date_order", "note"))
             stamps.day = swapped
 
 
@@ -177,9 +177,10 @@ def unreadable(table: Table, column: Column, row: int, how: str = "") -> InputEr
     )
 
 
-def _settle_order(
+def _resolve_order(
     table: Table, column: Column, fields: _Fields, stated: str | None
-) -> tuple[str | None, list[str]]:
+) -> tuple[str | None, list[Message]]:
+    """The order of day, month and year: as stated, or the only one that fits, with any warning."""
     if not fields.order_free.any():
         return None, []
     if stated:
@@ -205,7 +206,8 @@ def _settle_order(
         if "ymd" in (best, second):
             return best, []
         if hours_follow:
-            return best, [f'{doubt}; read as date_order = "{best}", by which the days follow each other']
+            text = f'{doubt}; read as date_order = "{best}", by which the days follow each other'
+            return best, [Message(text, "date_order", "note")]
     choices = " or ".join(f'date_order = "{order}"' for order in possible)
     raise InputError(f"the order of day and month is ambiguous: {doubt}; set {choices}")
 

@@ -5,9 +5,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, wall_clock
 from hrps_pyomo.readers.samples import usual_step
-from hrps_pyomo.readers.table import squeezed, words_of
+from hrps_pyomo.readers.table import normalised, words_of
 from hrps_pyomo.readers.times.timeline import Stamped
 
 Edge: TypeAlias = Literal["start", "middle", "end"]
@@ -35,7 +36,7 @@ def _edge_words(heading: str) -> set[str]:
 def says_end(heading: str) -> bool:
     words = _edge_words(heading)
     ends = bool(words & _END_WORDS) or bool(
-        re.search(r"(hour|period|interval|time)end|^end", squeezed(heading))
+        re.search(r"(hour|period|interval|time)end|^end", normalised(heading))
     )
     return ends and not says_start(heading)
 
@@ -51,7 +52,7 @@ def edge_in_heading(heading: str) -> Edge | None:
 
 
 def edge_in_remark(line: str) -> Edge | None:
-    """From a note such as "Time stamps mark the end of the interval", or "Hour ending"."""
+    """The edge that a note names, as in "Time stamps mark the end of the interval" or "Hour ending"."""
     words = " ".join(words_of(line))
     subject = r"(?:stamps?|timestamps?|times?|zeitstempel|horodat\w+) (?:\w+ ){0,5}?"
     edge = r"(end|ende|fin|start|beginning|beginn|debut|middle|mitte|milieu|cent(?:re|er))"
@@ -65,8 +66,8 @@ def edge_in_remark(line: str) -> Edge | None:
     return edge_in_heading(found[1]) if found else None
 
 
-def edge_by_shape(stamped: Stamped, ends_at_24: bool, zone: str) -> tuple[Edge | None, list[str]]:
-    """Whole days begin at midnight if stamps are starts, and finish at midnight if they are ends."""
+def edge_by_shape(stamped: Stamped, ends_at_24: bool, zone: str) -> tuple[Edge | None, list[Message]]:
+    """Infer the edge from the first and last stamps: starts begin at midnight, and ends finish there."""
     wall = stamped.wall
     first, last = int(wall.argmin()), int(wall.argmax())
     if ends_at_24 and wall[first] % DAY:
@@ -86,12 +87,14 @@ def edge_by_shape(stamped: Stamped, ends_at_24: bool, zone: str) -> tuple[Edge |
         offset = wall_clock(wall[[first]], zone)[0] - wall[first]
     if offset == step and not late:
         remedy = 'if they are ends, set stamps = "end"'
-        return None, [f'{shape}, as whole days of UTC do; read as stamps = "start"; {remedy}']
-    return "end", [f'{shape}, so they are read as stamps = "end"; set stamps to be sure']
+        text = f'{shape}, as whole days of UTC do; read as stamps = "start"; {remedy}'
+        return None, [Message(text, "stamp_edge", "note")]
+    text = f'{shape}, so they are read as stamps = "end"; set stamps to be sure'
+    return "end", [Message(text, "stamp_edge", "note")]
 
 
 def lie_halfway(edges: np.ndarray, utc_offset: int, timezone: str) -> bool:
-    """Half-hourly stamps at 00:15 and 00:45, on the file's clock and on the site's, mark middles."""
+    """Whether the stamps lie halfway between whole steps, such as 00:15 and 00:45, on both clocks."""
     step = usual_step(np.diff(edges))
     clocks = np.r_[edges + utc_offset, wall_clock(edges[:1], timezone)]
     return step <= HOUR and bool((2 * (clocks % step) == step).all())

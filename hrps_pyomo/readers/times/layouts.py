@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.date_formats import is_date, is_time, month_number, names_time, spelling_of
+from hrps_pyomo.readers.date_formats import date_format_of, is_date, is_time, month_number, names_time
 from hrps_pyomo.readers.numbers import holds_numbers
-from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, before_bracket, shape_of, squeezed
+from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, before_bracket, normalised, shape_of
 from hrps_pyomo.readers.times.edges import says_end, says_start
 from hrps_pyomo.readers.times.periods import (
     counts_periods,
@@ -35,7 +35,10 @@ _DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-0[01]|[0-9]{1,2}[./][0-9]{1,2}[./](?:189
 
 @dataclass
 class Layout:
-    """One of `date`, `count` and `parts` gives the day; `time`, `period` or `per_day` may divide it."""
+    """The columns that tell the time.
+
+    One of `date`, `count` and `parts` gives the day; `time`, `period` or `per_day` may divide it.
+    """
 
     date: Column | None = None
     count: Column | None = None
@@ -51,7 +54,7 @@ class Layout:
     """The values of a file with one row a day."""
     unused: list[Column] = field(default_factory=list)
     """Other dates and times, which are not values either."""
-    rival: Column | None = None
+    other_stamps: Column | None = None
     """Another column of stamps that nothing tells apart from `date`."""
 
     @property
@@ -66,7 +69,7 @@ class Layout:
 
 
 def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -> Layout:
-    """`named` narrows the search to the columns that the user says hold the time."""
+    """Find the columns that tell the time, among those `named` by the user if there are any."""
     names = named if isinstance(named, tuple) else () if named is None else (named,)
     columns = [table.find(name) for name in names] or list(table.columns)
     dates = [each for each in columns if _mostly(each, is_date)]
@@ -88,7 +91,7 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         layout.count, layout.end, layout.parts = count, count_end, {}
     elif date and (_has_times(date) or not whole or _distinct(date) > 1):
         layout.date, layout.end = date, date_end if _has_times(date) else None
-        layout.rival = _rival(date, [each for each in dates if each not in (date, date_end)])
+        layout.other_stamps = _other_stamps(date, [each for each in dates if each not in (date, date_end)])
         layout.parts = {name: each for name, each in layout.parts.items() if name == "minute"}
     elif not whole:
         raise InputError(f"{NO_STAMPS}; name the columns that hold the time with time_column")
@@ -107,7 +110,7 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
 
 
 def _find_periods(table: Table, layout: Layout, rest: list[Column], named: bool) -> None:
-    """With no times of day, the periods are numbered in a column or laid across the row."""
+    """Find the periods of a table with no times of day: numbered in a column, or laid across the row."""
     day = layout.date or layout.count
     shared = not day or _distinct(day) < len(table.lines)
     periods = [each for each in rest if (shared and _is_period(each)) or (named and holds_numbers(each))]
@@ -130,8 +133,8 @@ def _has_times(column: Column) -> bool:
     """Whether a column of dates also tells the hour: spreadsheets write every date with a midnight."""
     clocks = set()
     for cell in column.sample:
-        if (spelling := spelling_of(shape_of(cell))) and spelling.hour:
-            clocks.add((cell[spelling.hour[0] : (spelling.minute or spelling.hour)[1]], spelling.half))
+        if (form := date_format_of(shape_of(cell))) and form.hour:
+            clocks.add((cell[form.hour[0] : (form.minute or form.hour)[1]], form.half))
     return len(clocks) > 1
 
 
@@ -150,8 +153,8 @@ def _start_and_end(columns: list[Column]) -> tuple[Column | None, Column | None]
     fine = [each for each in columns if counts[each] >= 0.9 * most]
 
     def rank(column: Column) -> tuple[bool, ...]:
-        spelling = spelling_of(shape_of(column.sample[0]))
-        zoned = bool(spelling and (spelling.offset or spelling.mark)) or zones_in(column.heading) == ("UTC",)
+        form = date_format_of(shape_of(column.sample[0]))
+        zoned = bool(form and (form.offset or form.mark)) or zones_in(column.heading) == ("UTC",)
         return _is_solar(column), says_end(column.heading), not zoned, not says_start(column.heading)
 
     start = min(fine, key=rank)
@@ -163,11 +166,11 @@ def _start_and_end(columns: list[Column]) -> tuple[Column | None, Column | None]
 
 
 def _is_solar(column: Column) -> bool:
-    """True solar time, which German files call WOZ, is no clock's."""
-    return bool(re.search("woz|solartime", squeezed(column.heading)))
+    """Whether a column is in true solar time (WOZ in German files), which is no clock's."""
+    return bool(re.search("woz|solartime", normalised(column.heading)))
 
 
-def _rival(chosen: Column, others: list[Column]) -> Column | None:
+def _other_stamps(chosen: Column, others: list[Column]) -> Column | None:
     if says_start(chosen.heading) or zones_in(chosen.heading) or not _has_times(chosen):
         return None
     alike = (each for each in others if each.sample != chosen.sample and not says_end(each.heading))
@@ -188,7 +191,7 @@ def _integers_within(column: Column, low: int, high: int) -> bool:
 
 
 def _bare_name(column: Column) -> str:
-    return squeezed(before_bracket(column.name))
+    return normalised(before_bracket(column.name))
 
 
 def _parts(columns: list[Column]) -> dict[str, Column]:
@@ -227,6 +230,7 @@ def _is_period(column: Column) -> bool:
 
 
 def _counts_time(column: Column, expected: bool, beside_dates: bool) -> bool:
+    """Whether a column counts seconds since 1970, or a spreadsheet's days."""
     named = names_time(column.name)
     if not named and (beside_dates or not expected):
         return False

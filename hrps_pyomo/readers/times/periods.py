@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.date_formats import is_time
 from hrps_pyomo.readers.numbers import holds_numbers
-from hrps_pyomo.readers.table import Column, before_bracket, squeezed
+from hrps_pyomo.readers.table import Column, before_bracket, normalised
 
 PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 # After the heading of an hour that occurs twice: "3B", "H2DST", "02:00*", or the "H2.1" of pandas.
-_ROUND = re.compile(r"(?i)(?<=\d)(?:[ _(-]*(?:[abxr*']|dst|bis|rep\w*|dup\w*|extra)\)?|\.1|_2| \(2\))$")
+_REPEAT_MARK = re.compile(r"(?i)(?<=\d)(?:[ _(-]*(?:[abxr*']|dst|bis|rep\w*|dup\w*|extra)\)?|\.1|_2| \(2\))$")
 
 
 def values_of_a_day(columns: list[Column]) -> list[Column]:
@@ -53,7 +53,7 @@ def values_of_a_day(columns: list[Column]) -> list[Column]:
 
 
 def _stem(name: str) -> str:
-    return _ROUND.sub("", name).lower()
+    return _REPEAT_MARK.sub("", name).lower()
 
 
 def _number(column: Column) -> int:
@@ -61,7 +61,7 @@ def _number(column: Column) -> int:
 
 
 def _are_hours_and_minutes(columns: list[Column]) -> bool:
-    """0030, 0100, 0130 are times, but 0001, 0002, 0003 number the periods."""
+    """Whether headings are times, such as 0030 and 0100, and not numbers, such as 0001 and 0002."""
     return max(int(each.name) for each in columns if each.name.isdecimal()) >= 2300
 
 
@@ -74,7 +74,7 @@ def with_doubled_hour(columns: list[Column]) -> np.ndarray | None:
 
 
 def _in_order(columns: list[Column]) -> list[Column]:
-    """A pivot table sorts its headings as text: TP1, TP10, TP11…"""
+    """The columns in the order of their numbers, since a pivot table sorts them as text: TP1, TP10, TP11…"""
     numbers = {each: _number(each) for each in columns}
     ordered = sorted(columns, key=numbers.__getitem__)
     first = min(numbers[ordered[0]], 1)
@@ -133,7 +133,7 @@ _PART_OF_HOUR = re.compile(r"interval|period|quart|cuarto|viertel|kwartier|half"
 
 
 def names_period(column: Column) -> bool:
-    return bool(_PERIOD.fullmatch(squeezed(before_bracket(column.name))))
+    return bool(_PERIOD.fullmatch(normalised(before_bracket(column.name))))
 
 
 def period_text(cells: pa.StringArray) -> pa.StringArray:
@@ -150,8 +150,8 @@ def counts_periods(column: Column) -> bool:
 
 
 def divides_hours(column: Column) -> bool:
-    """The heading must say so: a column of 1 and 2 may as well be a meter's channels."""
-    if not _PART_OF_HOUR.search(squeezed(column.name)) or (numbers := _whole_numbers(column)) is None:
+    """Whether a column numbers the parts of an hour. Its heading must say so: 1 and 2 may be channels."""
+    if not _PART_OF_HOUR.search(normalised(column.name)) or (numbers := _whole_numbers(column)) is None:
         return False
     return bool(numbers.min() <= 1 and np.ptp(numbers) + 1 in (2, 4, 6, 12))
 

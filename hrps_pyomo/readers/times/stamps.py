@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, counted, readings, standard_offset
+from hrps_pyomo.messages import Message
+from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, TimezoneError, counted, standard_offset, to_utc
 from hrps_pyomo.readers.date_formats import month_number
 from hrps_pyomo.readers.numbers import read_numbers
 from hrps_pyomo.readers.samples import runs
@@ -26,12 +27,13 @@ from hrps_pyomo.readers.zones import MARKS, names_zone, offset_of_mark, zones_in
 def from_periods(
     days: Stamps, periods: np.ndarray, most: int, values: np.ndarray, timezone: str, *, across: bool = False
 ) -> tuple[Stamps, np.ndarray]:
-    """Periods count the time since midnight, unless a day on which the clocks change shows otherwise.
+    """Stamps from numbered periods, and which values to keep.
 
-    An ordinary day has at `most` so many. Laid `across` a row, those that a day lacks are blank.
+    Periods count the time since midnight, unless a day on which the clocks change shows otherwise. An
+    ordinary day has at `most` so many. Laid `across` a row, those that a day lacks are blank.
     """
     dates, date = np.unique(days.day, return_inverse=True)
-    midnight, next_midnight = (readings(each * DAY, timezone)[0] for each in (dates, dates + 1))
+    midnight, next_midnight = (to_utc(each * DAY, timezone)[0] for each in (dates, dates + 1))
 
     def highest(rows: np.ndarray) -> np.ndarray:
         last = np.zeros(len(dates), dtype=np.int64)
@@ -46,7 +48,7 @@ def from_periods(
     padding = (values == 0) & (periods >= in_day[date]) & (periods.max() >= most)
     last = highest(~np.isnan(values) & ~padding)
     if (over := np.flatnonzero(last > np.maximum(in_day, count))).size:
-        raise InputError(
+        raise TimezoneError(
             f"{_shown(dates[over[0]])} has {last[over[0]]} periods, but only "
             f"{in_day[over[0]]} fit in that day in {timezone}; "
             "set timezone to the zone in which the file was made"
@@ -62,14 +64,14 @@ def from_periods(
 def counts_short_day(days: Stamps, periods: np.ndarray, timezone: str) -> bool:
     """Whether a day of 23 hours is numbered straight through, where a clock would skip an hour."""
     dates = np.unique(days.day)
-    seconds = readings((dates + 1) * DAY, timezone)[0] - readings(dates * DAY, timezone)[0]
+    seconds = to_utc((dates + 1) * DAY, timezone)[0] - to_utc(dates * DAY, timezone)[0]
     return any(set(periods[days.day == day]) == set(range(23)) for day in dates[seconds < DAY])
 
 
 def _periods_of_each_day(
     dates: np.ndarray, last: np.ndarray, seconds: np.ndarray, most: int
-) -> tuple[np.ndarray, list[str]]:
-    """Markets and meters change from hours to quarter hours: the days before then end at period 24."""
+) -> tuple[np.ndarray, list[Message]]:
+    """How many periods each day has, which changes where a market went from hours to quarter hours."""
     count, warnings = np.full(len(dates), most), []
     for fewer in (each for each in PERIODS_IN_A_DAY[::-1] if each < most):
         whole = seconds // (DAY // fewer)
@@ -80,19 +82,21 @@ def _periods_of_each_day(
             said = f"{_shown(dates[found[0]])} has {last[found[0]]} periods, where other days have {most}"
             if found.size > 1 or found[0] == 0:
                 count[start:end] = fewer
-                warnings.append(f"{said}; the step changes, being longer on {counted(end - start, 'day')}")
+                text = f"{said}; the step changes, being longer on {counted(end - start, 'day')}"
+                warnings.append(Message(text, "step_changes", "note"))
             elif found[0] < len(dates) - 1:
                 raise InputError(
                     f"{said}: they may be longer ones, or the first few; give that day {most} rows"
                 )
             else:
-                warnings.append(f"{said}; they are read as the first part of that day")
+                text = f"{said}; they are read as the first part of that day"
+                warnings.append(Message(text, "part_day", "note"))
     return count, warnings[:3]
 
 
 def without_spare_cells(stamps: Stamps, again: np.ndarray, values: np.ndarray, timezone: str) -> np.ndarray:
     """The cells to keep. A column for the hour that occurs twice holds a blank or 0 on other days."""
-    first, second = readings(stamps.wall[again], timezone)
+    first, second = to_utc(stamps.wall[again], timezone)
     zero = values == 0
     zero[again] &= first >= second
     return np.flatnonzero(~(again & (np.isnan(values) | zero)))
@@ -212,7 +216,7 @@ def _from_numbers(
 
 
 def _from_fractions(numbers: np.ndarray) -> np.ndarray:
-    """Half past one in the afternoon may be 0.5625 of a day, 13.5 hours, or 13.30."""
+    """Seconds of the day from fractions: 13:30 may be 0.5625 of a day, 13.5 hours, or 13.30."""
     hundredths = np.round(numbers % 1 * 100, 6)
     if numbers.max() <= 1:
         minutes = numbers * (DAY / MINUTE)

@@ -9,23 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import (
     DAY,
     HOUR,
     MINUTE,
+    TimezoneError,
     counted,
     fixed_zone_name,
-    readings,
     show_duration,
     show_time,
     standard_offset,
+    to_utc,
     wall_clock,
 )
 from hrps_pyomo.readers.samples import runs, usual_step
 
 
-class WrongClockError(InputError):
+class WrongClockError(TimezoneError):
     """The stamps cannot be those of the time zone they were read in."""
+
+    def __init__(self, fault: str, remedy: str = "") -> None:
+        super().__init__(f"{fault}; {remedy}")
+        self.fault = fault
 
 
 class RepeatedTimeError(InputError):
@@ -47,7 +53,7 @@ class Stamped:
 
 def to_instants(
     stamped: Stamped, timezone: str, at_end: bool, zone_is_sure: bool
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, np.ndarray, list[Message]]:
     """The rows to keep in order of time, their instants, and a count of each repair."""
     rows, instants, warnings = _best_instants(stamped, timezone, at_end, zone_is_sure)
     if (np.diff(instants) <= 0).any():
@@ -57,8 +63,8 @@ def to_instants(
 
 def _best_instants(
     stamped: Stamped, timezone: str, at_end: bool, zone_is_sure: bool
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """When the clocks change, an end is written either on the new clock or on that of its start."""
+) -> tuple[np.ndarray, np.ndarray, list[Message]]:
+    """The more regular reading of end stamps, which at a clock change may be on the old or new clock."""
     forwards = np.diff(np.unique(stamped.wall)) if at_end else np.array([])
     found, errors = [], []
     for shift in (0, usual_step(forwards)) if forwards.size and forwards.min() < DAY else (0,):
@@ -71,22 +77,22 @@ def _best_instants(
     return min(found, key=_irregularity) if found[1:] else found[0]
 
 
-def _irregularity(found: tuple[np.ndarray, np.ndarray, list[str]]) -> tuple[int, int]:
+def _irregularity(found: tuple[np.ndarray, np.ndarray, list[Message]]) -> tuple[int, int]:
     _, instants, repairs = found
     return len(repairs), int(np.count_nonzero(np.diff(np.sort(instants), 2)))
 
 
 def _instants(
     stamped: Stamped, shift: int, timezone: str, zone_is_sure: bool
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, np.ndarray, list[Message]]:
     """The rows that name an instant, and those instants."""
     wall, local = stamped.wall - shift, np.isnan(stamped.offset)
     instants = wall - np.where(local, 0, stamped.offset).astype(np.int64)
     if not local.any():
         return np.arange(len(wall)), instants + shift, []
-    first, second = readings(wall, timezone)
+    first, second = to_utc(wall, timezone)
     twice, skipped = local & (first < second), local & (first > second)
-    later = _second_time_round(wall, np.flatnonzero(twice))
+    later = _after_clocks_go_back(wall, np.flatnonzero(twice))
     instants = np.where(local, first, instants)
     instants[later] = second[later]
 
@@ -100,27 +106,33 @@ def _instants(
     if fillers.size and not zone_is_sure and not later.size:
         raise WrongClockError(
             f"{_wall_text(stamped.wall[fillers[0]])} at {stamped.place(fillers[0])} does not exist in "
-            f"{timezone}, where the clocks go forward then; {confirm}"
+            f"{timezone}, where the clocks go forward then",
+            confirm,
         )
     sprang = np.any(np.diff(np.sort(wall) - np.sort(instants)) > 0)
     inner = np.flatnonzero(twice & (wall < wall.max() - HOUR) & (wall > wall.min() + HOUR))
     if inner.size and not later.size and not zone_is_sure and not sprang:
         raise WrongClockError(
             f"{_wall_text(stamped.wall[inner[0]])} at {stamped.place(inner[0])} occurs twice in {timezone}, "
-            f"where the clocks go back then, but is given once; {confirm}"
+            f"where the clocks go back then, but is given once",
+            confirm,
         )
     warnings = [
-        f"dropped {counted(fillers.size, 'value')} in the hour that the clocks of {timezone} skip, "
-        f"the first at {stamped.place(row)}; if that hour is real, the stamps are on another clock"
+        Message(
+            f"dropped {counted(fillers.size, 'value')} in the hour that the clocks of {timezone} skip, "
+            f"the first at {stamped.place(row)}; if that hour is real, the stamps are on another clock",
+            "skipped_hour",
+            "note",
+        )
         for row in fillers[:1]
     ]
     rows = np.flatnonzero(~skipped)
     if not rows.size:
-        raise WrongClockError(f"none of the stamps exists in {timezone}; {remedy}")
+        raise WrongClockError(f"none of the stamps exists in {timezone}", remedy)
     return rows, instants[rows] + shift, warnings
 
 
-def _second_time_round(wall: np.ndarray, doubled: np.ndarray) -> np.ndarray:
+def _after_clocks_go_back(wall: np.ndarray, doubled: np.ndarray) -> np.ndarray:
     """Of the rows in hours that occur twice, those that come after the clocks went back."""
     later: list[int] = []
     for rows in np.split(doubled, np.flatnonzero(np.abs(np.diff(wall[doubled])) > DAY) + 1):
@@ -140,16 +152,17 @@ def _wall_text(wall: int) -> str:
 
 
 def _sorted_once_each(
-    stamped: Stamped, rows: np.ndarray, instants: np.ndarray, timezone: str, warnings: list[str]
+    stamped: Stamped, rows: np.ndarray, instants: np.ndarray, timezone: str, warnings: list[Message]
 ) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(instants, kind="stable")
     # Rows that go back in time by a day or more, other than repeats.
     firsts = np.sort(np.unique(instants, return_index=True)[1])
     if (back := np.flatnonzero(np.diff(instants[firsts]) < -DAY) + 1).size:
-        warnings.append(
+        text = (
             f"sorted rows that go back in time at {counted(back.size, 'place')}, "
             f"the first at {stamped.place(rows[firsts[back[0]]])}"
         )
+        warnings.append(Message(text, "rows_sorted", "note"))
     rows, instants = rows[order], instants[order]
     again = np.flatnonzero(np.diff(instants) == 0) + 1
     one, other = stamped.values[rows[again - 1]], stamped.values[rows[again]]
@@ -160,15 +173,16 @@ def _sorted_once_each(
             f"{stamped.place(second)} ({counted(clashes.size, 'such repeat')})"
         )
     if again.size:
-        warnings.append(
+        text = (
             f"dropped {counted(again.size, 'repeated value')}, the first at {stamped.place(rows[again[0]])}"
         )
+        warnings.append(Message(text, "repeated_rows", "note"))
     return np.delete(rows, again), np.delete(instants, again)
 
 
 def to_intervals(
     stamped: Stamped, timezone: str, *, at_end: bool, zone_is_sure: bool
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, np.ndarray, list[Message]]:
     """Edges, values with NaN in every hole, and a count of each repair."""
     rows, instants, warnings = to_instants(stamped, timezone, at_end, zone_is_sure)
     wall, values = stamped.wall[rows], stamped.values[rows]
@@ -189,8 +203,9 @@ def to_intervals(
 
 
 def _stated_ends(
-    starts: np.ndarray, wall: np.ndarray, lengths: np.ndarray, warnings: list[str]
+    starts: np.ndarray, wall: np.ndarray, lengths: np.ndarray, warnings: list[Message]
 ) -> np.ndarray:
+    """The end of each interval from its stated length, corrected where it contradicts the next start."""
     # "00:00 to 00:14" and "00:00:00 to 00:14:59" include their last minute or second.
     lengths = lengths + np.select([lengths % MINUTE == 59, lengths % (5 * MINUTE) == 4 * MINUTE], [1, MINUTE])
     step = usual_step(lengths)
@@ -207,14 +222,15 @@ def _stated_ends(
     # Both ends of the first of two hours from 02:00 may read 02:00.
     changes = np.r_[np.diff(wall - starts) != 0, False]
     if count := np.count_nonzero(wrong & ~(changes & (np.abs(lengths - step) == HOUR))):
-        warnings.append(f"ignored {counted(count, 'end stamp')} at odds with the start stamps")
+        text = f"ignored {counted(count, 'end stamp')} at odds with the start stamps"
+        warnings.append(Message(text, "end_stamps", "note"))
     return np.where(meets, following, np.where(wrong, np.minimum(following, starts + step), ends))
 
 
 def _days_or_months(
     instants: np.ndarray, wall: np.ndarray, offset: np.ndarray, timezone: str, at_end: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Days and months differ in length, so the other edge is found on the calendar."""
+    """The starts and ends of daily or monthly values, found on the calendar since their lengths differ."""
     sign, dates = -1 if at_end else 1, (wall // DAY).astype("datetime64[D]")
     if (dates == (months := dates.astype("datetime64[M]"))).all():
         other = (
@@ -226,13 +242,13 @@ def _days_or_months(
         other = wall + sign * int(np.diff(wall).min())
     nearest = np.minimum(np.searchsorted(wall, other), len(wall) - 1)
     on_zone = np.isnan(offset).all() or np.array_equal(wall_clock(instants, timezone), wall)
-    others = readings(other, timezone)[0] if on_zone else other - (wall - instants)
+    others = to_utc(other, timezone)[0] if on_zone else other - (wall - instants)
     others = np.where(wall[nearest] == other, instants[nearest], others)
     return (others, instants) if at_end else (instants, others)
 
 
-def _without_jitter(instants: np.ndarray, warnings: list[str]) -> np.ndarray:
-    """Loggers stamp a few seconds late, and some write 23:59 for midnight."""
+def _without_jitter(instants: np.ndarray, warnings: list[Message]) -> np.ndarray:
+    """Round stamps that are a few seconds late, or say 23:59 for midnight, onto the step."""
     step = round(float(np.median(np.diff(instants))) / MINUTE) * MINUTE
     if step == 0 or not (off := (instants + step // 2) % step - step // 2).any():
         return instants
@@ -240,14 +256,13 @@ def _without_jitter(instants: np.ndarray, warnings: list[str]) -> np.ndarray:
     snapped = instants - np.where(moved, off, 0)
     if not moved.any() or (np.diff(snapped) <= 0).any():
         return instants
-    warnings.append(
-        f"moved {counted(moved.sum(), 'stamp')} by a minute or less onto steps of {show_duration(step)}"
-    )
+    text = f"moved {counted(moved.sum(), 'stamp')} by a minute or less onto steps of {show_duration(step)}"
+    warnings.append(Message(text, "stamps_moved", "note"))
     return snapped
 
 
-def _lengths(starts: np.ndarray, warnings: list[str]) -> np.ndarray:
-    """Up to the next stamp, but no longer than the step, which may change if the new one lasts."""
+def _lengths(starts: np.ndarray, warnings: list[Message]) -> np.ndarray:
+    """Each interval's length: up to the next stamp, but at most the step, which may change for good."""
     gaps = np.diff(starts)
     if (gaps == gaps[0]).all():
         return np.full(len(starts), gaps[0])
@@ -259,9 +274,11 @@ def _lengths(starts: np.ndarray, warnings: list[str]) -> np.ndarray:
     latest = np.maximum.accumulate(np.where(steady, np.arange(len(gaps)), -1))
     steps = gaps[np.where(latest < 0, steady.argmax(), latest)]
     if len(distinct := np.unique(steps)) > 1:
-        warnings.append(f"the step changes within the series: {' and '.join(map(show_duration, distinct))}")
+        text = f"the step changes within the series: {' and '.join(map(show_duration, distinct))}"
+        warnings.append(Message(text, "step_changes", "note"))
     # Hours of true solar time, and the clocks of loggers, drift by a minute now and then.
     drifts = np.abs(gaps - steps) <= np.minimum(steps // 20, 2 * MINUTE)
     if early := np.count_nonzero((gaps < steps) & ~drifts):
-        warnings.append(f"{counted(early, 'stamp')} came early for steps of {show_duration(usual)}")
+        text = f"{counted(early, 'stamp')} came early for steps of {show_duration(usual)}"
+        warnings.append(Message(text, "early_stamps", "note"))
     return np.r_[np.where(drifts, gaps, np.minimum(gaps, steps)), steps[-1]]
