@@ -12,7 +12,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, readings, wall_clock
+from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, to_utc, wall_clock
 from hrps_pyomo.report import style
 from hrps_pyomo.runtime.files import write_atomically
 from hrps_pyomo.series.inspection import Curve
@@ -45,7 +45,7 @@ def by_day(curve: Curve) -> tuple[int, np.ndarray]:
     if last - first > _MOST_DAYS:
         raise InputError("--plot draws at most a hundred years; check the file's first and last dates")
     step = 10 * MINUTE if np.diff(edges).min() % (15 * MINUTE) else 15 * MINUTE
-    starts = readings(np.arange(first * DAY, (last + 1) * DAY, step), curve.clock)[0]
+    starts = to_utc(np.arange(first * DAY, (last + 1) * DAY, step), curve.clock)[0]
 
     def within_parts(values: np.ndarray) -> np.ndarray:
         running = np.r_[0, np.cumsum(values * np.diff(edges))]
