@@ -24,9 +24,11 @@ _STEEPEST = 1e6  # times the penalty
 
 class ExtendedBlock(CompiledBlock):
     _steeper = 1.0
+    _budget: Budget | None = None
 
     def solve(self, point: Array, penalty: float, budget: Budget | None) -> Solution:
         """A variable that earns more than the penalty, and that only a row holds back, needs a higher one."""
+        self._budget = budget
         while self._steeper < _STEEPEST:
             with suppress(UnboundedError):
                 return super().solve(point, self._steeper * penalty, budget)
@@ -44,7 +46,7 @@ class ExtendedBlock(CompiledBlock):
         costs[self.overs] = price = self.problem.price_scale * self.problem.horizon.dt
         self.solver.set_costs(columns, costs)
         try:
-            found = self.solver.run(None)
+            found = self.solver.run(self._budget)
         finally:
             self.solver.set_costs(columns, form.cost)
             self.penalty = None

@@ -12,20 +12,17 @@ from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
-from hrps_pyomo.solvers.highs_runs import (
-    Options,
-    Status,
-    interior_solver,
-    new_highs,
-    run_once,
-    run_until_sure,
-)
+from hrps_pyomo.solvers.highs_runner import STOPPED, HighsRunner, Options, Status, interior_solver
 from hrps_pyomo.solvers.solution import Solution
 from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
 
 METHODS = ("auto", "simplex", "interior")
 _MANY_ROWS = 40_000  # from about here, HiPO is faster than a simplex with no basis
 _INTEGER_GAP = 1e-7  # relative: what rounding the integers may cost
+_TOO_MANY_NODES = (
+    "HiGHS's branch and bound reached its limit on nodes before it proved an optimum. "
+    "Give the integer variables tighter bounds, or use fewer of them."
+)
 
 
 class Rows(NamedTuple):
@@ -54,7 +51,8 @@ class HighsModel(CompiledModel):
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
         super().__init__(model, relax)
-        form, self._method, self._highs = self.form, method, new_highs()
+        form, self._method, self._runner = self.form, method, HighsRunner()
+        self._highs = self._runner.highs
         if form.curves:
             raise InputError("The model is not linear, so it needs Ipopt.")
         self._integers = np.flatnonzero(form.integer)
@@ -62,6 +60,7 @@ class HighsModel(CompiledModel):
         self.set_costs(np.arange(len(form.cost)), form.cost)
         self._add_scaled(self._matrix, form.row_lower / self._row_unit, form.row_upper / self._row_unit)
         self._found: Any = None
+        self._cut_short = False  # whether the last integer search ended at a limit
 
     @staticmethod
     def compile(model: pyo.ConcreteModel) -> StandardForm:
@@ -102,7 +101,7 @@ class HighsModel(CompiledModel):
             return self._run_linear(budget, self._is_for_interior())
         with suppress(_RoundingFails):
             solution = self._run_integer(budget, {})
-            if solution.optimal or (budget is not None and budget.spent):
+            if solution.optimal or self._cut_short:
                 return solution
         return self._run_integer(budget, {"mip_feasibility_tolerance": 1e-10, "presolve": "off"})
 
@@ -113,7 +112,7 @@ class HighsModel(CompiledModel):
 
     def _run_linear(self, budget: Budget | None, interior: bool, bound: float | None = None) -> Solution:
         """The crossover ends on a basis, so the interior-point method's objective is a bound too."""
-        status = run_until_sure(self._highs, budget, {"solver": interior_solver()} if interior else {})
+        status = self._runner.run(budget, {"solver": interior_solver()} if interior else {})
         if status != Status.kOptimal:
             raise self._failure(status)
         found = self._found = self._highs.getSolution()
@@ -126,11 +125,11 @@ class HighsModel(CompiledModel):
         """Search, then fix the integers and solve again: that gives whole numbers, a vertex and duals."""
         highs, at, interior = self._highs, self._integers.astype(np.int32), self._is_for_interior()
         options = options | {"solver": "choose", "mip_lp_solver": interior_solver() if interior else "choose"}
-        if budget is not None:  # the search does not call back from inside a long linear solve
+        if budget is not None:  # the search has a clock of its own, which starts at zero
             options["time_limit"] = budget.remaining
         highs.changeColsIntegrality(len(at), at, np.ones(len(at), dtype=np.uint8))
         try:
-            status = run_once(highs, budget, options)
+            status = self._runner.run_once(budget, options)
             info, values = highs.getInfo(), np.array(highs.getSolution().col_value)
             has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
             objective, bound = info.objective_function_value, info.mip_dual_bound
@@ -139,17 +138,18 @@ class HighsModel(CompiledModel):
         if status == Status.kUnboundedOrInfeasible:
             self._run_linear(budget, interior)  # says which; if it has an optimum, no integers fit
             status = Status.kInfeasible
-        if not (has_point and status in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit)):
+        if not (has_point and status in (Status.kOptimal, Status.kSolutionLimit, *STOPPED)):
             raise self._failure(status)
         values[at] = np.round(values[at])
         unknown = np.full(len(values), np.nan), np.full(len(self._row_unit), np.nan)
+        self._cut_short = status != Status.kOptimal
         if status == Status.kOptimal:
             lower, upper = highs.getCols(len(at), at)[3:5]
             self.set_bounds(self._integers, values[at], values[at])
             try:
                 return self._run_linear(budget, interior, bound)
             except BudgetSpent:
-                pass
+                self._cut_short = True
             except InfeasibleError:
                 raise _RoundingFails(self._why_not_optimal()) from None
             finally:
@@ -157,14 +157,18 @@ class HighsModel(CompiledModel):
         return self._unscaled(objective, bound, False, values, *unknown)
 
     def _why_not_optimal(self) -> str:
+        if self._cut_short:
+            return _TOO_MANY_NODES
         return (
             "HiGHS's optimum does not survive rounding its integers. An integer's coefficient is probably "
             "far larger than it needs to be: make it as small as the model allows."
         )
 
     def _failure(self, status: Any) -> Exception:
-        if status in (Status.kInterrupt, Status.kTimeLimit):
+        if status in STOPPED:
             return BudgetSpent()
+        if status == Status.kSolutionLimit:
+            return SolverError(_TOO_MANY_NODES)
         if status == Status.kInfeasible:
             return infeasible("HiGHS")
         if status == Status.kUnbounded:

@@ -31,6 +31,7 @@ from hrps_pyomo.solvers.standard_form import StandardForm
 
 __all__ = ["QUIET", "IpoptModel", "require_cyipopt"]
 
+_ZOOMS = 30  # each widens the units 10,000 times or more
 _SMOOTH = "It needs a smooth cost; the default strategy does not."
 
 
@@ -81,7 +82,7 @@ class IpoptModel(CompiledModel):
         """If the answer lies far out, as at a huge cap, every unit grows by `zoom` until it is near."""
         last, self._last, zoom = self._last, None, 1.0
         options = {"jac_d_constant": "no" if self.form.curve_matrix.nnz else "yes"}
-        while True:
+        for _ in range(_ZOOMS):
             problem = self._presolved(zoom)
             if (forced := least_size(problem)) > FAR:
                 last, zoom = None, zoom * forced / 100
@@ -98,6 +99,8 @@ class IpoptModel(CompiledModel):
             if optimal or not (runner.left_out and np.abs(np.append(free, rows)).max(initial=0.0) > FAR):
                 break
             last, zoom = None, zoom * FAR / 100
+        else:
+            raise unbounded()
         self._message = attempt.message
         if attempt.status == DIVERGING:
             raise unbounded()

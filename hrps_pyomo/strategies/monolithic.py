@@ -1,5 +1,6 @@
 """The whole problem as one model: the paper's (22) and (23)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -117,12 +118,13 @@ class Monolithic(Strategy):
         if task.extension is not None:
             return bound_from_tangents(task, solution, self.gap)
         gap = Gap(self.absolute_gap / 4, self.relative_gap / 4)
-        search = CuttingPlanes(
-            Layout(task.problem, fastest_block(task.problem)), task.constraints, Settings(gap)
-        )
-        while not (search.finished or task.budget.spent):
-            search.step()
-        return search.lower_bound
+        layout = Layout(task.problem, fastest_block(task.problem))
+        with suppress(BudgetSpent):
+            search = CuttingPlanes(layout, task.constraints, Settings(gap), budget=task.budget)
+            while not (search.finished or task.budget.spent):
+                search.step()
+            return search.lower_bound
+        return None
 
 
 def _unlink_uncapped(model: pyo.ConcreteModel, equipment: Equipment) -> Equipment:
@@ -151,7 +153,7 @@ def _lowest(compiled: CompiledModel, branched: Equipment, task: Task) -> _Solved
         return _Solved(solution.at(sizes)[0], solution.bound, solution)
 
     rounding = NEGLIGIBLE * task.problem.typical_sizes
-    solved = Tree(branched, rounding).lowest(relax)
+    solved = Tree(branched, rounding).lowest(relax, task.budget)
     unbuilt = (solved.point < equipment.existing + 10 * rounding) & (equipment.fixed_costs > 0)[DEVICE_OF]
     return solved._replace(point=np.where(unbuilt, equipment.existing, equipment.rounded(solved.point)))
 
