@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic
     from hrps_pyomo.studies.compare import compare
     from hrps_pyomo.studies.futures import value_of_futures
-    from hrps_pyomo.studies.ranges.near_optimal import cost_curve, ranges
+    from hrps_pyomo.studies.range_tables import cost_curve, ranges
     from hrps_pyomo.studies.replay.replaying import replay
     from hrps_pyomo.studies.study import study
     from hrps_pyomo.studies.sweep.folder import read_sweep
-    from hrps_pyomo.studies.sweep.sweeping import sweep
+    from hrps_pyomo.studies.sweep.runner import sweep
 
 
 sys.meta_path.append(OldPaths())
@@ -38,16 +38,16 @@ _HOMES = {
     "Strategy": "contracts",
     "Task": "contracts",
     "compare": "studies.compare",
-    "cost_curve": "studies.ranges.near_optimal",
+    "cost_curve": "studies.range_tables",
     "example": "scenario",
     "load": "scenario",
-    "ranges": "studies.ranges.near_optimal",
+    "ranges": "studies.range_tables",
     "read_result": "optimisation.result",
     "read_sweep": "studies.sweep.folder",
     "replay": "studies.replay.replaying",
     "solve": "optimisation.solve",
     "study": "studies.study",
-    "sweep": "studies.sweep.sweeping",
+    "sweep": "studies.sweep.runner",
     "value_of_futures": "studies.futures",
 }
 

@@ -19,7 +19,7 @@ from hrps_pyomo.results.text import number, text_table
 from hrps_pyomo.runtime.files import json_ready
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
-from hrps_pyomo.studies.ranges.exploring import Explorer
+from hrps_pyomo.studies.near_optimal import Explorer
 from hrps_pyomo.studies.runs import scenario_of
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.studies.sweep.variants import Shelf
+from hrps_pyomo.studies.sweep.points import Shelf
 
 
 @pytest.fixture

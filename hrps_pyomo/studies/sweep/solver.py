@@ -19,7 +19,7 @@ from hrps_pyomo.problem.finance import Finance
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import Row, failed, size_columns
-from hrps_pyomo.studies.sweep.variants import Shelf
+from hrps_pyomo.studies.sweep.points import Shelf
 
 _OPTIMUM = ("total_cost", "lower_bound", *SIZES, *ORDER_UNITS)
 _HEADLINES = (

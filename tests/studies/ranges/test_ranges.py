@@ -142,7 +142,7 @@ def test_the_budget_of_a_profitable_site_is_above_its_optimum():
 
 def test_an_unfinished_search_says_so_and_still_brackets_each_end(monkeypatch):
     scenario = hrps.example().replace({"time.days": 2, "time.step_minutes": 60})
-    monkeypatch.setattr("hrps_pyomo.studies.ranges.ends.MAX_ROUNDS", 2)
+    monkeypatch.setattr("hrps_pyomo.studies.near_optimal.MAX_ROUNDS", 2)
     table, (low, high) = hrps.ranges(scenario), monolithic_ends(scenario, 0.01).T
     assert "limit" in set(table["status"])
     assert (table["smallest_bound"] <= low + 1e-3).all() and (low <= table["smallest"] + 1e-3).all()

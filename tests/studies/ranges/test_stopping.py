@@ -6,7 +6,7 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
-from hrps_pyomo.studies.ranges.exploring import Explorer
+from hrps_pyomo.studies.near_optimal import Explorer
 from tests.studies.ranges.test_ranges import ENERGY, monolithic_ends
 
 SITE = {"time.days": 2, "time.step_minutes": 60}

@@ -10,7 +10,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo import series
 from hrps_pyomo.studies.sweep import solver as sweep_solver
-from hrps_pyomo.studies.sweep.variants import Shelf
+from hrps_pyomo.studies.sweep.points import Shelf
 from tests.studies.two_prices import COST, cost_at, two_prices, write_load
 
 KEY = "storage.cost_per_kwh"

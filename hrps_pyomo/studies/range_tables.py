@@ -17,8 +17,7 @@ from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.ranges.ends import TOLERANCE, NearOptimal
-from hrps_pyomo.studies.ranges.exploring import Explorer, posed
+from hrps_pyomo.studies.near_optimal import TOLERANCE, Explorer, NearOptimal, posed
 from hrps_pyomo.studies.runs import IN_KW, require_runnable, size_columns
 
 RANGE_COLUMNS = ("smallest", "optimal", "largest", "unit", "smallest_bound", "largest_bound", "status")

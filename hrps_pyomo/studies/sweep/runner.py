@@ -1,6 +1,8 @@
 """`sweep`: solve many variants of a scenario, here or on workers, keeping each answer as it comes."""
 
+import datetime as dt
 import os
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
@@ -10,26 +12,117 @@ import pandas as pd
 from hrps_pyomo.arguments import require_count
 from hrps_pyomo.contracts import Constraints, Extend, Strategy
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.optimisation.given_design import require_design
 from hrps_pyomo.optimisation.strategy_run import require_extensible
 from hrps_pyomo.problem.design import Design
+from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.runtime.progress import is_watched
+from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.runtime.workers import Pool, WorkerLost, connect, open_pool
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
-from hrps_pyomo.studies.runs import Row, failed, require_runnable
-from hrps_pyomo.studies.sweep.folder import open_folder
-from hrps_pyomo.studies.sweep.ledger import Ledger
+from hrps_pyomo.studies.runs import PENDING, Row, failed, require_runnable
+from hrps_pyomo.studies.sweep.folder import SweepFolder, open_folder
 from hrps_pyomo.studies.sweep.points import (
+    Point,
     Points,
+    Shelf,
     list_points,
+    points_table,
     require_some_valid,
     variant_at,
 )
-from hrps_pyomo.studies.sweep.solver import Keys, PointSolver, used_columns
-from hrps_pyomo.studies.sweep.variants import Shelf
+from hrps_pyomo.studies.sweep.solver import Keys, PointSolver, figures_table, used_columns
+
+# How far a sweep has come, as one line on standard error.
+
+
+class Progress:
+    def __init__(self, total: int, shown: bool) -> None:
+        self.total, self._line = total, StatusLine(shown)
+        self.done = self.reused = self.failed = 0
+        self._first_solved: float | None = None
+        self._show()
+
+    def count(self, *, reused: bool, failed: bool) -> None:
+        self.done, self.reused, self.failed = self.done + 1, self.reused + reused, self.failed + failed
+        if not reused and self._first_solved is None:
+            self._first_solved = time.monotonic()
+        self._show(self._time_left())
+
+    def finish(self) -> None:
+        self._show()
+        self._line.finish()
+
+    def _time_left(self) -> str:
+        """From the first answer on, so that the workers' start does not count."""
+        timed = self.done - self.reused - 1
+        if self._first_solved is None or timed < 3:
+            return ""
+        seconds = (time.monotonic() - self._first_solved) / timed * (self.total - self.done)
+        return f", about {dt.timedelta(seconds=round(seconds))} left"
+
+    def _show(self, outlook: str = "") -> None:
+        notes = {"saved earlier": self.reused, "failed": self.failed}
+        line = f"{self.done:,} of {self.total:,} points"
+        line += "".join(f", {count:,} {note}" for note, count in notes.items() if count) + outlook
+        self._line.show(line)
+
+
+# A sweep's rows so far, kept in step with its folder and its progress line.
+
+
+class Ledger:
+    def __init__(
+        self, points: list[Point], used: set[str], folder: SweepFolder | None, progress: bool
+    ) -> None:
+        """`used` names the columns that only some scenarios need. A point may add to it."""
+        self.points, self.used, self.folder = points, used, folder
+        self._varied, self._rows, self._outdated = points_table(points), [PENDING] * len(points), 0
+        self._save_table()  # at once, so that an earlier sweep's table is never taken for this one's
+        self._progress = Progress(len(points), progress)
+
+    def saved_row(self, variant: Scenario, by_rules: dict[int, Keys]) -> Row | None:
+        """The newest row for this point. An earlier release's serves if no correction changes its cost."""
+        saved = {} if self.folder is None else self.folder.saved
+        for rules, keys in sorted(by_rules.items(), reverse=True):
+            if row := saved.get(keys.finished) or saved.get(keys.cut_short):
+                if not corrections(variant, rules):
+                    return row
+                self._outdated += 1
+                break
+        return None
+
+    def enter(self, place: int, row: Row, keys: Keys | None = None, *, reused: bool = False) -> None:
+        self._rows[place] = row
+        if self.folder is not None and keys is not None:
+            self.folder.save_point(keys.cut_short if row["status"] == "limit" else keys.finished, row)
+        self._progress.count(reused=reused, failed="error" in row)
+        if time.monotonic() > self._table_due:
+            with suppress(InputError):  # a spreadsheet may hold it for a while
+                self._save_table()
+
+    def table(self) -> pd.DataFrame:
+        return pd.concat([self._varied, figures_table(self._rows, self.used)], axis=1)
+
+    def warnings(self) -> list[Message]:
+        text = (
+            f"Corrections since an earlier release change the cost of {self._outdated:,} of the points that "
+            "it saved here, so their rows are not reused."
+        )
+        found = [Message(text, "earlier_release", "note")] * bool(self._outdated)
+        return found + ([] if self.folder is None else self.folder.warnings)
+
+    def close(self) -> None:
+        self._progress.finish()
+        self._save_table()
+
+    def _save_table(self) -> None:
+        self._table_due = time.monotonic() + max(2.0, len(self.points) / 500)  # a long table takes long
+        if self.folder is not None:
+            self.folder.save_table(self.table())
 
 
 def sweep(
