@@ -57,6 +57,18 @@ def as_seconds(index: pd.DatetimeIndex) -> np.ndarray:
 
 def wall_clock(instants: np.ndarray, timezone: str) -> np.ndarray:
     """What the zone's clock shows at each instant."""
+    if len(instants) > 1000 and len(instants) > 4 * (np.ptp(instants) // DAY + 2):
+        # Converting millions of instants is slow, so only those on days when the clocks change are.
+        first, last = instants.min() // DAY, instants.max() // DAY
+        midnights = np.arange(first, last + 2) * DAY
+        offsets, day = _converted(midnights, timezone) - midnights, instants // DAY - first
+        wall, changing = instants + offsets[day], (np.diff(offsets) != 0)[day]
+        wall[changing] = _converted(instants[changing], timezone)
+        return np.asarray(wall)
+    return _converted(instants, timezone)
+
+
+def _converted(instants: np.ndarray, timezone: str) -> np.ndarray:
     return as_seconds(as_index(instants).tz_localize(dt.UTC).tz_convert(zone(timezone)).tz_localize(None))
 
 

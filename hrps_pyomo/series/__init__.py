@@ -6,7 +6,7 @@ from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity
 from hrps_pyomo.series.calendars import Calendar, calendar_warnings
 from hrps_pyomo.series.discretisation import Laid, lay_on_grid
-from hrps_pyomo.series.grid import TimeGrid
+from hrps_pyomo.series.grid import TimeGrid, step_setting
 from hrps_pyomo.series.panels import Panels
 from hrps_pyomo.series.plausibility import STRONG_CURRENCIES
 from hrps_pyomo.series.specs import SeriesSpec, TimeOfUse
@@ -25,4 +25,5 @@ __all__ = [
     "calendar_warnings",
     "lay_on_grid",
     "read_samples",
+    "step_setting",
 ]

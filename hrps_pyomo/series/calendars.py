@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, counted, show_time
-from hrps_pyomo.series.grid import TimeGrid
+from hrps_pyomo.series.grid import TimeGrid, step_setting
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SHORT_WEEKDAYS = tuple(name[:3] for name in WEEKDAYS)
@@ -75,7 +75,8 @@ class Calendar(BaseModel):
             years = range(grid.start.year, days[-1].item().year + 1)
             is_holiday = np.isin(days, _public_holidays(self.holidays, years))
         on_day = self.has_days(months, weekdays, is_holiday)
-        return np.repeat(on_day, np.diff(grid.day_starts)) & self.has_times(grid.wall + after)
+        matches = np.repeat(on_day, np.diff(grid.day_starts))
+        return matches & self.has_times(grid.second_of_day + after) if self.hours else matches
 
     def has_days(self, months: np.ndarray, weekdays: np.ndarray, is_holiday: np.ndarray) -> np.ndarray:
         """Months count from 1, and weekdays from 0 on Monday."""
@@ -94,11 +95,12 @@ def first_matches(calendars: Sequence[Calendar], grid: TimeGrid) -> tuple[np.nda
     Gives the edges of the parts, and a row for each step with the calendars' places, or −1 for none.
     """
     offsets = sorted({0} | {moment % grid.step_seconds for each in calendars for moment in each.changes})
-    places = np.full((len(grid), len(offsets)), -1)
+    places = np.full((len(grid), len(offsets)), -1, dtype=np.int32)
     for place in reversed(range(len(calendars))):
         for part, offset in enumerate(offsets):
             places[calendars[place].matches(grid, offset), part] = place
-    return np.append(grid.edges[:-1, None] + offsets, grid.edges[-1]), places
+    edges = np.append(grid.edges[:-1, None] + offsets, grid.edges[-1]) if offsets[1:] else grid.edges
+    return edges, places
 
 
 def _seconds_of_day(span: str) -> tuple[int, int]:
@@ -198,6 +200,6 @@ def _split_steps(calendars: Mapping[str, Calendar], grid: TimeGrid) -> list[Mess
         f"{', '.join(keys[place] for place in np.unique(ranks))}: the hours start or end inside "
         f"{counted(split.size, 'step')}, the first at {show_time(grid.edges[split[0]], grid.timezone)}, and "
         "each step counts whole where its start does; "
-        f"time.step_minutes = {grid.step_that_fits(edges, places.ravel())} fits them"
+        f"{step_setting(grid.step_that_fits(edges, places.ravel()))} fits them"
     )
     return [Message(text, "split_step", "caution")]

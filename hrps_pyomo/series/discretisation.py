@@ -95,7 +95,7 @@ def lay_on_grid(
         if is_limit:
             parts = extreme(np.minimum, own, grid.edges)[:, None]
             warnings += limit_warnings(own, parts[:, 0], grid)
-            parts[parts > _NO_LIMIT_KW] = np.inf
+            parts = np.where(parts > _NO_LIMIT_KW, np.inf, parts)
         else:
             parts = in_parts(own, grid) if quantity in _PLANT_INPUTS else average(own, grid.edges)[:, None]
             warnings += _plausibility_warnings(own, parts.mean(axis=1), quantity, grid, currency)

@@ -15,10 +15,18 @@ from hrps_pyomo.readers.clock import (
     LAST_YEAR,
     MINUTE,
     as_index,
+    counted,
     to_utc,
     wall_clock,
     zone,
 )
+
+
+def step_setting(seconds: int) -> str:
+    """The scenario's key and value for a step, such as "time.step_minutes = 15"."""
+    return (
+        f"time.step_seconds = {seconds}" if seconds % MINUTE else f"time.step_minutes = {seconds // MINUTE}"
+    )
 
 
 @dataclass(frozen=True)
@@ -26,36 +34,46 @@ class TimeGrid:
     """Equal steps from local midnight on `start`; a day has fewer or more when the clocks change."""
 
     timezone: str
-    step_minutes: int
     start: dt.date
     days: int
+    step_seconds: int
 
     def __post_init__(self) -> None:
-        if self.step_minutes < 1 or DAY % self.step_seconds:
-            raise InputError(
-                f"time.step_minutes = {self.step_minutes} does not divide a day; use 10, 15, 30 or 60"
-            )
+        if isinstance(self.start, int):  # the earlier order: timezone, step_minutes, start, days
+            vars(self).update(start=self.days, days=self.step_seconds, step_seconds=self.start * MINUTE)
+        step = self.step_seconds
+        if step < 1 or DAY % step:
+            examples = "5, 10, 15 or 30" if step % MINUTE else "10, 15, 30 or 60"
+            raise InputError(f"{step_setting(step)} does not divide a day; use {examples}")
         if self.days < 1:
             raise InputError(f"time.days = {self.days}: the horizon needs at least one day")
         if not FIRST_YEAR <= self.start.year <= LAST_YEAR - self.days / 365:
             raise InputError(f"time.start and time.days must lie within {FIRST_YEAR} to {LAST_YEAR}")
         lengths = np.diff(self._midnights)
-        if (odd := np.flatnonzero((lengths % self.step_seconds != 0) | (lengths == 0))).size:
+        if (odd := np.flatnonzero((lengths % step != 0) | (lengths == 0))).size:
             raise InputError(
-                f"{self.start + dt.timedelta(int(odd[0]))} lasts {lengths[odd[0]] / 3600:g} hours in "
-                f"{self.timezone}, which steps of {self.step_minutes} minutes cannot fill; use a shorter "
-                'time.step_minutes, or a time.timezone without clock changes such as "UTC+01:00"'
+                f"{self.start + dt.timedelta(int(odd[0]))} lasts {lengths[odd[0]] / HOUR:g} hours in "
+                f"{self.timezone}, which steps of {self.step_text} cannot fill; use a shorter "
+                'step, or a time.timezone without clock changes such as "UTC+01:00"'
             )
 
     def __len__(self) -> int:
         return int(self.day_starts[-1])
 
-    def __reduce__(self) -> tuple[type["TimeGrid"], tuple[str, int, dt.date, int]]:
-        return TimeGrid, (self.timezone, self.step_minutes, self.start, self.days)
+    def __reduce__(self) -> tuple[type["TimeGrid"], tuple[str, dt.date, int, int]]:
+        # Without the cached arrays, which are large and quick to make again.
+        return TimeGrid, (self.timezone, self.start, self.days, self.step_seconds)
 
     @property
-    def step_seconds(self) -> int:
-        return self.step_minutes * MINUTE
+    def step_minutes(self) -> float:
+        """The step in minutes: an `int` where it is a whole number."""
+        return self.step_seconds / MINUTE if self.step_seconds % MINUTE else self.step_seconds // MINUTE
+
+    @property
+    def step_text(self) -> str:
+        """The step in words, such as "5 seconds" or "60 minutes"."""
+        seconds = self.step_seconds
+        return counted(seconds, "second") if seconds % MINUTE else counted(seconds // MINUTE, "minute")
 
     @cached_property
     def _midnights(self) -> np.ndarray:
@@ -78,13 +96,17 @@ class TimeGrid:
         return wall_clock(self.edges[:-1], self.timezone)
 
     @cached_property
+    def second_of_day(self) -> np.ndarray:
+        """The start of each step in seconds after midnight, as the local clock shows it."""
+        return (wall_clock(self.edges[:-1], self.timezone) % DAY).astype(np.int32)
+
+    @cached_property
     def index(self) -> pd.DatetimeIndex:
         """The start of each step."""
         utc = as_index(self.edges[:-1]).as_unit("us").tz_localize(dt.UTC)
         return utc.tz_convert(zone(self.timezone)).rename("time")
 
-    def step_that_fits(self, edges: np.ndarray, values: np.ndarray) -> int | None:
-        """The longest step, of at most 60 minutes, within which `values` never change, if there is one."""
+    def step_that_fits(self, edges: np.ndarray, values: np.ndarray) -> int:
+        """The seconds of the longest step, of at most an hour, within which `values` never change."""
         changes = edges[1:-1][values[1:] != values[:-1]]
-        seconds = int(np.gcd.reduce(np.r_[changes, self._midnights] - self.edges[0], initial=HOUR))
-        return None if seconds % MINUTE else seconds // MINUTE
+        return int(np.gcd.reduce(np.r_[changes, self._midnights] - self.edges[0], initial=HOUR))

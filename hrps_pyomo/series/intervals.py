@@ -24,13 +24,25 @@ class Intervals(NamedTuple):
 
     def cut_at(self, new_edges: np.ndarray) -> "Intervals":
         """The same values over the span of `new_edges`, with an edge at each of them too."""
+        if _among(new_edges, self.edges):
+            first, last = np.searchsorted(self.edges, new_edges[[0, -1]])
+            return Intervals(self.edges[first : last + 1], self.values[first:last])
         inside = self.edges[(self.edges > new_edges[0]) & (self.edges < new_edges[-1])]
         cuts = np.union1d(inside, new_edges)
         return Intervals(cuts, self.values[np.searchsorted(self.edges, cuts[:-1], side="right") - 1])
 
 
+def _among(some: np.ndarray, edges: np.ndarray) -> bool:
+    """Whether each of `some` is one of the sorted `edges`."""
+    return len(some) <= len(edges) and np.array_equal(
+        edges.take(np.searchsorted(edges, some), mode="clip"), some
+    )
+
+
 def average(own: Intervals, new_edges: np.ndarray) -> np.ndarray:
     """The time-weighted mean over each new interval, which conserves energy and cost."""
+    if np.array_equal(own.edges, new_edges):
+        return own.values
     first = np.searchsorted(own.edges, new_edges[:-1], side="right") - 1
     if (own.edges[first + 1] >= new_edges[1:]).all():
         return np.asarray(own.values[first])
@@ -44,6 +56,8 @@ def average(own: Intervals, new_edges: np.ndarray) -> np.ndarray:
 
 def extreme(which: np.ufunc, own: Intervals, new_edges: np.ndarray) -> np.ndarray:
     """The `np.minimum` or `np.maximum` within each new interval."""
+    if np.array_equal(own.edges, new_edges):
+        return own.values
     cuts, values = own.cut_at(new_edges)
     return np.asarray(which.reduceat(values, np.searchsorted(cuts, new_edges[:-1])))
 
@@ -65,6 +79,8 @@ def interpolate(own: Intervals, grid: TimeGrid, taken_at: float) -> Intervals:
 
 def in_parts(own: Intervals, grid: TimeGrid) -> np.ndarray:
     """A row for each step, of its values in equal parts: as few as keep the data's own intervals apart."""
+    if np.array_equal(own.edges, grid.edges):
+        return own.values[:, None]
     step, start, end = grid.step_seconds, grid.edges[0], grid.edges[-1]
     needed = step // int(np.gcd.reduce(own.within(grid).edges[1:-1] - start, initial=step))
     most = max(1, min(needed, MOST_PARTS // len(grid)))

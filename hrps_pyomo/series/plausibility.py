@@ -6,7 +6,7 @@ from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.readers.clock import DAY, HOUR, counted, show_duration, show_time, standard_offset
 from hrps_pyomo.readers.samples import usual_step
 from hrps_pyomo.readers.units import Quantity
-from hrps_pyomo.series.grid import TimeGrid
+from hrps_pyomo.series.grid import TimeGrid, step_setting
 from hrps_pyomo.series.intervals import Intervals, average, extreme
 
 # Currencies in which a kWh costs well under one unit.
@@ -66,7 +66,7 @@ def coarse_step_warnings(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -
         return []
     text = (
         f"averaging values of {show_duration(usual_step(np.diff(own.edges)))} over steps of "
-        f"{counted(grid.step_minutes, 'minute')} {' and '.join(effects)}; {_better_step(own, grid)}"
+        f"{grid.step_text} {' and '.join(effects)}; {_better_step(own, grid)}"
     )
     return [Message(text, "coarse_step", severity)]
 
@@ -120,10 +120,9 @@ def _lost_shape(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[st
 
 
 def _better_step(own: Intervals, grid: TimeGrid) -> str:
-    minutes = grid.step_that_fits(*own)
-    if minutes is None:
+    if (seconds := grid.step_that_fits(*own)) % 60:
         return "no step follows these data, but time.step_minutes = 1 loses least"
-    return f"time.step_minutes = {minutes} loses nothing"
+    return f"{step_setting(seconds)} loses nothing"
 
 
 def _figure(value: float) -> str:

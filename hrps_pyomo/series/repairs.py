@@ -89,7 +89,7 @@ def fill_gaps(
     if fill in ("interpolate", "previous") and np.diff(edges[runs(missing)]).max() >= DAY:
         gaps += '; this flattens whole days, which fill = "previous_week" would not'
     text = f"filled {counted(missing.sum(), 'missing value')} {how}: {gaps}"
-    return (edges, values, [Message(text, "gaps_filled", "note")])
+    return edges, values, [Message(text, "gaps_filled", "note")]
 
 
 def within(edges: np.ndarray, grid: TimeGrid) -> np.ndarray:
@@ -213,9 +213,5 @@ def _without_negatives(
             f"{show_time(edges[wrong[0]], grid.timezone)} ({counted(wrong.size, 'such value')}); "
             "if that number marks a missing value, give it as missing and set fill; or set min = 0"
         )
-    warnings = (
-        [Message(f"set {counted(used.sum(), 'small negative value')} to zero", "negatives_zeroed", "note")]
-        if used.any()
-        else []
-    )
-    return np.where(negative, 0.0, values), warnings
+    text = f"set {counted(used.sum(), 'small negative value')} to zero"
+    return np.where(negative, 0.0, values), [Message(text, "negatives_zeroed", "note")] if used.any() else []

@@ -85,7 +85,7 @@ def _typed(cell):
 
 
 def grid(start="2024-01-14", days=3, minutes=10, zone=PARIS):
-    return TimeGrid(zone, minutes, dt.date.fromisoformat(start), days)
+    return TimeGrid(zone, dt.date.fromisoformat(start), days, round(60 * minutes))
 
 
 def lay(spec, on, quantity=Quantity.POWER, currency="EUR"):

@@ -53,4 +53,4 @@ def test_dates_that_move_a_load_or_a_price_to_other_weekdays(tmp_path):
     assert "from a Friday to a Monday" in only_warning(site(load))
     assert 'align = "weekday"' in only_warning(site(grid={"buy_price": load | {"unit": "EUR/kWh"}}))
     assert site(load, start="2017-06-02").data.warnings == ()
-    assert site(wind={"output": load | {"unit": "kW/kW"}, "cost_per_kw": 1}).data.warnings == ()
+    assert site(wind={"output": load | {"unit": "kW/kW"}, "cost_per_kw": 1000}).data.warnings == ()
