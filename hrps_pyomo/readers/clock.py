@@ -108,6 +108,3 @@ def show_duration(seconds: int) -> str:
 
 def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-readings = to_utc
