@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 from hrps_pyomo import series
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.scenario.devices.yields import Conversion, Yield, conversions, panels_of
-from hrps_pyomo.scenario.io.cache import Memo, Reading, plain, source_at
+from hrps_pyomo.scenario.devices import Plant
+from hrps_pyomo.scenario.devices.plant import Yield
+from hrps_pyomo.scenario.io.cache import Memo, Reading
 from hrps_pyomo.scenario.settings import Settings
-from hrps_pyomo.scenario.sources import LIMIT_KEYS, SERIES_KEYS
+from hrps_pyomo.scenario.sources import LIMIT_KEYS, plain
 from hrps_pyomo.scenario.tables import oversize
 from hrps_pyomo.scenario.tariff.grid import Subscription
-from hrps_pyomo.series import Laid, TimeGrid
+from hrps_pyomo.series import Laid, Panels, Quantity, TimeGrid
 
 Number = TypeVar("Number", bound=np.generic)
 
-# Each series' name in ScenarioData.
+# The name of a series as an attribute of ScenarioData, and as a column of a saved result.
 FIELDS = {
     "load.power": "load_kw",
     "pv.irradiance": "irradiance",
@@ -36,78 +37,114 @@ FIELDS = {
 }
 
 
+def _series(key: str) -> Any:
+    return property(lambda data: data.series.get(key, data.zeros))
+
+
+def _yield(name: str) -> Any:
+    return property(lambda data: data.yields[name].values if name in data.yields else data.zeros)
+
+
 @dataclass(frozen=True, eq=False)
 class ScenarioData:
-    """One read-only value per step. A series that the scenario lacks is zero."""
+    """A scenario's series, as read-only arrays with one value per step.
+
+    Attributes
+    ----------
+    grid : TimeGrid
+        The steps. `grid.index` holds their time stamps.
+    series : dict
+        Each series that the scenario has, by dotted key. The usual ones are also attributes, such as
+        `load_kw` and `buy_price`, which are zero where the scenario lacks them.
+    parts : dict
+        The weather and outputs that are finer than the step, as a row of equal parts for each step.
+    yields : dict
+        The kW per m² of each PV array and turbine type, by its name.
+    step_class : array or None
+        The class of subscribed power that each step is in.
+    warnings : tuple of str
+        What was repaired or doubted.
+    """
 
     grid: TimeGrid
-    load_kw: Array
-    irradiance: Array  # W/m² on the panels
-    wind_speed: Array  # m/s at the measured height
-    buy_price: Array
-    sell_price: Array
+    series: dict[str, Array]
+    parts: dict[str, Array]
+    yields: dict[str, Yield]
     step_class: NDArray[np.int64] | None
     warnings: tuple[str, ...]
-    pv_yield: Array  # kW per m², after losses and clipping
-    wind_yield: Array  # kW per swept m², after losses
-    import_limit_kw: Array  # inf where there is none
-    export_limit_kw: Array
-    co2_kg_per_kwh: Array
-    pv_output: Array  # kW per kWp, before losses and clipping
-    wind_output: Array  # kW per kW, before losses
-    yields: dict[str, Yield]  # by the name of each PV array and turbine type
-    parts: dict[str, Array]
-    """By key, the weather and outputs that are finer than the step: a row of equal parts for each step."""
+
+    load_kw = _series("load.power")
+    buy_price = _series("grid.buy_price")
+    sell_price = _series("grid.sell_price")
+    import_limit_kw = _series("grid.import_limit_kw")  # inf where there is none
+    export_limit_kw = _series("grid.export_limit_kw")
+    co2_kg_per_kwh = _series("grid.co2_kg_per_kwh")
+    irradiance = _series("pv.irradiance")  # W/m² on the panels
+    wind_speed = _series("wind.speed")  # m/s at the measured height
+    pv_output = _series("pv.output")  # kW per kWp, before losses and clipping
+    wind_output = _series("wind.output")
+    pv_yield = _yield("pv")  # kW per m², after losses and clipping
+    wind_yield = _yield("wind")
+
+    @property
+    def zeros(self) -> Array:
+        return _read_only(np.zeros(len(self.grid)))
 
 
 def lay_out(scenario: Settings, readings: dict[str, Reading], memo: Memo) -> ScenarioData:
+    """Lay every series of a scenario on its time grid, and work out the plants' yields."""
     time = scenario.time
     horizon = (time.timezone, time.step_minutes, *_horizon(scenario, readings.get("load.power")))
     grid = memo.get(horizon, lambda: TimeGrid(*horizon))
-    identities, laid = {}, {}
-    for key in SERIES_KEYS:
-        identities[key], laid[key] = _laid(scenario, key, readings.get(key), grid, memo)
-
-    def yield_of(conversion: Conversion) -> Array:
-        parts, identity = laid[conversion.key].parts, identities[conversion.key]
-        return memo.get((identity, conversion), lambda: _read_only(conversion(parts).mean(axis=1)))
-
-    pv_yield, wind_yield = map(yield_of, conversions(scenario))
+    plants = {
+        f"{scenario.table_of(name)}.{device.series_name}": (name, device)
+        for name, device in scenario.equipment.items()
+        if isinstance(device, Plant)
+    }
+    laid, yields = {}, {}
+    for key, quantity in scenario.series_keys.items():
+        name, plant = plants.get(key, ("", None))
+        identity, laid[key] = _laid(
+            scenario, key, quantity, plant.panels if plant else None, readings, grid, memo
+        )
+        if plant is not None:
+            yields[name] = _plant_yield(plant, key, laid[key].parts, identity, memo)
     step_class, class_warnings = None, list[str]()
     if (subscription := scenario.grid.subscription) is not None:
         classes = (repr(subscription.classes), grid)
         step_class, class_warnings = memo.get(classes, lambda: _step_class(subscription, grid))
     return ScenarioData(
-        grid=grid,
-        **{FIELDS[key]: each.values for key, each in laid.items()},
-        step_class=step_class,
-        warnings=(
-            *(line for each in laid.values() for line in each.warnings),
-            *class_warnings,
-        ),
-        pv_yield=pv_yield,
-        wind_yield=wind_yield,
-        yields={
-            name: Yield(each, laid[each.key].parts, yield_of(each))
-            for name, each in zip(("pv", "wind"), conversions(scenario), strict=True)
-            if name in scenario.equipment
-        },
-        parts={key: each.parts for key, each in laid.items() if each.parts.shape[1] > 1},
+        grid,
+        {key: each.values for key, each in laid.items()},
+        {key: each.parts for key, each in laid.items() if each.parts.shape[1] > 1},
+        {name: yields[name] for name in scenario.equipment if name in yields},
+        step_class,
+        (*(line for each in laid.values() for line in each.warnings), *class_warnings),
     )
 
 
+def _plant_yield(plant: Plant, key: str, parts: Array, identity: Hashable, memo: Memo) -> Yield:
+    values = memo.get((identity, plant.physics), lambda: _read_only(plant.convert(parts).mean(axis=1)))
+    return Yield(plant, key, parts, values)
+
+
 def _laid(
-    scenario: Settings, key: str, reading: Reading | None, grid: TimeGrid, memo: Memo
+    scenario: Settings,
+    key: str,
+    quantity: Quantity,
+    panels: Panels | None,
+    readings: dict[str, Reading],
+    grid: TimeGrid,
+    memo: Memo,
 ) -> tuple[Hashable, Laid]:
-    """One series, after everything that it depends on."""
-    spec, samples = source_at(scenario, key), reading.samples if reading else None
-    panels = panels_of(scenario.pv) if key == "pv.irradiance" else None
+    """Everything that one series depends on, as its key in the memo, and the series on the grid."""
+    spec, samples = scenario.setting(key), readings[key].samples if key in readings else None
 
     def lay() -> Laid:
         values, warnings, parts = series.lay_on_grid(
-            0.0 if spec is None else plain(spec),
+            plain(spec),
             samples,
-            SERIES_KEYS[key],
+            quantity,
             grid,
             key=key,
             currency=scenario.currency,

@@ -1,4 +1,4 @@
-"""The kinds of value a key can hold. Each check says what the value must be; `messages` adds the key."""
+"""The kinds of value a key can hold. Each check says what the value must be; `validation` adds the key."""
 
 import datetime as dt
 import math
@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.clock import zone
 
 
@@ -19,6 +20,15 @@ class Conflict(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+    def within(self, table: str) -> "Conflict":
+        """The same fault with its keys named in full, for a table further up to raise."""
+        return Conflict(f"{table}.{self.key}", str(self).replace("{table}", f"{table}."))
+
+
+def no_effect(key: str, reason: str, code: str = "no_effect") -> Message:
+    """The warning for a key that changes nothing."""
+    return Message(f"{key} has no effect, because {reason}.", code, "warning")
 
 
 class Usual(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.scenario.devices import Device
 from hrps_pyomo.scenario.fields import Table
 from hrps_pyomo.scenario.overrides import key_path, overridden
 from hrps_pyomo.scenario.settings import Settings
@@ -14,20 +15,10 @@ from hrps_pyomo.scenario.validation import explain, named
 from hrps_pyomo.series import TimeGrid
 
 MAX_STUDY_STEPS = 50_000_000
-# Besides all of `load` and `grid`.
-_MAY_CHANGE = {
-    "pv": ("irradiance", "output", "latitude", "longitude"),
-    "wind": ("speed", "output", "measured_height_m", "shear_exponent"),
-    "economics": ("price_growth_per_year",),
-}
-_COMMON = {
-    "time": "the horizon",
-    "economics": "the way money is counted",
-    **dict.fromkeys(("pv", "wind", "storage"), "what is bought"),
-}
+_COMMON = {"time": "the horizon", "economics": "the way money is counted"}
 
 
-def branches(scenario: Settings, horizon: Callable[[], TimeGrid]) -> list[tuple[str, dict[str, Any]]]:
+def future_tables(scenario: Settings, horizon: Callable[[], TimeGrid]) -> list[tuple[str, dict[str, Any]]]:
     """For each future, the words that its errors begin with, and its tables. None of its files is read."""
     count, time = len(scenario.futures), scenario.time
     if not count and _distinct_years(scenario) == 1:
@@ -37,12 +28,12 @@ def branches(scenario: Settings, horizon: Callable[[], TimeGrid]) -> list[tuple[
     found, years = [], 0
     for number, future in enumerate(scenario.futures):
         with named(place := f"futures.{number} ({future.name!r}): "):
-            branch = _applied(scenario, future.set)
-        years += _distinct_years(branch)
+            own = _applied(scenario, future.set)
+        years += _distinct_years(own)
         # The horizon follows the scenario's own load, not each future's.
-        is_adrift = None in (time.start, time.days) and branch.load.power != scenario.load.power
+        is_adrift = None in (time.start, time.days) and own.load.power != scenario.load.power
         pinned = {"time.start": (grid := horizon()).start, "time.days": grid.days} if is_adrift else {}
-        found.append((place, overridden(branch, pinned, Settings)))
+        found.append((place, overridden(own, pinned, Settings)))
     _require_within_limit(count, years, steps)
     return found
 
@@ -51,21 +42,23 @@ def _applied(scenario: Settings, changes: dict[str, Any]) -> Settings:
     _refuse([key for key in changes if key_path(key)[0] in ("futures", "risk")])
     common = overridden(scenario, {"futures": None, "risk": None}, Settings)
     try:
-        branch = Settings.model_validate(overridden(common, changes, Settings))
+        own = Settings.model_validate(overridden(common, changes, Settings))
     except ValidationError as error:
         raise explain(error, Settings, {}) from None
     for table, before in scenario:
         if table not in ("load", "grid", "futures", "risk"):
-            _refuse(_changed_keys(table, before, getattr(branch, table)))
-    return branch
+            _refuse(_changed_keys(table, before, getattr(own, table)))
+    return own
 
 
 def _changed_keys(table: str, before: Any, after: Any) -> list[str]:
     """Those that must be the same in every future, and are not."""
     if not (isinstance(before, Table) and isinstance(after, Table)):
         return [table] if before != after else []
-    free = {*_MAY_CHANGE.get(table, ())}
-    if table == "pv":  # an output series has the panels' angles in it
+    free = {"price_growth_per_year"}
+    if isinstance(before, Device):
+        free = set(before.SET_BY_FUTURES)
+        # An output series has the panels' angles in it.
         free |= {"tilt", "azimuth"} & (before.idle_keys() | after.idle_keys())
     return [f"{table}.{key}" for key, value in before if key not in free and value != getattr(after, key)]
 
@@ -73,10 +66,15 @@ def _changed_keys(table: str, before: Any, after: Any) -> list[str]:
 def _refuse(changed: list[str]) -> None:
     if changed:
         raise InputError(
-            f"its `set` changes {', '.join(changed)}, but {_COMMON.get(key_path(changed[0])[0], 'that')} is "
+            f"its `set` changes {', '.join(changed)}, but {_common(changed[0])} is "
             "the same in every future. A future may change the load, the weather, the grid and the growth of "
             "load and prices; to vary anything else, use a sweep."
         )
+
+
+def _common(key: str) -> str:
+    table = key_path(key)[0]
+    return "what is bought" if table in ("pv", "wind", "storage") else _COMMON.get(table, "that")
 
 
 def _distinct_years(scenario: Settings) -> int:

@@ -11,7 +11,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.data import ScenarioData, lay_out
 from hrps_pyomo.scenario.fingerprint import fingerprint
-from hrps_pyomo.scenario.futures import branches
+from hrps_pyomo.scenario.futures import future_tables
 from hrps_pyomo.scenario.io.cache import Contents, Library, Memo
 from hrps_pyomo.scenario.listing import as_html, flattened
 from hrps_pyomo.scenario.overrides import overridden
@@ -34,12 +34,25 @@ class FutureScenario(NamedTuple):
 
 
 class Scenario(Settings):
-    """A site, its tariff and the equipment to size. Each argument is a dict with the keys of its TOML table.
+    """A site, its tariff and the equipment to size. It cannot be changed; `replace` makes a changed copy.
 
-    >>> Scenario(load={"power": kilowatts}, grid={"buy_price": 0.12},
-    ...          storage={"cost_per_kwh": 250, "cost_per_kw": 200})          # doctest: +SKIP
+    Series are read or copied at once, so a later change to a file or a pandas object has no effect.
 
-    Series are read, or copied, at once: what happens to a file or a pandas object later changes nothing.
+    Parameters
+    ----------
+    **tables
+        Each table of a scenario file as a dict with the same keys. `load` and `grid` are required.
+
+    Examples
+    --------
+    >>> site = Scenario(
+    ...     time={"start": "2025-01-06", "days": 7},
+    ...     load={"power": 1500},
+    ...     grid={"buy_price": 0.12},
+    ...     storage={"cost_per_kwh": 250, "cost_per_kw": 200},
+    ... )
+    >>> list(site.equipment)
+    ['storage']
     """
 
     _contents: Contents
@@ -53,57 +66,68 @@ class Scenario(Settings):
             raise InputError(
                 "Scenario takes its tables by name, as in load={...}. Open a file with hrps.load(path)."
             )
-        self._fill(tables, {}, Library(Memo()))
+        self._validate(tables, {}, Library(Memo()))
 
     # Keeps pydantic from calling __init__ again from inside its validation.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
-    def _fill(self, tables: Any, origins: Mapping[str, str], library: Library, place: str = "") -> Self:
+    def _validate(self, tables: Any, origins: Mapping[str, str], library: Library, place: str = "") -> Self:
         try:
             self.__pydantic_validator__.validate_python(tables, self_instance=self)
         except ValidationError as error:
             raise explain(error, Scenario, origins) from None
         try:
             with named(place):
-                self._keep(_contents=library.read(self), _memo=library.memo, _place=place)
-            self._branch(library)
+                self._set_private(_contents=library.read(self), _memo=library.memo, _place=place)
+            self._make_futures(library)
         except InputError as error:
             raise with_origin(error, origins) from None
         return self
 
-    def _branch(self, library: Library) -> None:
+    def _make_futures(self, library: Library) -> None:
         scenarios = [
-            self.__new__(type(self))._fill(tables, {}, library, place)
-            for place, tables in branches(self, lambda: self._series.grid)
+            self.__new__(type(self))._validate(tables, {}, library, place)
+            for place, tables in future_tables(self, lambda: self._series.grid)
         ]
         names = [future.name for future in self.futures]
-        self._keep(_futures=tuple(map(FutureScenario, names, probabilities(self.futures), scenarios)))
+        self._set_private(_futures=tuple(map(FutureScenario, names, probabilities(self.futures), scenarios)))
 
-    def _noting(self, notes: tuple[str, ...]) -> Self:
-        self._keep(_notes=notes)
+    def _with_notes(self, notes: tuple[str, ...]) -> Self:
+        self._set_private(_notes=notes)
         for future in self._futures:
-            future.scenario._noting(notes)
+            future.scenario._with_notes(notes)
         return self
 
-    def _keep(self, **private: Any) -> None:
+    def _set_private(self, **private: Any) -> None:
         self.__pydantic_private__.update(private)  # type: ignore[union-attr]
 
     @classmethod
     def _from_tables(cls, tables: Any, origins: Mapping[str, str]) -> Self:
-        return cls.__new__(cls)._fill(tables, origins, Library(Memo()))
+        return cls.__new__(cls)._validate(tables, origins, Library(Memo()))
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with changes given by dotted key, such as `{"storage.cost_per_kwh": 150}`.
+        """Make a changed copy. Series that have been read are not read again.
 
-        A key may reach into a series or a list, or name a whole table. None removes a table or restores a
-        default. Series already read are not read again.
+        Parameters
+        ----------
+        changes : dict
+            New values by dotted key. A key may reach into a series or a list, or name a whole table.
+            None removes a table or restores a default.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> cheaper = scenario.replace({"storage.cost_per_kwh": 150, "wind": None})  # doctest: +SKIP
         """
         tables = overridden(self, changes, Scenario)
         library = Library(self._memo)
         library.add(self, self._contents)
         for future in self._futures:
             library.add(future.scenario, future.scenario._contents)
-        return self.__new__(type(self))._fill(tables, {}, library)._noting(self._notes)
+        return self.__new__(type(self))._validate(tables, {}, library)._with_notes(self._notes)
 
     @property
     def future_scenarios(self) -> tuple[FutureScenario, ...]:
@@ -200,7 +224,7 @@ class Scenario(Settings):
         time = self.time
         span = "the load's days" if time.days is None else f"{time.days:,} day{'s' * (time.days > 1)}"
         start = f" from {time.start}" if time.start else ""
-        devices = ", ".join(name for name in ("pv", "wind", "storage") if getattr(self, name) is not None)
+        devices = ", ".join(self.equipment)
         name = f" {self.name!r}" if self.name else ""
         return f"<Scenario{name}: {span}{start} at {time.step_minutes} min; {devices or 'no equipment'}>"
 

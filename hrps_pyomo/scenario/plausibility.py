@@ -14,13 +14,14 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.messages import Message
 from hrps_pyomo.scenario.data import ScenarioData
-from hrps_pyomo.scenario.devices.base import Context, caution, no_effect
-from hrps_pyomo.scenario.devices.plants import Plant
-from hrps_pyomo.scenario.fields import Table
+from hrps_pyomo.scenario.devices.base import Context
+from hrps_pyomo.scenario.devices.plant import Plant
+from hrps_pyomo.scenario.fields import Table, no_effect
 from hrps_pyomo.scenario.io.cache import Reading
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.series import STRONG_CURRENCIES, Calendar
 
+RISK = "risk_setting"  # the code of every warning about [risk], which belongs to no one future
 _POWER_CAPS = ("max_kwp", "max_kw", "max_power_kw", "export_limit_kw", "import_limit_kw")
 _HIGHEST_PRICE_PER_KWH = 10.0
 
@@ -63,12 +64,13 @@ def _unusual_values(table: str, settings: Table, currency: str, peak_kw: float) 
         usual = settings.USUAL.get(key)
         if usual and (knows_prices or not usual.is_money) and not usual.low <= value <= usual.high:
             side = "high" if value > usual.high else "low"
-            yield caution("unusual_value", f"{table}.{key} = {value:,.6g} is unusually {side}. {usual.hint}")
+            code = RISK if table == "risk" else "unusual_value"
+            yield Message(f"{table}.{key} = {value:,.6g} is unusually {side}. {usual.hint}", code)
         if key in _POWER_CAPS and value < peak_kw / 200:
-            yield caution(
-                "unusual_value",
+            yield Message(
                 f"{table}.{key} = {value:g} is tiny beside a load that peaks at {peak_kw:,.0f} kW. It is in "
                 "kW, not MW.",
+                "unusual_value",
             )
 
 
@@ -90,11 +92,11 @@ def _net_meter(table: str, plant: Plant, yield_per_m2: Array, data: ScenarioData
     # Steps within an hour are not independent samples.
     error = (y - slope * x).std() / x.std() / math.sqrt(min(len(x), 24 * data.grid.days))
     if slope < -max(0.5, 4 * error):
-        yield caution(
-            "net_meter",
+        yield Message(
             f"load.power falls by {-slope:.2f} kW for each kW that {table}.existing_{plant.KW} makes, as a "
             "meter does that is net of this plant. Its output would then count twice. Add the output back "
             f"to the load, or remove existing_{plant.KW}.",
+            "net_meter",
         )
 
 
@@ -106,7 +108,7 @@ def _signs(data: ScenarioData) -> Iterator[Message]:
     )
     for key, values, rule in series:
         if values.mean() < 0 and (values > 0).mean() < 0.25:
-            yield caution("reversed_sign", f"{key} is mostly negative. {rule}: check the sign.")
+            yield Message(f"{key} is mostly negative. {rule}: check the sign.", "reversed_sign")
 
 
 def _default_timezone(scenario: Settings, load: Reading | None) -> Iterator[Message]:
@@ -115,10 +117,10 @@ def _default_timezone(scenario: Settings, load: Reading | None) -> Iterator[Mess
     calendars = [each for _, each in _tables(scenario) if isinstance(each, Calendar)]
     is_elsewhere = (load and load.samples.utc_offset) or any(each.holidays for each in calendars)
     if is_elsewhere and any(each.hours for each in calendars):
-        yield caution(
-            "wrong_timezone",
+        yield Message(
             "time.timezone is not given, so the tariff's hours are read as UTC, though the load's stamps or "
             'the holidays belong to another zone. Set it, as in timezone = "Europe/Paris".',
+            "wrong_timezone",
         )
 
 
@@ -127,10 +129,10 @@ def _nonlinear_scale(scenario: Settings, data: ScenarioData) -> Iterator[Message
     if cost is None or scenario.currency.upper() not in STRONG_CURRENCIES:
         return
     if (marginal := float(Formula(cost.text).marginal(typical_kw))) > _HIGHEST_PRICE_PER_KWH:
-        yield caution(
-            "unusual_value",
+        yield Message(
             f"grid.nonlinear adds {marginal:,.4g} {scenario.currency} per kWh at the mean load of "
             f"{typical_kw:,.0f} kW. It is a cost per hour of p in kW, not MW.",
+            "unusual_value",
         )
 
 
@@ -139,10 +141,10 @@ def _idle_keys(scenario: Settings, data: ScenarioData) -> Iterator[Message]:
     if scenario.grid.co2_price_per_tonne and not data.co2_kg_per_kwh.any():
         yield no_effect("grid.co2_price_per_tonne", "grid.co2_kg_per_kwh is 0")
     if risk.weight and len(scenario.futures) < 2:
-        yield no_effect("risk.weight", "it takes two [[futures]] or more to have a risk")
+        yield no_effect("risk.weight", "it takes two [[futures]] or more to have a risk", RISK)
     elif risk.weight and risk.worst_share == 1:
-        yield no_effect("risk.weight", "a risk.worst_share of 1 is the mean of all futures")
+        yield no_effect("risk.weight", "a risk.worst_share of 1 is the mean of all futures", RISK)
     elif not risk.weight and risk.worst_share != 1:
-        yield no_effect("risk.worst_share", "risk.weight is 0")
+        yield no_effect("risk.worst_share", "risk.weight is 0", RISK)
     if scenario.economics.years == 1:
         yield from (no_effect(key, "economics.years is 1") for key in scenario.yearly_rates())

@@ -1,26 +1,19 @@
 """All the tables of a scenario, checked against each other, before any file is read."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from hrps_pyomo.scenario.devices.base import Equipment
-from hrps_pyomo.scenario.devices.plants import Pv, Wind
-from hrps_pyomo.scenario.devices.storage import Storage
+from hrps_pyomo.scenario.devices import Device, Pv, Storage, Wind
 from hrps_pyomo.scenario.fields import REMOVABLE, REMOVABLE_LIST, Conflict, Table, removes, whole
+from hrps_pyomo.scenario.sources import SERIES_KEYS
 from hrps_pyomo.scenario.tables import Economics, Future, Load, Risk, Time, probabilities
 from hrps_pyomo.scenario.tariff.grid import Grid
+from hrps_pyomo.series import Quantity
 
 FORMAT = 1
 MAX_COMPOUNDING = 1e100  # so that the product of all three rates, and a cost, is still a float
-_YEARLY_RATES = (
-    ("load", "growth_per_year"),
-    ("pv", "degradation_per_year"),
-    ("wind", "degradation_per_year"),
-    ("storage", "fade_per_year"),
-    ("economics", "price_growth_per_year"),
-)
 
 
 def _readable_format(version: int) -> int:
@@ -50,8 +43,11 @@ class Settings(Table):
         self.require_unique_names("futures", "future")
         probabilities(self.futures)
         self._require_finite_compounding()
-        if self.storage is not None:
-            self.storage.require_room_for_reserve(self.economics.years)
+        for name, device in self.equipment.items():
+            try:
+                device.require_fit(self.economics.years)
+            except Conflict as conflict:
+                raise conflict.within(self.table_of(name)) from None
         return self
 
     def _require_finite_compounding(self) -> None:
@@ -69,7 +65,7 @@ class Settings(Table):
                 )
 
     @property
-    def equipment(self) -> dict[str, Equipment]:
+    def equipment(self) -> dict[str, Device]:
         """Every device of the site, by name."""
         devices = {"pv": self.pv, "wind": self.wind, "storage": self.storage}
         return {name: device for name, device in devices.items() if device is not None}
@@ -78,6 +74,23 @@ class Settings(Table):
         """The dotted key of a device's table."""
         return name
 
+    def setting(self, key: str) -> Any:
+        """The value of a dotted key of a table, or None where the scenario lacks that table."""
+        table, _, name = key.rpartition(".")
+        return getattr(getattr(self, table), name, None)
+
+    @property
+    def series_keys(self) -> dict[str, Quantity]:
+        """The dotted key of each series that the scenario has, with what it measures."""
+        keys = dict(SERIES_KEYS)
+        for name, device in self.equipment.items():
+            keys |= {f"{self.table_of(name)}.{key}": quantity for key, quantity in device.SERIES.items()}
+        return {key: quantity for key, quantity in keys.items() if self.setting(key) is not None}
+
     def yearly_rates(self) -> list[str]:
         """The keys that make one year differ from the next."""
-        return [f"{table}.{key}" for table, key in _YEARLY_RATES if getattr(getattr(self, table), key, 0)]
+        ageing = (
+            f"{self.table_of(name)}.{key}" for name, each in self.equipment.items() for key in each.AGEING
+        )
+        keys = ("load.growth_per_year", *ageing, "economics.price_growth_per_year")
+        return [key for key in keys if self.setting(key)]

@@ -86,6 +86,11 @@ class PandasSeries(Table):
         return (pd.to_numeric(series, errors="coerce") * self.scale + self.add).clip(self.min, self.max)
 
 
+def plain(spec: Any) -> Any:
+    """A series as the `series` package takes it."""
+    return spec.to_pandas() if isinstance(spec, PandasSeries) else spec
+
+
 def located(file: str | os.PathLike[str], folder: Path) -> Path:
     """`file` as an absolute path. One written on Windows, with backslashes, works everywhere."""
     text = os.fspath(file)
@@ -126,6 +131,7 @@ class SavedSeries(FileSeries):
 
 
 def origin_of(source: Any) -> Origin:
+    """Where a series first came from, the same before a result is saved and after it is opened."""
     if isinstance(source, SavedSeries) and source.file.name in (SERIES_FILE, FINE_SERIES_FILE):
         return source.origin
     # A result may be passed on; its author's folders need not be.

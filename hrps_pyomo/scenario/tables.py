@@ -1,4 +1,4 @@
-"""The tables that describe the horizon, the trains and the study. docs/scenario.md gives the units."""
+"""The tables that describe the study: `time`, `load`, `economics`, `futures` and `risk`."""
 
 import math
 import os
@@ -90,11 +90,8 @@ class Economics(Table):
     salvage: Switch = True
 
 
-# The `futures` and `risk` tables, as they are written.
-
-
 @dataclass(frozen=True)
-class Rooted:
+class ChangesInFile:
     """A future's `set` in a scenario file, with the folder that its paths start from."""
 
     changes: Mapping[str, Any]
@@ -103,7 +100,7 @@ class Rooted:
 
 def _dotted_changes(given: Any) -> dict[str, Any]:
     """Changes as `Scenario.replace` takes them, which nothing outside can alter afterwards."""
-    in_file = isinstance(given, Rooted)
+    in_file = isinstance(given, ChangesInFile)
     changes, folder = (given.changes, given.folder) if in_file else (given, Path())
     if not isinstance(changes, Mapping):
         raise ValueError(f'must be a table such as {{ "load.power.scale" = 1.2 }}, not {shown(changes)}.')
@@ -111,7 +108,7 @@ def _dotted_changes(given: Any) -> dict[str, Any]:
     for key, value in _leaves(changes, "", InlineTable if in_file else Mapping):
         if key in dotted:
             raise ValueError(f"has {key} twice. Keep one.")
-        dotted[key] = _owned(key, value, folder)
+        dotted[key] = _private_copy(key, value, folder)
     return dotted
 
 
@@ -130,13 +127,13 @@ def _leaves(changes: Mapping[Any, Any], prefix: str, whole_series: type) -> Iter
             yield key, value
 
 
-def _owned(key: str, value: Any, folder: Path) -> Any:
+def _private_copy(key: str, value: Any, folder: Path) -> Any:
     if isinstance(value, pd.Series):
         return {"values": Snapshot(value)} if key in FILE_KEYS else Snapshot(value)
     if isinstance(value, Mapping):
-        return {name: _owned(f"{key}.{name}", each, folder) for name, each in value.items()}
+        return {name: _private_copy(f"{key}.{name}", each, folder) for name, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_owned(key, each, folder) for each in value]
+        return [_private_copy(key, each, folder) for each in value]
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if callable(value) and key.startswith("grid.nonlinear"):

@@ -12,8 +12,6 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.fields import Conflict, shown
 from hrps_pyomo.scenario.schema import ITEM, known_keys, pattern
 
-# The key that was probably meant by one that does not exist. No hint is better than a wrong one.
-
 _MOST_HINTS = 3
 # What people write, and our word for it.
 _SYNONYMS = {
@@ -33,7 +31,7 @@ _SYNONYMS = {
 
 
 def unknown_key(key: str, root: type[BaseModel]) -> str:
-    """The message for a key that does not exist."""
+    """The message for a key that does not exist, with the key that was probably meant if there is one."""
     table, _, written = key.rpartition(".")
     homes = [known.rpartition(".")[::2] for known in known_keys(root)]
     siblings = [leaf for home, leaf in homes if home == pattern(table)]

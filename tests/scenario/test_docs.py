@@ -6,7 +6,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.scenario import parse_value, tables
 from hrps_pyomo.scenario import tables as futures
-from hrps_pyomo.scenario.devices import plants, storage
+from hrps_pyomo.scenario.devices import pv, storage, wind
 from hrps_pyomo.scenario.schema import ITEM, known_keys
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 from hrps_pyomo.scenario.tariff import grid as tariff
@@ -15,9 +15,9 @@ PAGE = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text(encoding="
 MODELS = {
     "": hrps.Scenario,
     **{f"{name}.": getattr(tables, name.title()) for name in ("time", "load", "economics")},
-    "pv.": plants.Pv,
-    "wind.": plants.Wind,
-    "wind.power_curve.": plants.PowerCurve,
+    "pv.": pv.Pv,
+    "wind.": wind.Wind,
+    "wind.power_curve.": wind.PowerCurve,
     "storage.": storage.Storage,
     "futures.": futures.Future,
     "risk.": futures.Risk,

@@ -118,7 +118,7 @@ def test_a_value_in_the_wrong_unit_is_named(sound, key, value):
         ({"grid.sell_price": -0.05}, "reversed_sign", "grid.sell_price"),
         ({"storage.reserve_kwh": 500}, "reserve_without_power", "storage.reserve_kwh"),
         ({"storage.existing_energy_kwh": 500}, "half_a_store", "storage.existing_energy_kwh"),
-        (FUTURES | {"risk.worst_share": 0.95}, "unusual_value", "risk.worst_share"),
+        (FUTURES | {"risk.worst_share": 0.95}, "risk_setting", "risk.worst_share"),
     ],
 )
 def test_a_slip_is_named(sound, changes, code, key):

@@ -1,6 +1,5 @@
 """The resolved scenario gives the same arrays, and scenarios of release 0.1.0 give theirs."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -24,6 +23,11 @@ def sunshine(minutes, seed=0):
     return sun * np.maximum(0, -np.cos(sun.index.hour.to_numpy() / 12 * np.pi) + 0.3) / 1.3
 
 
+def arrays(data):
+    yields = {name: each.values for name, each in data.yields.items()}
+    return [data.grid.edges, data.series, data.parts, yields, data.step_class]
+
+
 def reopened(scenario, folder):
     folder.mkdir(exist_ok=True)
     for name, content in resolved_files(scenario).items():
@@ -34,9 +38,7 @@ def reopened(scenario, folder):
     for ours, theirs in zip(scenario.future_scenarios, copy.future_scenarios, strict=True):
         assert ours[:2] == theirs[:2]
         assert series_origins(ours.scenario) == series_origins(theirs.scenario)
-        for field in dataclasses.fields(ours.scenario.data):
-            if field.name != "warnings":
-                np.testing.assert_equal(*(getattr(each.scenario.data, field.name) for each in (ours, theirs)))
+        np.testing.assert_equal(arrays(ours.scenario.data), arrays(theirs.scenario.data))
     return copy
 
 

@@ -46,7 +46,7 @@ def test_an_output_keeps_its_energy_at_a_shorter_step(step):
 
 
 def test_an_output_in_percent_is_doubted():
-    assert "check the unit" in only_warning(site(wind={"output": every(60, range(24)), "cost_per_kw": 1}))
+    assert "check the unit" in only_warning(site(wind={"output": every(60, range(24)), "cost_per_kw": 1000}))
 
 
 def test_panels_are_tilted_on_the_datas_own_step():

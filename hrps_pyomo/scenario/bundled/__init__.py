@@ -65,7 +65,24 @@ def tables(name: str, extended_by: str = "") -> dict[str, Any]:
 
 
 def write_example(folder: str | os.PathLike[str], template: str = "example") -> list[Path]:
-    """Write an example into `folder` as files to edit, `scenario.toml` first. No file is overwritten."""
+    """Write an example as files to edit. No file is overwritten.
+
+    Parameters
+    ----------
+    folder : str or path
+        It is made if it does not exist.
+    template : {"example", "datasheet"}
+        As in `hrps init --template`.
+
+    Returns
+    -------
+    list of Path
+        The files, with `scenario.toml` first.
+
+    Examples
+    --------
+    >>> scenario = hrps.load(write_example("depot", "datasheet")[0])  # doctest: +SKIP
+    """
     if template not in _TEMPLATES:
         raise InputError(f"No template is called {template!r}. Use {' or '.join(_TEMPLATES)}.")
     load, metered = _frames()["train_load.csv"], _TEMPLATES[template][1]

@@ -1,11 +1,11 @@
-"""The `storage` table."""
+"""The table of a store."""
 
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from hrps_pyomo.messages import Message
-from hrps_pyomo.scenario.devices.base import USUAL_LIFE, Context, Equipment, Ladder, Stated, caution, exceeds
+from hrps_pyomo.scenario.devices.base import USUAL_LIFE, Context, Device, Size, exceeds
 from hrps_pyomo.scenario.fields import (
     Amount,
     Conflict,
@@ -20,17 +20,18 @@ from hrps_pyomo.scenario.fields import (
 )
 
 _EACH_WAY = ("charge_efficiency", "discharge_efficiency")
-_MOST_CLIMBS = 10_000  # past this many modules, the solver is left to decide
+_MAX_ITERATIONS = 10_000  # past this many modules, the solver is left to decide
 
 
-class Storage(Equipment):
+class Storage(Device):
     """A store whose power and energy are sized apart."""
 
     kind = "storage"
     DISPLACES = {"round_trip_efficiency": _EACH_WAY} | dict.fromkeys(_EACH_WAY, ("round_trip_efficiency",))
+    AGEING = ("fade_per_year",)
     LIVES = ("energy_life_years", "power_life_years")
     USUAL: ClassVar = {
-        **Equipment.USUAL,
+        **Device.USUAL,
         **dict.fromkeys(LIVES, USUAL_LIFE),
         **dict.fromkeys(
             ("round_trip_efficiency", *_EACH_WAY),
@@ -68,8 +69,8 @@ class Storage(Equipment):
 
     def model_post_init(self, context: Any) -> None:
         self.require_order("min_hours", "max_hours")
-        for ladder in self._ladders():
-            ladder.require_some_rung("module")
+        for size in self.sizes:
+            size.require_orderable("module")
         if not self._can_reach(0.0):
             given = [key for key in ("min_hours", "max_hours") if getattr(self, key)]
             hours = " and {table}".join(f"{key} ({getattr(self, key):g})" for key in given)
@@ -78,6 +79,24 @@ class Storage(Equipment):
                 f"{hours.removeprefix(given[0]).lstrip()} cannot be met by any store that the bounds on "
                 "energy and power, the modules and the existing sizes allow. Widen the hours or the bounds.",
             )
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        def size(part: str, unit: str, life_years: float | None, loss: float) -> Size:
+            name, per = f"{part}_{unit.lower()}", unit.lower()
+            keys = {
+                "existing": f"existing_{name}",
+                "smallest": f"min_{name}",
+                "largest": f"max_{name}",
+                "module": f"module_{per}",
+            }
+            amounts = (getattr(self, key) or 0.0 for key in (f"cost_per_{per}", *keys.values()))
+            return Size._make((name, unit, *amounts, life_years, loss, keys))
+
+        return (
+            size("power", "kW", self.power_life_years, 0.0),
+            size("energy", "kWh", self.energy_life_years, self.fade_per_year),
+        )
 
     @property
     def efficiencies(self) -> tuple[float, float]:
@@ -90,54 +109,46 @@ class Storage(Equipment):
         yield from super().warnings(context)
         table = context.table
         if self.reserve_kwh and not (self.min_power_kw or self.existing_power_kw or self.max_hours):
-            yield caution(
-                "reserve_without_power",
+            yield Message(
                 f"{table}.reserve_kwh keeps energy, but no key asks for the power to deliver it, so the "
                 f"design may have too little or none. Set {table}.min_power_kw to what an emergency needs.",
+                "reserve_without_power",
             )
         keys = ("existing_energy_kwh", "existing_power_kw")
         for given, missing in (keys, keys[::-1]):
             if getattr(self, given) and not getattr(self, missing):
-                yield caution(
-                    "half_a_store",
+                yield Message(
                     f"{table}.{given} is given without {table}.{missing}, so the existing store does "
                     "nothing in the baseline. Give both.",
+                    "half_a_store",
                 )
 
-    def require_room_for_reserve(self, years: int) -> None:
-        """Refuse a reserve that no allowed store holds in its most faded year. Keys are named in full."""
+    def require_fit(self, years: int) -> None:
+        """Refuse a reserve that no allowed store holds in its most faded year."""
         if not self.reserve_kwh:
             return
         oldest = max(math.floor(year % (self.energy_life_years or years)) for year in range(years))
         usable = (1 - self.min_soc) * (1 - self.fade_per_year) ** oldest
         needed = self.reserve_kwh / usable if usable else math.inf
         if not self._can_reach(needed):
-            causes = [f"storage.{key}" for key in ("min_soc", "fade_per_year") if getattr(self, key)]
+            causes = [f"{{table}}{key}" for key in ("min_soc", "fade_per_year") if getattr(self, key)]
             raise Conflict(
-                "storage.reserve_kwh",
+                "reserve_kwh",
                 f"({self.reserve_kwh:,.10g}) needs a store of {needed:,.7g} kWh"
                 f"{', given ' * bool(causes)}{' and '.join(causes)}, which the caps, modules and hours do "
-                f"not allow. Lower the reserve, or raise storage.max_energy_kwh"
-                f"{' or storage.max_power_kw' * bool(self.max_hours)}.",
+                f"not allow. Lower the reserve, or raise {{table}}max_energy_kwh"
+                f"{' or {table}max_power_kw' * bool(self.max_hours)}.",
             )
 
-    def _ladders(self) -> tuple[Ladder, Ladder]:
-        def ladder(size: str, module: str, measure: str) -> Ladder:
-            keys = (f"min_{size}", f"max_{size}", f"existing_{size}", module)
-            lowest, cap, existing, unit = (Stated(key, getattr(self, key) or 0.0) for key in keys)
-            return Ladder(lowest, cap, existing, unit, measure)
-
-        return ladder("energy_kwh", "module_kwh", "kWh"), ladder("power_kw", "module_kw", "kW")
-
     def _can_reach(self, kwh: float) -> bool:
-        """Whether an allowed store has this energy or more. Each size climbs to what the other needs."""
-        energies, powers = self._ladders()
-        energy = energies.rung_from(kwh)
-        for _ in range(_MOST_CLIMBS):
-            power = powers.rung_from(energy / self.max_hours if self.max_hours else 0.0)
+        """Whether an allowed store has this energy or more. Each size is raised to what the other needs."""
+        powers, energies = self.sizes
+        energy = energies.least_from(kwh)
+        for _ in range(_MAX_ITERATIONS):
+            power = powers.least_from(energy / self.max_hours if self.max_hours else 0.0)
             if not (math.isfinite(energy) and energies.allows(energy) and powers.allows(power)):
                 return False
             if not exceeds(needed := power * (self.min_hours or 0.0), energy):
                 break
-            energy = energies.rung_from(needed)
+            energy = energies.least_from(needed)
         return True

@@ -14,20 +14,36 @@ from hrps_pyomo.scenario.overrides import overridden, without_other_kind
 from hrps_pyomo.scenario.schema import displaced_by
 from hrps_pyomo.scenario.settings import FORMAT
 from hrps_pyomo.scenario.sources import FILE_KEYS, located
-from hrps_pyomo.scenario.tables import Rooted
+from hrps_pyomo.scenario.tables import ChangesInFile
 from hrps_pyomo.scenario.validation import with_origin
 
 Tables = dict[str, Any]
 
 
 def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Open a scenario file and read its series. `overrides` apply first, as in `Scenario.replace`."""
+    """Open a scenario file and read its series.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file, or "hrps:example" for the bundled example.
+    overrides : dict, optional
+        Changes by dotted key, as in `Scenario.replace`. They apply before anything is checked or read.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> week = load("hrps:example", {"time.days": 7})
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load needs the path of a scenario file, not {shown(path)}.")
     tables: Tables = {}
     origins: dict[str, str] = {}
     notes: list[str] = []
-    for name, layer, doubts in reversed(list(_lineage(os.fspath(path)))):
+    for name, layer, doubts in reversed(list(_extends_chain(os.fspath(path)))):
         notes += doubts
         tables = _merged(tables, layer)
         origins |= dict.fromkeys(_keys(layer), name)
@@ -38,7 +54,7 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
             key = next((series for series in FILE_KEYS if changed.startswith(f"{series}.")), changed)
             origins = {each: name for each, name in origins.items() if not each.startswith(f"{key}.")}
             origins[key] = f"{origins['']} (overridden)"
-    scenario = Scenario._from_tables(tables, origins)._noting(tuple(notes))
+    scenario = Scenario._from_tables(tables, origins)._with_notes(tuple(notes))
     try:
         for each in (scenario, *(future.scenario for future in scenario.future_scenarios)):
             _ = each.data
@@ -48,14 +64,26 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
 
 
 def example(*, braking: bool = False) -> Scenario:
-    """A year of an invented suburban substation: synthetic train load, and NREL's typical year of weather.
+    """Make a year of an invented suburban substation, with a synthetic load and NREL's typical weather.
 
-    With `braking`, the trains feed their braking energy back, and the load is at times negative.
+    Parameters
+    ----------
+    braking : bool
+        Whether the trains feed their braking energy back, so that the load is at times negative.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> example().data.grid.days
+    365
     """
     return load("hrps:example_braking" if braking else "hrps:example")
 
 
-def _lineage(name: str) -> Iterator[tuple[str, Tables, list[str]]]:
+def _extends_chain(name: str) -> Iterator[tuple[str, Tables, list[str]]]:
     """The file, then the one it extends, and so on."""
     seen: dict[str, str] = {}
     path, child = Path(os.path.expanduser(name)), ""  # noqa: PTH111 (never raises)
@@ -88,7 +116,7 @@ def _with_absolute_files(tables: Tables, folder: Path) -> Tables:
     futures = tables.get("futures")
     for future in futures if isinstance(futures, list) else ():
         if isinstance(future, dict) and isinstance(future.get("set"), dict):
-            future["set"] = Rooted(future["set"], folder)
+            future["set"] = ChangesInFile(future["set"], folder)
     return tables
 
 

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.scenario.devices.yields import conversions
-from hrps_pyomo.scenario.io.cache import source_at
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.sources import SERIES_KEYS, TimeOfUse
+from hrps_pyomo.scenario.sources import TimeOfUse
 from hrps_pyomo.series.discretisation import from_periods
 
 
@@ -26,10 +24,10 @@ def as_released(scenario: Scenario) -> Scenario:
 
 def laid_as_released(scenario: Scenario) -> bool:
     """Whether 0.1.0 would have laid the same series on the steps, but for rounding."""
-    data, turbine = scenario.data, conversions(scenario)[1]
+    data, wind = scenario.data, scenario.wind
     if "pv.irradiance" in data.parts and scenario.pv and scenario.pv.tilt:
         return False
-    if "wind.speed" in data.parts and not _same(turbine(data.wind_speed), data.wind_yield):
+    if wind and "wind.speed" in data.parts and not _same(wind.convert(data.wind_speed), data.wind_yield):
         return False
     return not _changed_periods(scenario)
 
@@ -37,11 +35,9 @@ def laid_as_released(scenario: Scenario) -> bool:
 def _changed_periods(scenario: Scenario) -> dict[str, Array]:
     """The values at each step's start, of the time-of-use series that change inside a step."""
     grid, changed = scenario.data.grid, {}
-    for key in SERIES_KEYS:
-        if isinstance(spec := source_at(scenario, key), TimeOfUse):
-            parts = from_periods(spec, SERIES_KEYS[key], grid, scenario.currency)[0].values.reshape(
-                len(grid), -1
-            )
+    for key, quantity in scenario.series_keys.items():
+        if isinstance(spec := scenario.setting(key), TimeOfUse):
+            parts = from_periods(spec, quantity, grid, scenario.currency)[0].values.reshape(len(grid), -1)
             if (parts != parts[:, :1]).any():
                 changed[key] = parts[:, 0]
     return changed

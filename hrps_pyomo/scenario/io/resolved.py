@@ -10,8 +10,7 @@ import tomli_w
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.scenario.data import FIELDS
-from hrps_pyomo.scenario.devices.yields import panels_of
-from hrps_pyomo.scenario.io.cache import source_at
+from hrps_pyomo.scenario.devices import Plant
 from hrps_pyomo.scenario.io.tidy import long_parquet, tidy_csv
 from hrps_pyomo.scenario.listing import nested
 from hrps_pyomo.scenario.model import Scenario
@@ -19,30 +18,12 @@ from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.sources import (
     FINE_SERIES_FILE,
     SERIES_FILE,
-    SERIES_KEYS,
     FileSeries,
     Origin,
     PandasSeries,
     origin_of,
 )
 from hrps_pyomo.series import TimeGrid
-
-# Where each series came from, the same before a result is saved and after it is opened.
-
-__all__ = ["FINE_SERIES_FILE", "SERIES_FILE", "series_origins"]
-
-
-def series_origins(scenario: Settings) -> dict[str, Origin]:
-    """By key, the origin of each series that the scenario has. Only one from a file has a `file`."""
-    sources = {key: source_at(scenario, key) for key in SERIES_KEYS}
-    origins = {key: origin_of(source) for key, source in sources.items() if source is not None}
-    if panels := panels_of(scenario.pv):
-        sun = origins["pv.irradiance"]
-        origins["pv.irradiance"] = Origin(
-            file=sun.file, column=sun.column, tilt=panels.tilt, azimuth=panels.azimuth
-        )
-    return origins
-
 
 SCENARIO_FILE, TARIFF_FILE = "resolved_scenario.toml", "resolved_tariff.json"
 RESOLVED_FILES = (SCENARIO_FILE, SERIES_FILE, FINE_SERIES_FILE, TARIFF_FILE)
@@ -84,7 +65,7 @@ class _Folder:
         tables = nested(scenario, defaults=True, nones=False)
         tables["time"] |= {"start": grid.start, "days": grid.days}
         for key, origin in series_origins(scenario).items():
-            source = source_at(scenario, key)
+            source = scenario.setting(key)
             if isinstance(source, FileSeries | PandasSeries) or origin.tilt is not None:
                 table, name = key.split(".")
                 stated = nested(origin, defaults=True, nones=False)
@@ -109,11 +90,11 @@ class _Folder:
             self.notes.append(f"{prefix.replace('_', ' ').strip()}: {note}" if prefix else note)
 
     def _keep(self, scenario: Scenario, key: str, prefix: str) -> Tables:
-        values, parts = getattr(scenario.data, FIELDS[key]), scenario.data.parts.get(key)
+        values, parts = scenario.data.series[key], scenario.data.parts.get(key)
         content = (values if parts is None else parts).tobytes()
         name = self._names.setdefault((key, content), prefix + FIELDS[key])
         self._columns[name] = values
-        common = {"unit": SERIES_KEYS[key].value, "stamps": "start"}
+        common = {"unit": scenario.series_keys[key].value, "stamps": "start"}
         if parts is None:
             return {"file": SERIES_FILE, "column": name, "decimal": ".", **common}
         self._parts[name] = parts
@@ -160,3 +141,13 @@ def _changes(tables: Tables, branch: Tables) -> Tables:
     if "hub_height_m" in wind and "measured_height_m" in tables["wind"].keys() - wind.keys():
         changes["wind.measured_height_m"] = wind["hub_height_m"]
     return changes
+
+
+def series_origins(scenario: Settings) -> dict[str, Origin]:
+    """By key, the origin of each series that the scenario has. Only one from a file has a `file`."""
+    origins = {key: origin_of(scenario.setting(key)) for key in scenario.series_keys}
+    for name, device in scenario.equipment.items():
+        if isinstance(device, Plant) and (panels := device.panels):
+            sun = origins[key := f"{scenario.table_of(name)}.{device.series_name}"]
+            origins[key] = Origin(file=sun.file, column=sun.column, tilt=panels.tilt, azimuth=panels.azimuth)
+    return origins

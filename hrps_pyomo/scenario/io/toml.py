@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.readers.files.encoding import lenient_utf8
 
 MAX_BYTES = 10_000_000
@@ -94,10 +95,11 @@ def _doubts_about_letters(path: Path, raw: bytes) -> list[str]:
         # What a comment says changes nothing.
         code = re.sub(rb"""#[^"']*$|^\s*#.*""", b"", line)
         if code.decode(errors="ignore").encode() != code:
-            return [
+            text = (
                 f"{path.name} is not UTF-8, so line {number} is read as Windows-1252: "
                 f"{lenient_utf8(code).strip()[:80]!r}. If those letters are wrong, save the file as UTF-8."
-            ]
+            )
+            return [Message(text, "encoding", "warning")]
     return []
 
 

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo import series
+from hrps_pyomo.messages import Message, prefixed
 from hrps_pyomo.scenario.data import ScenarioData
+from hrps_pyomo.scenario.devices import Plant, Storage
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.tariff import urdb
 from hrps_pyomo.scenario.tariff.grid import LaidCharge, laid_charges
@@ -15,6 +17,8 @@ from hrps_pyomo.scenario.validation import named
 
 
 class Billing(NamedTuple):
+    """The prices and charges of one scenario."""
+
     data: ScenarioData  # with a record's prices
     charges: tuple[LaidCharge, ...]
     fixed_per_month: float
@@ -23,6 +27,7 @@ class Billing(NamedTuple):
 
 
 def lay_billing(scenario: Settings, data: ScenarioData, record: urdb.Record | None) -> Billing:
+    """Lay the demand charges on the time grid, and add the prices and charges of a tariff record."""
     grid = scenario.grid
     charges = laid_charges(grid.demand_charges, data.grid)
     warnings = tuple(_charge_warnings(scenario, charges, data))
@@ -31,10 +36,12 @@ def lay_billing(scenario: Settings, data: ScenarioData, record: urdb.Record | No
     site = _site(scenario, data)
     with named(place := "grid.tariff: "):
         rates = urdb.lay_record(record, data.grid, _reach_kw(scenario, data))
-        warnings += tuple(place + line for line in urdb.record_warnings(record, rates, site))
+        warnings += tuple(prefixed(place, line) for line in urdb.record_warnings(record, rates, site))
     sell_price = data.sell_price if site.own_sell_price else rates.sell_price
     return Billing(
-        replace(data, buy_price=rates.buy_price, sell_price=sell_price),
+        replace(
+            data, series=data.series | {"grid.buy_price": rates.buy_price, "grid.sell_price": sell_price}
+        ),
         charges + rates.charges,
         grid.fixed_charge_per_month + rates.fixed_per_month,
         rates.fixed_per_day,
@@ -47,12 +54,15 @@ def _charge_warnings(scenario: Settings, laid: tuple[LaidCharge, ...], data: Sce
         key = f"grid.demand_charges.{place} ({charge.name!r})"
         yield from series.calendar_warnings({key: charge}, data.grid)
         if not on_grid.steps.any():
-            yield f"{key} matches no step of the horizon, so it costs nothing."
+            yield Message(
+                f"{key} matches no step of the horizon, so it costs nothing.", "no_effect", "warning"
+            )
 
 
 def _site(scenario: Settings, data: ScenarioData) -> urdb.Site:
-    generates = any(plant is not None and plant.sizing.max_m2 > 0 for plant in (scenario.pv, scenario.wind))
-    has_surplus = generates or scenario.storage is not None or data.load_kw.min() < 0
+    devices = scenario.equipment.values()
+    generates = any(isinstance(each, Plant) and each.sizing.max_m2 > 0 for each in devices)
+    has_surplus = generates or any(isinstance(each, Storage) for each in devices) or data.load_kw.min() < 0
     return urdb.Site(
         data.grid,
         data.load_kw,
@@ -68,5 +78,5 @@ def _site(scenario: Settings, data: ScenarioData) -> urdb.Site:
 def _reach_kw(scenario: Settings, data: ScenarioData) -> float:
     """The most that the site can import, in any step of any year."""
     growth = max(1.0, (1 + scenario.load.growth_per_year) ** (scenario.economics.years - 1))
-    charging = scenario.storage.max_power_kw if scenario.storage else 0.0
+    charging = sum(each.max_power_kw for each in scenario.equipment.values() if isinstance(each, Storage))
     return float(np.minimum(growth * np.maximum(data.load_kw, 0) + charging, data.import_limit_kw).max())

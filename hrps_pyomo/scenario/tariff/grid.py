@@ -1,4 +1,4 @@
-"""The `grid` table: the connection and its bill."""
+"""The `grid` table, which states the connection and its bill, and its demand charges on the time grid."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -167,9 +167,6 @@ class Grid(Table):
         # A record's selling rates hold unless sell_price is given.
         from_record = {"sell_price"} - self.model_fields_set if self.tariff else set()
         return super().idle_keys() | from_record
-
-
-# Demand charges on the time grid, in one form whether keys or a tariff record gave them.
 
 
 class LookBack(NamedTuple):

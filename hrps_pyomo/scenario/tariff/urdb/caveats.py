@@ -1,7 +1,7 @@
 """What a record says beyond its rates. Each is refused if it changes this site's bill, or else warned of."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.readers.clock import HOUR, standard_offset
 from hrps_pyomo.readers.units import same_currency
 from hrps_pyomo.scenario.tariff.grid import Grid
@@ -34,18 +35,19 @@ class Site(NamedTuple):
     has_peak_charge: bool
 
 
-def record_warnings(record: Record, rates: Rates, site: Site) -> list[str]:
-    """Raises InputError for a term that cannot be left out."""
-    return [
-        *_currency(record, site),
-        *_timezone(record, site),
-        *rates.notes,
-        *general_warnings(record),
-        *_exports(record, rates, site),
-        *_metering(record, rates, site),
-        *_minimum_charge(record, rates, site),
-        *_eligibility(record, site),
+def record_warnings(record: Record, rates: Rates, site: Site) -> list[Message]:
+    """Warn of the terms that the bill leaves out. One that cannot be left out raises InputError."""
+    kinds: list[tuple[str, Severity, Iterable[str]]] = [
+        ("tariff_currency", "caution", _currency(record, site)),
+        ("wrong_timezone", "caution", _timezone(record, site)),
+        ("tariff_reading", "warning", rates.notes),
+        ("tariff_term", "caution", general_warnings(record)),
+        ("tariff_exports", "caution", _exports(record, rates, site)),
+        ("tariff_demand", "caution", _metering(record, rates, site)),
+        ("tariff_minimum", "warning", _minimum_charge(record, rates, site)),
+        ("tariff_eligibility", "caution", _eligibility(record, site)),
     ]
+    return [Message(text, code, severity) for code, severity, texts in kinds for text in texts]
 
 
 def general_warnings(record: Record) -> Iterator[str]:

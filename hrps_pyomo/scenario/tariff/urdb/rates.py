@@ -9,7 +9,6 @@ import numpy as np
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.tariff.grid import LaidCharge, LookBack
-from hrps_pyomo.scenario.tariff.urdb import rates as tiers
 from hrps_pyomo.scenario.tariff.urdb.record import Record, Tier
 from hrps_pyomo.series import TimeGrid
 
@@ -79,7 +78,7 @@ def _energy_prices(record: Record, reach_kw: float, notes: list[str]) -> tuple[A
     periods = record.periods(ENERGY)
     buy, sell = np.zeros(periods.shape), np.zeros(periods.shape)
     for period, listed in record.scheduled(ENERGY).items():
-        tier = tiers.energy_tier(f"{ENERGY}[{period}]", listed, reach_kw, notes)
+        tier = energy_tier(f"{ENERGY}[{period}]", listed, reach_kw, notes)
         buy[periods == period], sell[periods == period] = tier.price, tier.sell
     return buy + np.reshape(record.fueladjustmentsmonthly, (12, 1)), sell
 
@@ -89,9 +88,9 @@ def _prices_above(
 ) -> dict[float, Array]:
     """By month, the price of each kW above each power. Rising tiers are charges that add."""
     listed = getattr(record, structure)[period]
-    is_daily = any(tier.price for tier in listed) and tiers.is_daily(record, structure, listed)
-    rises = tiers.demand_steps(f"{structure}[{period}]", listed, reach_kw, notes)
-    return {start: rise * (month_days(grid) if is_daily else np.ones(12)) for start, rise in rises.items()}
+    by_day = any(tier.price for tier in listed) and is_daily(record, structure, listed)
+    rises = demand_steps(f"{structure}[{period}]", listed, reach_kw, notes)
+    return {start: rise * (month_days(grid) if by_day else np.ones(12)) for start, rise in rises.items()}
 
 
 def _named(name: str, above_kw: float) -> str:
@@ -178,8 +177,6 @@ def _fixed_charges(record: Record, grid: TimeGrid, notes: list[str]) -> tuple[fl
         notes.append("fixedmonthlycharge is left out, because fixedchargefirstmeter takes its place.")
     return (0.0, record.fixedchargefirstmeter) if _period(record.fixedchargeunits) == "day" else (fixed, 0.0)
 
-
-# Tiers: which of them a site can reach, and whether they can be priced.
 
 _MOST_HOURS = {"kwh": 31 * 24 + 1, "kwh daily": 25}  # that a tier's kWh can be drawn over
 _ENERGY_UNITS = (

@@ -1,4 +1,4 @@
-"""The fields of a record that bear on the bill, under the names of the database's API."""
+"""A record's fields, under the names of the database's API, and reading them from a JSON file."""
 
 import hashlib
 import json
@@ -183,8 +183,6 @@ class Record(_Fields):
     def digest(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()
 
-
-# Finding the record in a JSON file, as the database's API or its bulk download wrote it.
 
 MAX_BYTES = 50_000_000
 _SHOWN_RECORDS = 5
