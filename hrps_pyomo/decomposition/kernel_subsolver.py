@@ -1,4 +1,4 @@
-"""Blocks on the dynamic programme, with cuts by weak duality. Cases run on threads."""
+"""Solve the blocks with the kernel's dynamic programme, and cut by weak duality. Cases run on threads."""
 
 import copy
 from typing import NamedTuple
@@ -9,77 +9,21 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.kernel import duality
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY, Dispatcher
-from hrps_pyomo.kernel.duality import HIGHEST, CutFormula
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.regeneration import reordered, stretches_with
-from hrps_pyomo.kernel.stage_cost import Given
+from hrps_pyomo.kernel.stage_cost import FixedDesign
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
-from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.design import ENERGY, POWER, PV, WIND, Flows
+from hrps_pyomo.problem.tariff import NONE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
 
 
-class Priced(NamedTuple):
-    """The blocks of one case."""
-
-    constants: Array
-    slopes: Array  # in the places of the formula's pattern
-    waste: Array  # what the dispatch on the knots costs above the cuts
-    highest_limit_rent: float  # per kW and step
-    excess_kw: float = 0.0
-
-
-class CaseKernel:
-    """Consecutive blocks of one case."""
-
-    def __init__(self, layout: Layout, blocks: range) -> None:
-        self.layout, self.blocks, self.case = layout, blocks, layout.case(blocks.start)
-        self.tariff_columns = layout.tariff_columns[layout.case_number(blocks.start)]
-        self.dispatcher = Dispatcher(layout.problem, self.case, layout.starts)
-        self.formula = CutFormula(layout, blocks, self.dispatcher.table)
-
-    def given(self, point: Array, penalty: float, accuracy: float) -> Given:
-        return self.dispatcher.given(point[SIZE_COLUMNS], point[self.tariff_columns], penalty, accuracy)
-
-    def spans(self, point: Array) -> Spans:
-        return Spans(self.formula.starts, *self.layout.levels(point, self.blocks))
-
-    def flows(self, point: Array, penalty: float, accuracy: float = FINEST_ACCURACY) -> Flows:
-        return self.dispatcher.flows(self.given(point, penalty, accuracy), self.spans(point))
-
-    def evaluate(self, point: Array, penalty: float, accuracy: float) -> Priced:
-        given, spans = (
-            self.dispatcher.with_some_power(self.given(point, penalty, accuracy)),
-            self.spans(point),
-        )
-        value, price = self.dispatcher.values(given, spans)
-        priced = self.priced(given, value, price)
-        # A limit can be exceeded only where its rent has reached the penalty.
-        if priced.highest_limit_rent <= 0.999 * penalty:
-            return priced
-        site, first = self.dispatcher.site, spans.starts[0]
-        steps, half = slice(first, spans.starts[-1]), penalty / site.dt / 2
-        dear = np.flatnonzero((price > site.buy[steps] + half) | (price < site.sell[steps] - half))
-        rows, around = stretches_with(site, given, spans, value, dear)
-        flows = self.dispatcher.flows(given, around, value[rows], reordered(site, first + rows))
-        return priced._replace(excess_kw=self.layout.problem.excess_kw(self.case, flows, first + rows))
-
-    def priced(self, given: Given, value: Array, price: Array) -> Priced:
-        """True cuts from any multipliers."""
-        dispatcher, formula = self.dispatcher, self.formula
-        rents = dispatcher.rents(given, formula.starts[0], price)
-        constants, slopes = formula.cuts(dispatcher.site, value, price, rents)
-        waste, highest = np.zeros(len(constants)), 0.0
-        if dispatcher.knots is not None:
-            conjugate, waste = map(formula.total, dispatcher.knots.conjugate(rents.nonlinear))
-            constants = constants - conjugate
-        if self.case.tariff.limits:
-            highest = formula.dt * rents.ceilings[dispatcher.table.is_limit, HIGHEST].max(initial=0.0)
-        return Priced(constants, slopes, waste, highest)
-
-
 class KernelSubsolver:
+    """The subsolver that is the default: exact, and far quicker than a general one."""
+
     def __init__(self, layout: Layout, blocks: range) -> None:
         if layout.problem.extension is not None:
             raise InputError("The kernel cannot honour extend=. Use hrps.Monolithic().")
@@ -89,24 +33,136 @@ class KernelSubsolver:
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
         found = in_threads(lambda case: case.evaluate(point, penalty, accuracy), self.cases)
-        cuts, waste = self._cuts(found), np.concatenate([each.waste for each in found])
+        cuts, waste = self._joined(found), np.concatenate([each.waste for each in found])
         return Evaluation(cuts.at(point) + waste, cuts, sum(each.excess_kw for each in found), None)
 
     def cuts_from(self, point: Array, penalty: float, value: Array, price: Array) -> Cuts:
-        """From another solver's λ and π for the same blocks, however inexact."""
-        edges = np.cumsum([0, *(case.formula.starts[-1] - case.formula.starts[0] for case in self.cases)])
-        givens = (
-            case.dispatcher.with_some_power(case.given(point, penalty, FINEST_ACCURACY))
-            for case in self.cases
-        )
-        return self._cuts(
-            [
-                case.priced(given, value[first:stop], price[first:stop])
-                for case, given, first, stop in zip(self.cases, givens, edges, edges[1:], strict=False)
-            ]
-        )
+        """Valid cuts from another solver's λ and π for the same blocks, however inexact they are."""
+        found, first = [], 0
+        for case in self.cases:
+            design = case.dispatcher.with_some_power(case.fix(point, penalty, FINEST_ACCURACY))
+            stop = first + case.formula.starts[-1] - case.formula.starts[0]
+            found.append(case.cuts(design, value[first:stop], price[first:stop]))
+            first = stop
+        return self._joined(found)
 
-    def _cuts(self, found: list[Priced]) -> Cuts:
-        slopes = copy.copy(self._pattern)  # SciPy is slow to check the same places again
+    def _joined(self, found: list["CaseCuts"]) -> Cuts:
+        slopes = copy.copy(self._pattern)  # SciPy is slow to check the same pattern again
         slopes.data = np.concatenate([each.slopes for each in found])
         return Cuts(np.concatenate([each.constants for each in found]), slopes)
+
+
+class CaseCuts(NamedTuple):
+    """The cuts of one case's blocks."""
+
+    constants: Array
+    slopes: Array  # the entries of the formula's pattern
+    waste: Array  # what the dispatch costs above the cuts, where a nonlinear cost is approximated
+    highest_limit_price: float  # the largest shadow price of a limit, per kW and step
+    excess_kw: float = 0.0
+
+
+class CaseKernel:
+    """The kernel on consecutive blocks of one case."""
+
+    def __init__(self, layout: Layout, blocks: range) -> None:
+        self.layout, self.blocks, self.case = layout, blocks, layout.case(blocks.start)
+        self.tariff_columns = layout.tariff_columns[layout.case_number(blocks.start)]
+        self.dispatcher = Dispatcher(layout.problem, self.case, layout.starts)
+        self.formula = CutFormula(layout, blocks, self.dispatcher)
+
+    def fix(self, point: Array, penalty: float, accuracy: float) -> FixedDesign:
+        return self.dispatcher.fix(point[SIZE_COLUMNS], point[self.tariff_columns], penalty, accuracy)
+
+    given = fix
+
+    def spans(self, point: Array) -> Spans:
+        return Spans(self.formula.starts, *self.layout.levels(point, self.blocks))
+
+    def flows(self, point: Array, penalty: float, accuracy: float = FINEST_ACCURACY) -> Flows:
+        return self.dispatcher.flows(self.fix(point, penalty, accuracy), self.spans(point))
+
+    def evaluate(self, point: Array, penalty: float, accuracy: float) -> CaseCuts:
+        dispatcher, spans = self.dispatcher, self.spans(point)
+        design = dispatcher.with_some_power(self.fix(point, penalty, accuracy))
+        value, price = dispatcher.values(design, spans)
+        cuts = self.cuts(design, value, price)
+        # A limit can be exceeded only where its shadow price has reached the penalty.
+        if cuts.highest_limit_price <= 0.999 * penalty:
+            return cuts
+        site, first = dispatcher.site, spans.starts[0]
+        steps, half = slice(first, spans.starts[-1]), penalty / site.dt / 2
+        dear = np.flatnonzero((price > site.buy[steps] + half) | (price < site.sell[steps] - half))
+        rows, around = stretches_with(site, design, spans, value, dear)
+        flows = dispatcher.flows(design, around, value[rows], reordered(site, first + rows))
+        return cuts._replace(excess_kw=self.layout.problem.excess_kw(self.case, flows, first + rows))
+
+    def cuts(self, design: FixedDesign, value: Array, price: Array) -> CaseCuts:
+        """Valid cuts from any multipliers."""
+        dispatcher, formula = self.dispatcher, self.formula
+        shadow = dispatcher.shadow_prices(design, formula.starts[0], price)
+        constants, slopes = formula.cuts(value, price, shadow)
+        waste, highest = np.zeros(len(constants)), 0.0
+        if dispatcher.knots is not None:
+            conjugate, waste = map(formula.total, dispatcher.knots.conjugate(shadow.nonlinear))
+            constants = constants - conjugate
+        if self.case.tariff.limits:
+            highest = formula.dt * shadow.ceilings[dispatcher.table.is_limit, duality.HIGHEST].max(
+                initial=0.0
+            )
+        return CaseCuts(constants, slopes, waste, highest)
+
+
+class CutFormula:
+    """The bound of `kernel.duality`, laid out as rows of the master. Its pattern of slopes never changes."""
+
+    def __init__(self, layout: Layout, blocks: range, dispatcher: Dispatcher) -> None:
+        self.dispatcher, self.dt, table = dispatcher, layout.problem.horizon.dt, dispatcher.table
+        first, rows = blocks.start % layout.per_case, np.arange(len(blocks))
+        self.starts = layout.starts[first : first + len(blocks) + 1]
+        self.firsts, self.lasts = self.starts[:-1] - self.starts[0], self.starts[1:] - 1 - self.starts[0]
+        self.has_store = bool(layout.level_columns.size)
+
+        # For each size with a slope: its column in a point, and in the sums of `sum_terms`.
+        sizes = {PV: duality.PLANTS, WIND: duality.PLANTS + 1}
+        if self.has_store:
+            sizes |= {POWER: duality.POWER, ENERGY: duality.ENERGY}
+        self.terms, self.ageing = list(sizes.values()), dispatcher.case.ageing[list(sizes)]
+        places = [(np.repeat(rows, len(sizes)), np.tile(list(sizes), len(rows)))]
+        if self.has_store:
+            places += [(rows, layout.level_columns[each]) for each in (blocks, layout.previous[blocks])]
+
+        run_row = np.searchsorted(self.starts, table.firsts, side="right") - 1
+        ours = ((run_row >= 0) & (run_row < len(blocks)))[:, None]
+        self.ceilings = np.flatnonzero(ours & (table.level != NONE))
+        self.norms = np.flatnonzero(ours & (table.norm != NONE))
+        self.ceiling_rows = run_row[self.ceilings // table.level.shape[1]]
+        offset = layout.tariff_columns[layout.case_number(blocks.start)].start
+        places.append((self.ceiling_rows, offset + table.level.flat[self.ceilings]))
+        places.append((run_row[self.norms // table.level.shape[1]], offset + table.norm.flat[self.norms]))
+        self.lift, self.norm_penalty = table.lift.flat[self.ceilings], table.penalty.flat[self.norms]
+
+        flat = np.concatenate([row * layout.width + column for row, column in places])
+        taken, self._slots = np.unique(flat, return_inverse=True)
+        shape = len(rows), layout.width
+        self.pattern = sparse.csr_array((np.ones(len(taken)), np.divmod(taken, layout.width)), shape=shape)
+
+    def total(self, per_hour: Array) -> Array:
+        """Σ dt · per_hour, by block."""
+        return self.dt * np.add.reduceat(per_hour, self.firsts)
+
+    def cuts(self, value: Array, price: Array, shadow: duality.ShadowPrices) -> tuple[Array, Array]:
+        """Each block's constant, without the conjugate f*, and the entries of `pattern`."""
+        site, yields = self.dispatcher.site, self.dispatcher.yields
+        sums = np.empty((len(self.firsts), duality.PLANTS + len(yields)))
+        duality.sum_terms(site, self.starts, value, price, yields, sums)
+        constants, slopes = sums[:, duality.CONSTANT], [(sums[:, self.terms] * self.ageing).ravel()]
+        if self.has_store:
+            slopes += [value[self.lasts], -site.store.retention * value[self.firsts]]
+        if self.ceilings.size:
+            by_ceiling = self.dt * shadow.ceilings.reshape(-1, 3)
+            by_level = -by_ceiling[self.ceilings, duality.SUM]
+            by_norm = -by_ceiling[self.norms, duality.SQUARES] / np.maximum(2 * self.norm_penalty, 1e-300)
+            slopes += [by_level, by_norm]
+            constants = constants + np.bincount(self.ceiling_rows, by_level * self.lift, len(constants))
+        return constants, np.asarray(np.bincount(self._slots, np.concatenate(slopes)), dtype=float)

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.kernel.stage_cost import PENALTY, TOP, WIDTH
 from hrps_pyomo.problem.tariff import NONE, Tariff
-
-# Over TOP kW, the price of a kWh climbs by TOLL within WIDTH kW.
-TOP, WIDTH, TOLL = range(3)
-EXPORT = 0  # the first column holds the export limit, and the others hold the import
 
 
 class CeilingTable:
+    """The ceilings by run and column. The first column is the export limit, and the others are on the import.
+
+    `level` and `norm` number the tariff's variables, `lift` is the kW added to the level, and `penalty` is
+    the price of a kWh over it, which is NaN for a limit. No run crosses a step in `breaks`.
+    """
+
     def __init__(self, tariff: Tariff, breaks: Indices, dt: float) -> None:
         firsts, self.run_of = tariff.runs(breaks)
         imports = [each for each in tariff.ceilings if each.flow == "import_kw"]
@@ -26,15 +29,15 @@ class CeilingTable:
                 self.lift[:, column] = ceiling.lift[firsts]
             if ceiling.norm is not None:
                 self.norm[:, column] = ceiling.norm[firsts]
-        self.toll = np.append(tariff.tolls, 0.0)[np.where(self.norm == NONE, self.level, self.norm)] / dt
-        self.is_limit = np.isnan(self.toll)
+        self.penalty = np.append(tariff.tolls, 0.0)[np.where(self.norm == NONE, self.level, self.norm)] / dt
+        self.is_limit = np.isnan(self.penalty)
 
     def at(self, levels: Array, penalty: float) -> Array:
-        """By run and ceiling: TOP, WIDTH and TOLL. `penalty` is per kW and step over a limit."""
+        """TOP, WIDTH and PENALTY by run and ceiling. `penalty` is the price per kW and step over a limit."""
         table = np.empty((*self.level.shape, 3))
         padded = np.append(levels, math.inf)
         table[..., TOP] = padded[self.level] + self.lift
         padded[NONE] = 0.0
         table[..., WIDTH] = padded[self.norm]
-        table[..., TOLL] = np.where(self.is_limit, penalty / self.dt, self.toll)
+        table[..., PENALTY] = np.where(self.is_limit, penalty / self.dt, self.penalty)
         return table

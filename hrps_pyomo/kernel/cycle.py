@@ -7,49 +7,52 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
-from hrps_pyomo.kernel.recovery import NOTES, lowest_peak, note_options, pick_idlest
-from hrps_pyomo.kernel.regeneration import reordered, turns
-from hrps_pyomo.kernel.stage_cost import Given, Site
+from hrps_pyomo.kernel.recovery import NOTES, best_responses, lowest_peak, recover_flows
+from hrps_pyomo.kernel.regeneration import reordered, stored_after, trends
+from hrps_pyomo.kernel.stage_cost import FixedDesign, Site, floor_at
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 
-_RUN_UP_DAYS = 14  # within which a store that is not seasonal forgets the level it began with
+_RUN_UP_DAYS = 14  # within which a store that is not seasonal forgets its first state of charge
 PROHIBITIVE = 1e6  # times the first penalty
 
 
 def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> Flows:
-    """It costs no more than any dispatch with the plan's tariff levels and its first storage level."""
+    """Dispatch a whole case, at no more cost than any dispatch with the plan's levels and first charge."""
     dispatcher, steps = Dispatcher(problem, case), problem.horizon.steps
-    given = dispatcher.given(sizes, np.array(plan.levels), PROHIBITIVE * problem.first_penalty, plan.accuracy)
-    level = min(max(plan.stored_kwh, given.floor), given.energy)
-    if given.power > 0:
-        # The plan's level may be one of many that cost the same, so try the λ of a horizon that repeats.
+    design = dispatcher.fix(sizes, np.array(plan.levels), PROHIBITIVE * problem.first_penalty, plan.accuracy)
+    site = dispatcher.site
+    stored = min(max(plan.stored_kwh, float(floor_at(site, design, steps - 1))), design.energy)
+    if design.power > 0:
+        # The plan's first state of charge may be one of many optima, so try the λ of a horizon that repeats.
         run_up = min(steps, round(_RUN_UP_DAYS * 24 / problem.horizon.dt))
-        longer = reordered(dispatcher.site, np.s_[-run_up:], np.s_[:], np.s_[:run_up])
-        value = dispatcher.values(given, _cycle(steps + 2 * run_up, level), longer)[0][run_up:-run_up]
-        turn = turns(dispatcher.site, value, np.roll(value, -1))
-        # After a turn the store is full or empty, so the cycle can be cut there.
-        first = int((turn != 0).argmax()) + 1
-        known = {1: given.energy, -1: given.floor, 0: math.nan}[turn[first - 1]]
-        site = reordered(dispatcher.site, np.s_[first:], np.s_[:first])
-        flows, missed = _lowest_and_idlest(dispatcher, site, given, np.roll(value, -first), known)
-        if missed <= NEGLIGIBLE * min(problem.power_scale * problem.horizon.dt, given.energy):
+        longer = reordered(site, np.s_[-run_up:], np.s_[:], np.s_[:run_up])
+        value = dispatcher.values(design, _cycle(steps + 2 * run_up, stored), longer)[0][run_up:-run_up]
+        trend = trends(site, value, np.roll(value, -1))
+        # The cycle is cut at its first regeneration point, where the state of charge is known.
+        point = np.array([(trend != 0).argmax()])
+        first, known = int(point[0]) + 1, float(stored_after(site, design, point, trend[point])[0])
+        rolled = reordered(site, np.s_[first:], np.s_[:first])
+        flows, missed = _steadiest(
+            dispatcher, rolled, design, np.roll(value, -first), known if trend[first - 1] else math.nan
+        )
+        if missed <= NEGLIGIBLE * min(problem.power_scale * problem.horizon.dt, design.energy):
             return Flows(*(np.roll(flow, first) for flow in flows))
-    value, _ = dispatcher.values(given, _cycle(steps, level))
-    return _lowest_and_idlest(dispatcher, dispatcher.site, given, value, level)[0]
+    value, _ = dispatcher.values(design, _cycle(steps, stored))
+    return _steadiest(dispatcher, site, design, value, stored)[0]
 
 
-def _lowest_and_idlest(
-    dispatcher: Dispatcher, site: Site, given: Given, value: Array, level: float
+def _steadiest(
+    dispatcher: Dispatcher, site: Site, design: FixedDesign, value: Array, stored: float
 ) -> tuple[Flows, float]:
     """The flows, and the kWh by which they fail to respond to λ, which is then not the optimum's."""
     steps = len(value)
     scratch, flows = dispatcher.scratch(steps, NOTES), Flows(*np.empty((len(Flows._fields), steps)))
-    note_options(site, given, _cycle(steps, 0.0), scratch, value)
-    cap, level, missed = lowest_peak(site, given, scratch.notes, level)
-    pick_idlest(site, given, _cycle(steps, level), scratch.notes, cap, flows)
+    best_responses(site, design, _cycle(steps, 0.0), scratch, value)
+    cap, stored, missed = lowest_peak(site, design, scratch.notes, stored)
+    recover_flows(site, design, _cycle(steps, stored), scratch.notes, cap, flows)
     return flows, missed
 
 
-def _cycle(steps: int, level: float) -> Spans:
-    return Spans(np.array([0, steps]), np.array([level]), np.array([level]))
+def _cycle(steps: int, stored: float) -> Spans:
+    return Spans(np.array([0, steps]), np.array([stored]), np.array([stored]))

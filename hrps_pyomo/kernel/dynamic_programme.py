@@ -1,136 +1,201 @@
-"""The dynamic programme: the value of stored energy λ and the bus price π at every step.
+"""The dynamic programme, which finds the value of stored energy λ and the bus price π at every step.
 
-Forwards, the least cost of reaching each level is kept as a stack. A step merges in its offer, then both
-ends are trimmed to the level's bounds, at prices `low` and `high`. Backwards, λ_t = clip(keep · λ_(t+1)).
+Forwards, each step adds its stage cost to the value function, which is then trimmed to the bounds on the
+state of charge. The slopes at the two cuts are low_t and high_t. Backwards,
+
+    λ_t = clip(retention · λ_(t+1), low_t, high_t)
+
+and π_t is the price at which the step's best response to λ_t meets its supply curve.
+
+Consecutive steps with the same prices, and with the same price at the store's rest, move the state of charge
+in one direction whatever λ is. Its bounds then matter only after the last of them, so they are merged into
+one stage, whose supply curve has the mean of their breakpoints. This is exact.
 """
 
 import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.kernel import stage_cost as runs
-from hrps_pyomo.kernel import value_function as stacks
-from hrps_pyomo.kernel.compiler import entry, inner
+from hrps_pyomo.kernel import value_function
+from hrps_pyomo.kernel.compiler import entry, inner, unsigned
 from hrps_pyomo.kernel.heap import CHEAPEST, DEAREST
-from hrps_pyomo.kernel.stage_cost import Given, Site, idle_price, push, step_at, storage_offer, supply_curve
+from hrps_pyomo.kernel.stage_cost import (
+    EXPORT,
+    PENALTY,
+    TOP,
+    FixedDesign,
+    Site,
+    Step,
+    clip,
+    floor_at,
+    idle_price,
+    stage_cost,
+    step_at,
+    supply_curve,
+)
 
 
 class Spans(NamedTuple):
-    """Consecutive blocks. Where `level_end` is NaN the end is free, and a kWh left is worth `end_value`."""
+    """Consecutive stretches of steps, each between two given states of charge.
+
+    Where `stored_end` is NaN the end is free, and a kWh that is left is worth `end_value`.
+    """
 
     starts: Indices
-    level_start: Array
-    level_end: Array
+    stored_start: Array
+    stored_end: Array
     end_value: float = 0.0
 
 
 class Scratch(NamedTuple):
-    curve: Array
-    offer: Array
-    stack: Array
+    """Working arrays, since compiled code allocates none."""
+
+    curve: Array  # a supply curve
+    cost: Array  # a stage cost
+    entries: Array  # the value function
     heap: Array | None
-    notes: Array  # a row per step, passed from the forward to the backward sweep
+    notes: Array  # a row per step, passed from the forward to the backward pass
 
 
+# The notes of a step: the slopes at the two cuts, and the bus price at full discharge, rest and full charge.
 LOW, HIGH, DISCHARGING, IDLE, CHARGING = range(5)
 
 
-@inner
-def clip(x: float, low: float, high: float) -> float:
-    return min(max(x, low), high)
+@entry
+def find_values(
+    site: Site, design: FixedDesign, spans: Spans, scratch: Scratch, value: Array, price: Array
+) -> bool:
+    """Fill λ and π for every step of the spans. Returns False if the scratch is too small."""
+    for span in range(len(spans.stored_start)):
+        if not _forward(site, design, spans, span, scratch):
+            return False
+        _backward(site, spans, span, scratch.notes, value, price)
+    return True
 
 
 @inner
-def _offer_run(site: Site, given: Given, t: int, stop: int, offer: Array, notes: Array) -> tuple[int, int]:
-    """The offer of the run of two-price steps that begins at t. Returns its rows and the number of steps."""
-    first = step = step_at(site, given, t)
-    power, at_sell, at_buy, steps = given.power, 0.0, 0.0, 0
-    while True:
-        surplus = clip(-step.net, -power, power)
-        at_sell, at_buy = at_sell + (power + surplus), at_buy + (power - surplus)
-        notes[steps, LOW], notes[steps, HIGH] = -math.inf, math.inf
-        notes[steps, DISCHARGING] = step.sell if surplus > -power else step.buy
-        notes[steps, IDLE] = step.sell if surplus >= 0 else step.buy
-        notes[steps, CHARGING] = step.buy if surplus < power else step.sell
-        steps += 1
-        if t + steps == stop:
-            break
-        step = step_at(site, given, t + steps)
-        if not runs.continues(first, step):
-            break
-    count = push(offer, 0, first.sell, first.sell, site.dt * at_sell)
-    return push(offer, count, first.buy, first.buy, site.dt * at_buy), steps
-
-
-@inner
-def _forward(site: Site, given: Given, spans: Spans, block: int, scratch: Scratch) -> bool:
-    curve, offer, stack, heap, notes = scratch
-    store, published = site.store, runs.is_published(site, given)
-    most_out = site.dt * given.power / store.discharge_efficiency
-    most_in = site.dt * given.power * store.charge_efficiency
-    lowest = highest = spans.level_start[block]
+def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: Scratch) -> bool:
+    curve, cost, entries, heap, notes = scratch
+    store, may_merge = site.store, merges_steps(site, design)
+    most_out = site.dt * design.power / store.discharge_efficiency
+    most_in = site.dt * design.power * store.charge_efficiency
+    lowest = highest = spans.stored_start[span]
     ends = 1, 1, 0
-    # Self-discharge shrinks the whole stack; it is held in units of `decay` so as not to be rewritten.
+    # Self-discharge shrinks the whole value function. Holding it in units of `decay` spares rewriting it.
     decay = 1.0
-    t, stop = spans.starts[block], spans.starts[block + 1]
+    t, stop = spans.starts[span], spans.starts[span + 1]
     while t < stop:
-        row, steps = t - spans.starts[0], 1
-        if published and runs.has_two_prices(step_at(site, given, t)):
-            count, steps = _offer_run(site, given, t, stop, offer, notes[row:])
-        else:
-            rows, _ = supply_curve(site, given, step_at(site, given, t), curve)
-            count, _ = storage_offer(site, given.power, curve, rows, offer)
+        row, rows, steps = t - spans.starts[0], 0, 0
+        if may_merge:
+            rows, steps = _merged_curve(site, design, t, stop, curve, notes[row:])
+        if steps == 0:
+            rows, steps = supply_curve(site, design, step_at(site, design, t), curve)[0], 1
             notes[row, DISCHARGING], notes[row, CHARGING] = curve[0, 2], curve[rows - 1, 3]
             notes[row, IDLE] = idle_price(curve, rows)
+        count, _ = stage_cost(store, steps * site.dt, design.power, curve, rows, cost)
         t, row = t + steps, row + steps - 1
 
-        ends, fits = stacks.make_room(stack, heap, ends, count)
+        ends, fits = value_function.make_room(entries, heap, ends, count)
         if not fits:
             return False
-        decay *= store.keep
+        decay *= store.retention
         if decay < 1e-6:
-            stacks.rescale(stack, heap, ends, decay)
+            value_function.rescale(entries, heap, ends, decay)
             decay = 1.0
-        head, tail = stacks.add(stack, ends[0], ends[1], offer, count, decay)
+        head, tail = value_function.add(entries, ends[0], ends[1], cost, count, decay)
         ends = head, tail, ends[2]
 
-        floor, ceiling = given.floor, given.energy
-        if t == stop and not math.isnan(spans.level_end[block]):
-            floor = ceiling = spans.level_end[block]
-        lowest, highest = store.keep * lowest - steps * most_out, store.keep * highest + steps * most_in
+        floor, ceiling = floor_at(site, design, t - 1), design.energy
+        if t == stop and not math.isnan(spans.stored_end[span]):
+            floor = ceiling = spans.stored_end[span]
+        lowest, highest = (
+            store.retention * lowest - steps * most_out,
+            store.retention * highest + steps * most_in,
+        )
         low, high, growth = -math.inf, math.inf, 1 / decay
         if lowest < floor:
-            ends, low = stacks.trim(stack, heap, ends, CHEAPEST, (floor - lowest) * growth)
-            lowest = floor
+            ends, low = value_function.trim(entries, heap, ends, CHEAPEST, (floor - lowest) * growth)
+            lowest, highest = floor, max(highest, floor)
         if highest > ceiling:
-            ends, high = stacks.trim(stack, heap, ends, DEAREST, (highest - ceiling) * growth)
+            ends, high = value_function.trim(entries, heap, ends, DEAREST, (highest - ceiling) * growth)
             highest = ceiling
         notes[row, LOW], notes[row, HIGH] = low * growth, high * growth
     return True
 
 
 @inner
-def _backward(site: Site, spans: Spans, block: int, notes: Array, value: Array, price: Array) -> None:
+def _backward(site: Site, spans: Spans, span: int, notes: Array, value: Array, price: Array) -> None:
     store = site.store
-    first, last = spans.starts[block] - spans.starts[0], spans.starts[block + 1] - 1 - spans.starts[0]
-    # Any value between the last trims is right for a fixed end; the local price gives a balanced cut.
-    later = spans.end_value if math.isnan(spans.level_end[block]) else notes[last, IDLE]
-    for t in range(last, first - 1, -1):
-        value[t] = clip(later, notes[t, LOW], notes[t, HIGH])
-        later = store.keep * value[t]
-        charge_below = store.charge_efficiency * value[t]
-        discharge_above = value[t] / store.discharge_efficiency + store.wear_cost
+    first, last = spans.starts[span] - spans.starts[0], spans.starts[span + 1] - 1 - spans.starts[0]
+    # Any value between the last two cuts is right for a fixed end; the local price gives a balanced cut.
+    later = spans.end_value if math.isnan(spans.stored_end[span]) else notes[last, IDLE]
+    for row in range(last, first - 1, -1):
+        t = unsigned(row)
+        value[t] = now = clip(later, notes[t, LOW], notes[t, HIGH])
+        later = store.retention * now
+        charge_below = store.charge_efficiency * now
+        discharge_above = now / store.discharge_efficiency + store.wear_cost
         if charge_below > discharge_above:
             charge_below = discharge_above = (charge_below + discharge_above) / 2
         wanted = clip(notes[t, IDLE], charge_below, discharge_above)
         price[t] = clip(wanted, notes[t, DISCHARGING], notes[t, CHARGING])
 
 
-@entry
-def find_values(site: Site, given: Given, spans: Spans, scratch: Scratch, value: Array, price: Array) -> bool:
-    """Fill λ and π for every step of the spans. False if the scratch stack is too short."""
-    for block in range(len(spans.level_start)):
-        if not _forward(site, given, spans, block, scratch):
-            return False
-        _backward(site, spans, block, scratch.notes, value, price)
-    return True
+@inner
+def merges_steps(site: Site, design: FixedDesign) -> bool:
+    """Whether steps may be merged: with self-discharge, backup or a nonlinear cost, their order matters."""
+    return site.store.retention == 1 and len(site.backup) == 0 and len(site.knot_kw) == 1 and design.power > 0
+
+
+@inner
+def _merged_curve(
+    site: Site, design: FixedDesign, t: int, stop: int, curve: Array, notes: Array
+) -> tuple[int, int]:
+    """Fill the supply curve of the steps from t that act as one stage, and their notes.
+
+    Such a step knows four prices: over the export limit, spilling, export and import. Returns the curve's
+    rows and the number of steps, which is 0 if step t can reach another price.
+    """
+    first, power = step_at(site, design, t), design.power
+    over = first.sell - design.ceilings[first.run, EXPORT, PENALTY]
+    lowest_top = math.inf
+    for k in range(1, design.ceilings.shape[1]):
+        lowest_top = min(lowest_top, design.ceilings[first.run, unsigned(k), TOP])
+    if first.sell < 0 or (over > 0 and first.export_limit < math.inf):
+        return 0, 0
+    step, steps, side = first, 0, _side(first)
+    at_over = at_zero = at_sell = at_buy = 0.0  # the kW at each price, summed over the steps
+    while step.net + power <= lowest_top and step.net + step.spillable >= -first.export_limit:
+        # The net charging powers below which the step exports, spills, and exceeds the export limit.
+        exports = clip(-step.net, -power, power)
+        spills = clip(-step.net - first.export_limit, -power, power)
+        exceeds = max(-step.net - first.export_limit - step.spillable, -power)
+        at_over, at_zero = at_over + (exceeds + power), at_zero + (spills - exceeds)
+        at_sell, at_buy = at_sell + (exports - spills), at_buy + (power - exports)
+        i = unsigned(steps)
+        notes[i, LOW], notes[i, HIGH] = -math.inf, math.inf
+        above_spilling = first.sell if exports > -power else first.buy
+        notes[i, DISCHARGING] = over if exceeds > -power else 0.0 if spills > -power else above_spilling
+        notes[i, IDLE] = 0.0 if spills > 0 else first.sell if exports >= 0 else first.buy
+        notes[i, CHARGING] = first.buy if exports < power else first.sell if spills < power else 0.0
+        steps += 1
+        if t + steps == stop:
+            break
+        step = step_at(site, design, t + steps)
+        same_prices = (step.buy == first.buy) & (step.sell == first.sell) & (step.run == first.run)
+        if not same_prices & (_side(step) == side):
+            break
+    if steps == 0:
+        return 0, 0
+    rows, start = 0, -power
+    for width, price in ((at_over, over), (at_zero, 0.0), (at_sell, first.sell), (at_buy, first.buy)):
+        i, end = unsigned(rows), start + width / steps
+        curve[i, 0], curve[i, 1], curve[i, 2], curve[i, 3] = start, end, price, price
+        rows, start = rows + (width > 0), end
+    return rows, steps
+
+
+@inner
+def _side(step: Step) -> int:
+    """With the store at rest: 0 if the step spills, 1 if it exports, 2 if it imports."""
+    return int(step.net >= -step.export_limit) + int(step.net > 0)

@@ -1,4 +1,4 @@
-"""An interval heap of entries, which gives up its cheapest or its dearest.
+"""An interval heap: a priority queue from which the cheapest or the dearest entry can be taken.
 
 Each pair of rows holds the lowest and the highest price of all the pairs below it.
 """
@@ -25,6 +25,7 @@ def write(rows: Array, i: int, entry: Entry) -> None:
 
 @inner
 def push(rows: Array, count: int, entry: Entry) -> None:
+    """Add an entry to a heap of `count` entries."""
     price, hole = entry[PRICE], count
     if hole & 1 and price < rows[unsigned(hole - 1), PRICE]:
         write(rows, hole, read(rows, hole - 1))
@@ -42,7 +43,7 @@ def push(rows: Array, count: int, entry: Entry) -> None:
 
 @inner
 def pop(rows: Array, count: int, side: int) -> None:
-    """Remove the entry at this end, so that `count` stay."""
+    """Remove the CHEAPEST or the DEAREST entry, which leaves `count` entries."""
     entry, hole, sign = read(rows, count), side, 1.0 - 2 * side
     while hole < count:
         twin, first = hole ^ 1, 2 * (hole & ~1) + 2

@@ -9,53 +9,46 @@ from functools import cache
 import numpy as np
 
 from hrps_pyomo.kernel.compiler import awaits_caching
-from hrps_pyomo.kernel.duality import Rents, split_prices, sum_terms
+from hrps_pyomo.kernel.duality import ShadowPrices, split_prices, sum_terms
 from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
-from hrps_pyomo.kernel.recovery import lowest_peak, note_options, pick_idlest
-from hrps_pyomo.kernel.stage_cost import Given, Site
+from hrps_pyomo.kernel.recovery import best_responses, lowest_peak, recover_flows
+from hrps_pyomo.kernel.stage_cost import FixedDesign, Site, Store
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.problem.problem import Store
 from hrps_pyomo.runtime.threads import thread_count
 
-_FLOATS, _WHOLE, _TABLE, _CUBE = (
-    np.zeros(0),
-    np.zeros(0, dtype=np.int64),
-    np.zeros((0, 0)),
-    np.zeros((0, 0, 0)),
-)
-_SITE = Site._make((1.0, *[_FLOATS] * 5, _WHOLE, True, True, Store(), 1.0, _FLOATS, _FLOATS))
-_GIVEN, _SPANS = Given(0.0, 0.0, 0.0, 0.0, 0.0, _CUBE), Spans(_WHOLE, _FLOATS, _FLOATS)
-_LARGE_BLOCK = 30_000_000  # bytes, never touched
+_ROW, _TABLE, _CUBE = (np.zeros((0,) * axes) for axes in (1, 2, 3))
+_INDICES = np.zeros(0, dtype=np.int64)
+_SITE = Site(1.0, _ROW, _ROW, _ROW, _ROW, _INDICES, _ROW, True, True, Store(), 1.0, _ROW, _ROW)
+_DESIGN, _SPANS = FixedDesign(0.0, 0.0, 0.0, _CUBE), Spans(_INDICES, _ROW, _ROW)
 _SCRATCH = Scratch(_TABLE, _TABLE, _TABLE, None, _TABLE)
 
 
 @cache
 def load_kernel() -> None:
-    # Once glibc has freed a block this large, it reuses smaller ones instead of asking the system for each.
-    np.empty(_LARGE_BLOCK, dtype=np.uint8)
-    with _the_rest_alongside(), _without_collecting():
-        find_values(_SITE, _GIVEN, _SPANS, _SCRATCH, _FLOATS, _FLOATS)
-    _load_the_rest()
+    """Make every pass ready, so that no solve counts the time that this takes."""
+    with _second_process(), _no_garbage_collection():
+        find_values(_SITE, _DESIGN, _SPANS, _SCRATCH, _ROW, _ROW)
+    _load_other_passes()
 
 
-def _load_the_rest() -> None:
-    with _without_collecting():
-        note_options(_SITE, _GIVEN, _SPANS, _SCRATCH, _FLOATS)
-        lowest_peak(_SITE, _GIVEN, _TABLE, 0.0)
-        pick_idlest(_SITE, _GIVEN, _SPANS, _TABLE, 0.0, Flows(*[_FLOATS] * 6))
-        sum_terms(_SITE, _WHOLE, _FLOATS, _FLOATS, _TABLE)
-        split_prices(_SITE, _GIVEN, 0, _FLOATS, Rents(_FLOATS, _CUBE))
+def _load_other_passes() -> None:
+    with _no_garbage_collection():
+        best_responses(_SITE, _DESIGN, _SPANS, _SCRATCH, _ROW)
+        lowest_peak(_SITE, _DESIGN, _TABLE, 0.0)
+        recover_flows(_SITE, _DESIGN, _SPANS, _TABLE, 0.0, Flows(*[_ROW] * 6))
+        sum_terms(_SITE, _INDICES, _ROW, _ROW, _TABLE, _TABLE)
+        split_prices(_SITE, _DESIGN, 0, _ROW, ShadowPrices(_ROW, _CUBE))
 
 
 @contextmanager
-def _the_rest_alongside() -> Iterator[None]:
-    """Numba compiles on one core, so a second process fills half of an empty cache."""
+def _second_process() -> Iterator[None]:
+    """If the cache is empty, compile the other passes meanwhile on a second core."""
     helper = None
-    if awaits_caching(pick_idlest) and thread_count() > 1 and not multiprocessing.current_process().daemon:
+    if awaits_caching(recover_flows) and thread_count() > 1 and not multiprocessing.current_process().daemon:
         from hrps_pyomo.runtime.workers.process import start_worker
 
         with suppress(OSError):
-            helper = start_worker(_load_the_rest)
+            helper = start_worker(_load_other_passes)
     try:
         yield
         if helper is not None:
@@ -67,8 +60,8 @@ def _the_rest_alongside() -> Iterator[None]:
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes so many objects that the garbage collector would take a fifth of its time."""
+def _no_garbage_collection() -> Iterator[None]:
+    """Pause the collector, which would spend a fifth of the compiler's time on its many objects."""
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -50,9 +50,9 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 
 def is_alone() -> bool:
-    """Whether no other thread may be running Python code."""
-    idle = {each.ident for each in threading.enumerate() if each.name.startswith(_NAME)}
-    return not _CONFINED.get() and sys._current_frames().keys() - idle == {threading.get_ident()}
+    """Whether the calling thread is the process's only one, apart from the idle threads of `in_threads`."""
+    others = set(threading.enumerate()) - {threading.current_thread()}
+    return not _CONFINED.get() and all(each.name.startswith(_NAME) for each in others)
 
 
 def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:

@@ -13,9 +13,7 @@ from hrps_pyomo.problem.builder import build_problem
 from tests.sites import random_site
 
 
-def test_the_heap_gives_up_its_cheapest_and_its_dearest(monkeypatch):
-    for name in ("read", "write", "push", "pop"):
-        monkeypatch.setattr(heap, name, getattr(heap, name).py_func)
+def test_the_heap_gives_up_its_cheapest_and_its_dearest():
     rng, rows, held = np.random.default_rng(0), np.empty((400, heap.COLUMNS)), []
     for _ in range(3000):
         if not held or rng.random() < (0.7 if len(held) < 40 else 0.3):

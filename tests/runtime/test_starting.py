@@ -83,15 +83,3 @@ on_a_worker(gc.collect)
 print(os.path.getsize("log"))
 """
     assert output(program, cwd=tmp_path) == "0"
-
-
-def test_a_new_interpreter_imports_scipys_statistics_only_when_they_are_used():
-    program = """
-def work():
-    import hrps_pyomo.studies.sweep.solver
-    from pyomo.common.dependencies import scipy
-    return "scipy.stats" in sys.modules, float(scipy.stats.norm.cdf(0))
-
-print(*on_a_worker(work))
-"""
-    assert output(ANOTHER_THREAD, program) == "False 0.5"

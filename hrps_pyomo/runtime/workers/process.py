@@ -20,7 +20,6 @@ from weakref import WeakSet
 import cloudpickle
 from loky.backend import get_context
 
-from hrps_pyomo.runtime.imports import import_pyomo_lightly
 from hrps_pyomo.runtime.threads import is_alone, one_blas_thread
 from hrps_pyomo.runtime.workers.pool import Resident
 
@@ -157,7 +156,6 @@ def _move_in(message: bytes) -> Resident:
     resident: Resident = pickle.loads(message)
     gc.disable()  # unpacking imports large libraries, which the collector would search again and again
     with suppress(Exception):  # the first call meets it again, and reports it
-        import_pyomo_lightly()
         resident.unpack()
     gc.freeze()
     gc.enable()

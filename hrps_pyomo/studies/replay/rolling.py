@@ -56,9 +56,9 @@ class RollingController:
         plant, steps, reviews = self.plant, self.horizon.steps, self._reviews()
         dispatcher, desk = self._set_up(self._set_aims(0, reviews.pop(0)))
         penalty = prohibitive(dispatcher.problem)
-        given = dispatcher.given(plant.sizes, self.aimed, penalty, 1e-9 if self.is_sure else 1e-5)
+        given = dispatcher.fix(plant.sizes, self.aimed, penalty, 1e-9 if self.is_sure else 1e-5)
         site = dispatcher.site._replace(
-            buy=plant.case.import_price, sell=plant.case.sell, **dict(zip(SERIES, desk.seen, strict=True))
+            buy=plant.case.import_price, sell=plant.case.sell, load=desk.seen[0], generation=np.zeros(steps)
         )
         days = max(1, _STEPS_AT_A_TIME * desk.stride // (self.outlook.reach * self.outlook.day))
         pauses = () if self.is_sure else range(0, steps, days * self.outlook.day)

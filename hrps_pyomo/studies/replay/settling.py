@@ -45,7 +45,7 @@ def deterrent(plant: Plant, foreseen: Flows, allowed: float) -> float:
         return excess > 0 and running_cost(plant, flows) + excess < optimum - allowed
 
     cycle = Spans(np.array([0, problem.horizon.steps]), level, level)
-    while gains(dispatcher.flows(dispatcher.given(plant.sizes, levels, penalty, 1e-8), cycle)):
+    while gains(dispatcher.flows(dispatcher.fix(plant.sizes, levels, penalty, 1e-8), cycle)):
         penalty *= 4
     return penalty
 
@@ -65,7 +65,7 @@ def settle(plant: Plant, first_level: float, flows: Flows, penalty: float) -> Se
         return Settlement(paid, 0.0, breaches)
     # At these levels the kernel prices this dispatch exactly as the bill does.
     dispatcher = Dispatcher(problem, case)
-    given = dispatcher.with_some_power(dispatcher.given(plant.sizes, levels, penalty, 1e-8))
+    given = dispatcher.with_some_power(dispatcher.fix(plant.sizes, levels, penalty, 1e-8))
     from_first, from_last = (
         dispatcher.values(given, Spans(np.array([0, problem.horizon.steps]), level, level))[0]
         for level in np.array([[first_level], [last_level]])

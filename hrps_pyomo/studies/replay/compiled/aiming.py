@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Indices, Mask
-from hrps_pyomo.kernel.ceilings import EXPORT, TOP, WIDTH
 from hrps_pyomo.kernel.compiler import inner
+from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, WIDTH
 from hrps_pyomo.problem.tariff import NONE
 from hrps_pyomo.studies.replay.compiled.battery import Battery, lowest_top
 

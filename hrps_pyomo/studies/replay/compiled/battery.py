@@ -7,8 +7,7 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiler import inner
-from hrps_pyomo.studies.replay.compiled import replay_entry
+from hrps_pyomo.kernel.compiler import entry, inner
 
 CHARGE, DISCHARGE, STORED, SPILLED = range(4)  # the rows of a controller's orders
 
@@ -88,7 +87,7 @@ def lowest_top(store: Battery, level: float, net: Array, tops: Array) -> float:
     return high
 
 
-@replay_entry
+@entry
 def follow_rule(store: Battery, net: Array, orders: Array) -> None:
     """Self-consumption: start empty, store any surplus, cover any deficit, ignore prices."""
     level = store.floor

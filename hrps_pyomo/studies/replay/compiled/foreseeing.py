@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Mask
-from hrps_pyomo.kernel.compiler import inner
-from hrps_pyomo.studies.replay.compiled import replay_entry
+from hrps_pyomo.kernel.compiler import entry, inner
 
 LOAD, PV_YIELD, WIND_YIELD = range(3)  # the rows of the series
 
@@ -34,7 +33,7 @@ def learn(sight: Sight, now: int) -> None:
         sight.lasting[row] = max(0.0, products / squares) if squares > 0 else 0.0
 
 
-@replay_entry
+@entry
 def look_ahead(sight: Sight, now: int, stop: int, seen: Array) -> None:
     """Write the present measurements, and the forecast up to `stop`, into their steps of `seen`."""
     for row in range(len(seen)):

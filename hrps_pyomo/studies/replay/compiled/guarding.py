@@ -27,8 +27,13 @@ class Guard(NamedTuple):
 
 
 @inner
+def generation(guard: Guard, series: Array, t: int) -> float:
+    return guard.pv_area * series[PV_YIELD, t] + guard.wind_area * series[WIND_YIELD, t]
+
+
+@inner
 def net_load(guard: Guard, series: Array, t: int) -> float:
-    return series[LOAD, t] - (guard.pv_area * series[PV_YIELD, t] + guard.wind_area * series[WIND_YIELD, t])
+    return series[LOAD, t] - generation(guard, series, t)
 
 
 @inner

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.compiler import inner
 from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
-from hrps_pyomo.kernel.recovery import note_options, pick_idlest
-from hrps_pyomo.kernel.stage_cost import Given, Site
+from hrps_pyomo.kernel.recovery import best_responses, recover_flows
+from hrps_pyomo.kernel.stage_cost import FixedDesign, Site
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.studies.replay.compiled.battery import Battery
 
@@ -24,7 +24,7 @@ class Sheet(NamedTuple):
 @inner
 def plan(
     site: Site,
-    given: Given,
+    given: FixedDesign,
     scratch: Scratch,
     sheet: Sheet,
     steps: tuple[int, int],
@@ -42,9 +42,9 @@ def plan(
     spans = Spans(starts, level_start, level_end, end[1])
     if not find_values(site, given, spans, scratch, sheet.value, sheet.price):
         return False
-    note_options(site, given, spans, scratch, sheet.value)
+    best_responses(site, given, spans, scratch, sheet.value)
     level_end[0] = end[2]
-    pick_idlest(site, given, spans, scratch.notes, math.inf, sheet.flows)
+    recover_flows(site, given, spans, scratch.notes, math.inf, sheet.flows)
     return True
 
 

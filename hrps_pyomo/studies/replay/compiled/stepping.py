@@ -4,11 +4,9 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.ceilings import EXPORT, TOP
-from hrps_pyomo.kernel.compiler import inner
+from hrps_pyomo.kernel.compiler import entry, inner
 from hrps_pyomo.kernel.dynamic_programme import Scratch
-from hrps_pyomo.kernel.stage_cost import Given, Site
-from hrps_pyomo.studies.replay.compiled import replay_entry
+from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, FixedDesign, Site
 from hrps_pyomo.studies.replay.compiled.aiming import (
     LIMIT,
     PEAK,
@@ -34,6 +32,7 @@ from hrps_pyomo.studies.replay.compiled.guarding import (
     for_exports,
     for_limits,
     for_peaks,
+    generation,
     learn_margins,
     net_load,
 )
@@ -41,7 +40,7 @@ from hrps_pyomo.studies.replay.compiled.planning import Sheet, closing_end, open
 
 
 class Desk(NamedTuple):
-    """All that the controller works with. The site's series are the rows of `seen`."""
+    """All that the controller works with. The site's load is a row of `seen`."""
 
     store: Battery
     sight: Sight
@@ -57,8 +56,8 @@ class Desk(NamedTuple):
     near: int  # and those from a long plan to where the short ones end
 
 
-@replay_entry
-def control(site: Site, given: Given, scratch: Scratch, desk: Desk, first: int, last: int) -> int:
+@entry
+def control(site: Site, given: FixedDesign, scratch: Scratch, desk: Desk, first: int, last: int) -> int:
     """Give the orders for the steps from `first` to `last`. Returns the step that it reached.
 
     A long plan covers the look-ahead. Until the next one, each step is planned again for an hour or two,
@@ -76,7 +75,10 @@ def control(site: Site, given: Given, scratch: Scratch, desk: Desk, first: int, 
         if dawn:
             learn(sight, now)
         net = desk.net[: min(stop - now, sight.day)]
-        look_ahead(sight, now, stop if anew else min(stop, max(near, now + len(net))), seen)
+        known = stop if anew else min(stop, max(near, now + len(net)))
+        look_ahead(sight, now, known, seen)
+        for t in range(now, known):
+            site.generation[t] = generation(guard, seen, t)
         for k in range(len(net)):
             net[k] = net_load(guard, seen, now + k)
 
@@ -128,7 +130,7 @@ def control(site: Site, given: Given, scratch: Scratch, desk: Desk, first: int, 
 
 
 @inner
-def _lowest_draw(site: Site, given: Given, now: int, net: float) -> float:
+def _lowest_draw(site: Site, given: FixedDesign, now: int, net: float) -> float:
     """That keeps the export limit, with all spilled that can be."""
     load = site.load[now]
     after_spilling = max(load, 0.0) - (0.0 if site.curtailment else load - net)
