@@ -1,1 +1,0 @@
-"""Near-optimal designs, from one master that is kept after the optimum."""
