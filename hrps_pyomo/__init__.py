@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic
     from hrps_pyomo.studies.compare import compare
     from hrps_pyomo.studies.futures import value_of_futures
-    from hrps_pyomo.studies.range_tables import cost_curve, ranges
+    from hrps_pyomo.studies.ranges import cost_curve, ranges
     from hrps_pyomo.studies.replay.replaying import replay
     from hrps_pyomo.studies.study import study
     from hrps_pyomo.studies.sweep.folder import read_sweep
@@ -38,10 +38,10 @@ _HOMES = {
     "Strategy": "contracts",
     "Task": "contracts",
     "compare": "studies.compare",
-    "cost_curve": "studies.range_tables",
+    "cost_curve": "studies.ranges",
     "example": "scenario",
     "load": "scenario",
-    "ranges": "studies.range_tables",
+    "ranges": "studies.ranges",
     "read_result": "optimisation.result",
     "read_sweep": "studies.sweep.folder",
     "replay": "studies.replay.replaying",

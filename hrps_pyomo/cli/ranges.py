@@ -48,7 +48,7 @@ def ranges(
     Exit status: 0 done; 2 bad input; 3 infeasible or unbounded; 4 a range or a cost was left unproven.
     """
     import_strategies()
-    from hrps_pyomo.studies.range_tables import require_slack
+    from hrps_pyomo.studies.ranges import require_slack
 
     require_slack(slack)
     if out is not None:

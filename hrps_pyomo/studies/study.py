@@ -27,7 +27,7 @@ from hrps_pyomo.runtime.files import as_folder, json_ready
 from hrps_pyomo.runtime.folders import locked
 from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.range_tables import ranges
+from hrps_pyomo.studies.ranges import ranges
 from hrps_pyomo.studies.replay.replaying import replay
 from hrps_pyomo.studies.sensitivities import sensitivities
 from hrps_pyomo.studies.study_folder import StudyFolder
