@@ -11,12 +11,14 @@ from hrps_pyomo.problem.tariff import NONE, Tariff
 
 def horizon_of(horizon: Horizon, months: slice) -> Horizon:
     first, stop = horizon.month_starts[[months.start, months.stop]]
-    day_starts, month_starts = (
-        np.unique(np.clip(starts, first, stop)) - first
-        for starts in (horizon.day_starts, horizon.month_starts)
-    )
-    by_month = horizon.calendar_months[months], horizon.month_shares[months], horizon.month_counts[months]
-    return Horizon(horizon.time[first:stop], horizon.dt, day_starts, month_starts, *by_month)
+    starts = {
+        name: np.unique(np.clip(getattr(horizon, name), first, stop)) - first
+        for name in ("day_starts", "month_starts", "year_starts")
+    }
+    by_month = {
+        name: getattr(horizon, name)[months] for name in ("calendar_months", "month_shares", "month_counts")
+    }
+    return replace(horizon, time=horizon.time[first:stop], **starts, **by_month)
 
 
 def tariff_of(tariff: Tariff, first: int, stop: int, steps: int) -> tuple[Tariff, Indices]:

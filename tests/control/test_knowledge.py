@@ -10,8 +10,8 @@ from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay.plant import Plant
 from hrps_pyomo.studies.replay.rolling import Reserve, RollingController
 from hrps_pyomo.studies.replay.table import ROLLING
+from tests.control.tariffs import TARIFFS, rushes
 from tests.sites import TURBINE, fixed_storage, site
-from tests.studies.replay.tariffs import TARIFFS, rushes
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay import resizing
 from hrps_pyomo.studies.replay.choices import Designs
 from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING
+from tests.control.tariffs import TARIFFS
 from tests.sites import site
-from tests.studies.replay.tariffs import TARIFFS
 from tests.studies.two_prices import COST, two_prices
 
 STORE = {"cost_per_kw": 20, "cost_per_kwh": 30}

@@ -7,8 +7,8 @@ import hrps_pyomo as hrps
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.studies.replay.months import paid_for, tariff_of
 from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING, RULE
+from tests.control.tariffs import TARIFFS, rushes
 from tests.sites import fixed_storage, series, site
-from tests.studies.replay.tariffs import TARIFFS, rushes
 
 STORE = {"cost_per_kw": 20, "cost_per_kwh": 20, "round_trip_efficiency": 0.9, "wear_cost_per_kwh": 0.002}
 NOISY = np.random.default_rng(3).uniform(500, 1800, 6 * 24).tolist()

@@ -1,1 +1,0 @@
-"""What a controller does at every step, in Numba. It is compiled when a replay first needs it."""
