@@ -10,6 +10,7 @@ from hrps_pyomo.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hrps_pyomo.contracts import Outcome, Strategy, Task
+    from hrps_pyomo.control.replay import replay
     from hrps_pyomo.optimisation.result import Result, read_result
     from hrps_pyomo.optimisation.solve import solve
     from hrps_pyomo.problem.design import Design
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from hrps_pyomo.studies.compare import compare
     from hrps_pyomo.studies.futures import value_of_futures
     from hrps_pyomo.studies.ranges import cost_curve, ranges
-    from hrps_pyomo.studies.replay.replaying import replay
     from hrps_pyomo.studies.study import study
     from hrps_pyomo.studies.sweep.folder import read_sweep
     from hrps_pyomo.studies.sweep.runner import sweep
@@ -44,7 +44,7 @@ _HOMES = {
     "ranges": "studies.ranges",
     "read_result": "optimisation.result",
     "read_sweep": "studies.sweep.folder",
-    "replay": "studies.replay.replaying",
+    "replay": "control.replay",
     "solve": "optimisation.solve",
     "study": "studies.study",
     "sweep": "studies.sweep.runner",

@@ -14,7 +14,7 @@ from hrps_pyomo.cli.runner import STOPPED_AT_LIMIT, import_strategies
 from hrps_pyomo.cli.tables import as_csv, require_replaceable, save
 
 if TYPE_CHECKING:
-    from hrps_pyomo.studies.replay.table import Replay
+    from hrps_pyomo.control.replay import Replay
 
 TABLE, BREACHES = "replay.csv", "breaches.csv"
 
@@ -66,7 +66,7 @@ def replay(
     4 if Ctrl-C or --time-limit stopped --resize.
     """
     import_strategies()
-    from hrps_pyomo.studies.replay.table import CONTROLLERS
+    from hrps_pyomo.control.replay import CONTROLLERS
 
     if out is not None:
         dispatches = {_dispatch_file(name): "time,load_kw,pv_kw," for name in CONTROLLERS}

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hrps_pyomo.contracts import Constraints
+from hrps_pyomo.control.replay import replay
 from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.result import Result
@@ -28,7 +29,6 @@ from hrps_pyomo.runtime.folders import locked
 from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.ranges import ranges
-from hrps_pyomo.studies.replay.replaying import replay
 from hrps_pyomo.studies.sensitivities import sensitivities
 from hrps_pyomo.studies.study_folder import StudyFolder
 

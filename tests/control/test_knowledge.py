@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.control.plant import Plant
+from hrps_pyomo.control.replay import ROLLING
+from hrps_pyomo.control.rolling import Reserve, RollingController
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.studies.replay.plant import Plant
-from hrps_pyomo.studies.replay.rolling import Reserve, RollingController
-from hrps_pyomo.studies.replay.table import ROLLING
 from tests.control.tariffs import TARIFFS, rushes
 from tests.sites import TURBINE, fixed_storage, site
 

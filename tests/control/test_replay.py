@@ -9,8 +9,8 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.control.replay import FORESIGHT, ROLLING, RULE
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING, RULE
 from tests.sites import TURBINE, fixed_storage, random_site, series, site
 from tests.studies.two_prices import COST, two_prices
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.control import resize as resizing
+from hrps_pyomo.control.replay import FORESIGHT, ROLLING
+from hrps_pyomo.control.resize import Designs
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.studies.replay import resizing
-from hrps_pyomo.studies.replay.choices import Designs
-from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING
 from tests.control.tariffs import TARIFFS
 from tests.sites import site
 from tests.studies.two_prices import COST, two_prices

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.control.replay import FORESIGHT, ROLLING, RULE
+from hrps_pyomo.control.targets import paid_for, tariff_of
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.studies.replay.months import paid_for, tariff_of
-from hrps_pyomo.studies.replay.table import FORESIGHT, ROLLING, RULE
 from tests.control.tariffs import TARIFFS, rushes
 from tests.sites import fixed_storage, series, site
 

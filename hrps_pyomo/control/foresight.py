@@ -6,13 +6,13 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.control.plant import Plant
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.iterates import Trial
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
-from hrps_pyomo.studies.replay.plant import Plant
 
 _PATIENCE = 60  # rounds without progress, after which rounding is all that is left
 

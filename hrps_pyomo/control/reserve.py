@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiler import inner
-from hrps_pyomo.studies.replay.compiled.aiming import LIMIT, PEAK, SPARE
-from hrps_pyomo.studies.replay.compiled.battery import (
+from hrps_pyomo.control.forecast import LOAD, PV_YIELD, WIND_YIELD, Sight
+from hrps_pyomo.control.plant import (
     Battery,
     draw_to_reach,
     needed_after_first,
     needed_before,
 )
-from hrps_pyomo.studies.replay.compiled.foreseeing import LOAD, PV_YIELD, WIND_YIELD, Sight
+from hrps_pyomo.control.targets import LIMIT, PEAK, SPARE
+from hrps_pyomo.kernel.compiler import inner
 
 _SURPRISE_HOURS = 3  # the next surprise comes within so long of the same time of day
 

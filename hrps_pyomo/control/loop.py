@@ -4,10 +4,26 @@ import math
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.kernel.compiler import entry, inner
-from hrps_pyomo.kernel.dynamic_programme import Scratch
-from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, FixedDesign, Site
-from hrps_pyomo.studies.replay.compiled.aiming import (
+from hrps_pyomo.control.forecast import Sight, learn, look_ahead
+from hrps_pyomo.control.plant import (
+    CHARGE,
+    DISCHARGE,
+    SPILLED,
+    STORED,
+    Battery,
+    level_after,
+    nearest_possible,
+)
+from hrps_pyomo.control.reserve import (
+    Guard,
+    for_exports,
+    for_limits,
+    for_peaks,
+    generation,
+    learn_margins,
+    net_load,
+)
+from hrps_pyomo.control.targets import (
     LIMIT,
     PEAK,
     SPARE,
@@ -17,26 +33,70 @@ from hrps_pyomo.studies.replay.compiled.aiming import (
     meter,
     note_tops,
 )
-from hrps_pyomo.studies.replay.compiled.battery import (
-    CHARGE,
-    DISCHARGE,
-    SPILLED,
-    STORED,
-    Battery,
-    level_after,
-    nearest_possible,
-)
-from hrps_pyomo.studies.replay.compiled.foreseeing import Sight, learn, look_ahead
-from hrps_pyomo.studies.replay.compiled.guarding import (
-    Guard,
-    for_exports,
-    for_limits,
-    for_peaks,
-    generation,
-    learn_margins,
-    net_load,
-)
-from hrps_pyomo.studies.replay.compiled.planning import Sheet, closing_end, open_end, plan
+from hrps_pyomo.kernel.compiler import entry, inner
+from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
+from hrps_pyomo.kernel.recovery import best_responses, recover_flows
+from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, FixedDesign, Site
+from hrps_pyomo.problem.design import Flows
+
+# A plan for the steps ahead, from the kernel.
+
+
+class Sheet(NamedTuple):
+    """One plan, with a row for each step from the one at which it was made."""
+
+    spans: Spans
+    value: Array
+    price: Array
+    flows: Flows
+
+
+@inner
+def plan(
+    site: Site,
+    given: FixedDesign,
+    scratch: Scratch,
+    sheet: Sheet,
+    steps: tuple[int, int],
+    level: float,
+    end: tuple[float, float, float],
+) -> bool:
+    """False if the scratch is too small.
+
+    `end` has the last level, or NaN if it is free; what a kWh left is then worth; and which to prefer, of
+    the last levels that cost the same.
+    """
+    starts, level_start, level_end, _ = sheet.spans
+    starts[0], starts[1] = steps
+    level_start[0], level_end[0] = level, end[0]
+    spans = Spans(starts, level_start, level_end, end[1])
+    if not find_values(site, given, spans, scratch, sheet.value, sheet.price):
+        return False
+    best_responses(site, given, spans, scratch, sheet.value)
+    level_end[0] = end[2]
+    recover_flows(site, given, spans, scratch.notes, math.inf, sheet.flows)
+    return True
+
+
+@inner
+def open_end(site: Site, now: int, stop: int) -> tuple[float, float, float]:
+    """A kWh left at the end of a plan is worth storing a surplus for, but not buying or hoarding for."""
+    buy = sell = math.inf
+    for t in range(now, stop):
+        buy, sell = min(buy, site.buy[t]), min(sell, site.sell[t])
+    worth = site.store.discharge_efficiency * ((buy + sell) / 2 - site.store.wear_cost)
+    return math.nan, max(0.0, worth), math.nan
+
+
+@inner
+def closing_end(store: Battery, level: float, steps: int, first_level: float) -> tuple[float, float, float]:
+    """The horizon should end as it began, as far as the power allows."""
+    lowest = highest = level
+    for _ in range(steps):
+        lowest = store.keep * lowest - store.dt * store.power / store.discharge_efficiency
+        highest = store.keep * highest + store.dt * store.power * store.charge_efficiency
+    last = min(max(first_level, lowest), highest)
+    return last, 0.0, last
 
 
 class Desk(NamedTuple):

@@ -14,18 +14,16 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
+from hrps_pyomo.control.forecast import SERIES, Outlook
+from hrps_pyomo.control.foresight import best_operation, prohibitive
+from hrps_pyomo.control.loop import Desk, Sheet, control
+from hrps_pyomo.control.plant import Plant
+from hrps_pyomo.control.reserve import Guard
+from hrps_pyomo.control.targets import Aims, horizon_of, paid_for, tariff_of
 from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.recovery import NOTES
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.studies.replay.compiled.aiming import Aims
-from hrps_pyomo.studies.replay.compiled.guarding import Guard
-from hrps_pyomo.studies.replay.compiled.planning import Sheet
-from hrps_pyomo.studies.replay.compiled.stepping import Desk, control
-from hrps_pyomo.studies.replay.months import horizon_of, paid_for, tariff_of
-from hrps_pyomo.studies.replay.operating import best_operation, prohibitive
-from hrps_pyomo.studies.replay.outlook import SERIES, Outlook
-from hrps_pyomo.studies.replay.plant import Plant
 
 _LEARNING_DAYS = (7, 14)  # the past grows fast at first, so the month's aims are set again
 _SHORT_PLAN_HOURS = 2
