@@ -94,7 +94,7 @@ class ScenarioData:
 def lay_out(scenario: Settings, readings: dict[str, Reading], memo: Memo) -> ScenarioData:
     """Lay every series of a scenario on its time grid, and work out the plants' yields."""
     time = scenario.time
-    horizon = (time.timezone, time.step_minutes, *_horizon(scenario, readings.get("load.power")))
+    horizon = (time.timezone, *_horizon(scenario, readings.get("load.power")), 60 * time.step_minutes)
     grid = memo.get(horizon, lambda: TimeGrid(*horizon))
     plants = {
         f"{scenario.table_of(name)}.{device.series_name}": (name, device)

@@ -86,7 +86,7 @@ def test_each_future_keeps_its_own_series(tmp_path):
 
 def test_a_saved_scenario_knows_its_files_and_its_tilt(tmp_path):
     sun = in_file(tmp_path, sunshine(60), "ghi", name="roof.csv", unit="W/m2", column="ghi")
-    copy = reopened(site(pv={"irradiance": sun, "cost_per_kwp": 1, **TILT}), tmp_path / "saved")
+    copy = reopened(site(pv={"irradiance": sun, "cost_per_kwp": 700, **TILT}), tmp_path / "saved")
     origin = series_origins(copy)["pv.irradiance"]
     assert (origin.file, origin.column, origin.tilt, origin.azimuth) == ("roof.csv", "ghi", 30, 180)
     assert series_origins(copy.replace({"pv.irradiance.scale": 0.9}))["pv.irradiance"] == origin

@@ -16,7 +16,7 @@ from hrps_pyomo.scenario.tariff.urdb.rates import ENERGY, FLAT, TIME_OF_USE, lay
 from hrps_pyomo.scenario.tariff.urdb.record import Record
 from hrps_pyomo.series import TimeGrid
 
-_ANY_YEAR = TimeGrid("UTC", 60, dt.date(2025, 1, 1), 365)
+_ANY_YEAR = TimeGrid("UTC", dt.date(2025, 1, 1), 365, 3600)
 _UNITS = {"fixedchargefirstmeter": "fixedchargeunits", "mincharge": "minchargeunits"}
 _TERMS = """
     fixedchargefirstmeter fixedmonthlycharge mincharge minmonthlycharge annualmincharge fueladjustmentsmonthly

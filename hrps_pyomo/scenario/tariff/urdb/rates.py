@@ -60,7 +60,7 @@ def _period(units: str) -> str:
 
 def _cells(grid: TimeGrid) -> tuple[Indices, Indices, Indices]:
     """Where in a schedule each part of each step lies. No part spans the change of an hour."""
-    time = TimeGrid(grid.timezone, math.gcd(grid.step_minutes, 60), grid.start, grid.days).index
+    time = TimeGrid(grid.timezone, grid.start, grid.days, math.gcd(grid.step_seconds, 3600)).index
     day, month, hour = (
         np.reshape(np.asarray(each, dtype=np.int64), (len(grid), -1))
         for each in (time.day_of_week >= _SATURDAY, time.month - 1, time.hour)
