@@ -11,10 +11,9 @@ from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
 from hrps_pyomo.solvers.compiler import name_at
-from hrps_pyomo.solvers.curved import CurvedCost, curved_form, require_convex
+from hrps_pyomo.solvers.curved_cost import CurvedCost, curved_form, require_convex
 from hrps_pyomo.solvers.highs import HighsModel
-from hrps_pyomo.solvers.ipopt_callbacks import Callbacks
-from hrps_pyomo.solvers.ipopt_runs import (
+from hrps_pyomo.solvers.ipopt_runner import (
     ACCEPTABLE,
     DIVERGING,
     FAR,
@@ -22,6 +21,7 @@ from hrps_pyomo.solvers.ipopt_runs import (
     QUIET,
     SOLVED,
     Attempt,
+    Callbacks,
     Runner,
     least_size,
 )

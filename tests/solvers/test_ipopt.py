@@ -10,8 +10,9 @@ from scipy import sparse
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_day_model, build_full_model
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.solvers import HighsModel, IpoptModel, ipopt_runs
-from hrps_pyomo.solvers.curved import CurvedCost
+from hrps_pyomo.solvers import HighsModel, IpoptModel
+from hrps_pyomo.solvers import ipopt_runner as ipopt_runs
+from hrps_pyomo.solvers.curved_cost import CurvedCost
 from tests.sites import full_site
 from tests.solvers.budgets import SpentAfter
 
