@@ -2,19 +2,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest/bin
 PYTEST := -m pytest -n 2 --dist worksteal
+# The tests that take under a minute together.
+QUICK := tests/formulas tests/series tests/problem tests/models tests/kernel tests/test_released.py
 
-.PHONY: run test test-lowest bench docs
+.PHONY: run lint quick test test-lowest bench docs
 # The package is installed first, and then Ipopt beside it.
 .NOTPARALLEL:
 
 run: .venv/run-installed
 	$(BIN)/hrps solve
 
-test: .venv/test-installed .venv/ipopt-built
+quick: lint
+	$(BIN)/python $(PYTEST) $(QUICK)
+
+lint: .venv/test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test: lint .venv/ipopt-built
 	$(BIN)/mkdocs build --strict
 	$(BIN)/python -c "import cyipopt, distributed"
 	$(BIN)/python $(PYTEST)

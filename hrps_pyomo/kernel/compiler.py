@@ -59,7 +59,7 @@ def summing(function: Function) -> Function:
 def awaits_caching(function: Any) -> bool:
     """Whether an entry can be kept on disk, but is not there yet."""
     code = getattr(function, "machine_code", None)
-    return code is not None and code.folder is not None and not code.files("nbc") and not code.versions
+    return code is not None and code.folder is not None and not code.files("nbc")
 
 
 class _MachineCode:
@@ -87,8 +87,8 @@ class _MachineCode:
                     raise
                 self._discard()
                 self._prepare()
-        if self.versions != (versions := len(self.compiled.signatures)):
-            self.versions = versions
+        if self.folder is not None and self._saved != (saved := len(self.compiled.stats.cache_misses)):
+            self._saved = saved
             self._record_checksums()
         return answer
 
@@ -100,21 +100,22 @@ class _MachineCode:
 
     def _prepare(self) -> None:
         self.folder: Path | None = None
-        self.versions = 0  # one for each set of argument types
+        self._saved = 0  # versions that this process has compiled, one for each set of argument types
         while True:
             options = self._attempts.pop(0)
             try:
                 self.compiled = numba.njit(**options)(self._function)
                 if options.get("cache"):
-                    self.folder = Path(self.compiled.stats.cache_path)
+                    stats = self.compiled.stats
+                    self._saved, self.folder = len(stats.cache_misses), Path(stats.cache_path)
                 return
             except Exception:  # as where no folder can be written
                 if not self._attempts:
                     raise
 
     def _record_checksums(self) -> None:
-        with suppress(OSError, AttributeError):
-            for path in self.files("nbc") if self.compiled.stats.cache_misses else ():
+        with suppress(OSError):
+            for path in self.files("nbc"):
                 path.with_suffix(".sha256").write_text(_checksum(path))
 
     def _discard(self) -> None:

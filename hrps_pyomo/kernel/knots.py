@@ -1,4 +1,4 @@
-"""A convex cost f as the kernel sees it: a marginal cost that is linear between knots.
+"""A piecewise-quadratic approximation of a convex cost f: its marginal cost is linear between knots.
 
 A quadratic needs two knots. Any other cost is approximated, but cuts use the true conjugate
 f*(y) = max over p of y·p − f(p), so the approximation can loosen a bound and never falsify it.
@@ -17,6 +17,8 @@ _SAMPLES = np.array([[0.1], [0.3], [0.5], [0.7], [0.9]])
 
 @dataclass(frozen=True, eq=False)
 class Knots:
+    """The knots of one cost, and its marginal price at each."""
+
     cost: Formula
     kw: Array
     price: Array

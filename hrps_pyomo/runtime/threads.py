@@ -1,4 +1,4 @@
-"""Running independent calls on every core, for work that releases the GIL."""
+"""Run independent calls on every core, for work that releases the GIL."""
 
 import os
 import sys
@@ -56,7 +56,7 @@ def is_alone() -> bool:
 
 
 def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-    """`function` of each item, in order. The error raised is the one that a plain loop would meet first."""
+    """Map a function over items on threads. The error raised is the one that a loop would meet first."""
     waiting = deque(enumerate(items))
     if len(waiting) < 2 or (threads := thread_count()) == 1:
         return [function(item) for _, item in waiting]
@@ -91,7 +91,7 @@ def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> lis
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """The search takes milliseconds, so it is made again only after an import."""
+    """Find the loaded BLAS libraries. That takes milliseconds, so it is repeated only after an import."""
     return ThreadpoolController()
 
 

@@ -11,7 +11,7 @@ from hrps_pyomo.decomposition.subsolvers import ONE_BLOCK, SUBSOLVERS, SpreadSub
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.runtime.workers.pool import Resident
+from hrps_pyomo.runtime.workers.pool import Actor
 from tests.studies.two_prices import two_prices
 
 DAYS = hrps.Benders(block="day", subsolver="highs")
@@ -34,10 +34,10 @@ class PoolInThisProcess:
     size = 2
 
     def settle(self, functions):
-        self.residents = [Resident.of(function) for function in functions]
+        self.actors = [Actor.of(function) for function in functions]
 
     def ask_all(self, argument, budget):
-        return [resident(argument) for resident in self.residents]
+        return [actor(argument) for actor in self.actors]
 
 
 @pytest.mark.parametrize("name", SUBSOLVERS)
@@ -82,7 +82,7 @@ def test_ctrl_c_keeps_the_best_design_of_spread_collaborative(monkeypatch):
         for workers in (1, 2)
     )
     assert (spread.status, spread.iterations, spread.total_cost) == ("limit", 1, serial.total_cost)
-    assert len(pool.residents) == 2
+    assert len(pool.actors) == 2
 
 
 def test_the_time_limit_holds_while_workers_start():

@@ -1,4 +1,4 @@
-"""A pool on Dask distributed. A resident is a task's result, which Dask copies, and remakes if it is lost."""
+"""A pool on Dask distributed. An actor is a task's result, which Dask copies, and remakes if it is lost."""
 
 import logging
 import threading
@@ -17,34 +17,34 @@ from distributed import Client, Future, KilledWorker
 from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.threads import one_thread
-from hrps_pyomo.runtime.workers.pool import POLL_SECONDS, Resident, Tag, WorkerLost
+from hrps_pyomo.runtime.workers.pool import POLL_SECONDS, Actor, Tag, WorkerLost
 from hrps_pyomo.version import __version__
 
-_QUEUED = 3  # calls per worker: none waits for the next, and none is told to drop its copy of the resident
+_QUEUED = 3  # calls per worker: none waits for the next, and none is told to drop its copy of the actor
 _PATIENCE_SECONDS = 3.0  # of silence, before asking whether any worker is left
 _ONE_AT_A_TIME = threading.Lock()  # neither Pyomo nor Ipopt is safe in threads
 
 
-def _call(resident: Resident, argument: Any) -> Any:
+def _call(actor: Actor, argument: Any) -> Any:
     with _ONE_AT_A_TIME, one_thread():
-        return resident(argument)
+        return actor(argument)
 
 
-class _Tenant(NamedTuple):
-    """A settled function, its copy on the cluster, and the worker that should hold it."""
+class _Assignment(NamedTuple):
+    """A function, its actor on the cluster, and the worker that should run it."""
 
     function: Callable[[Any], Any]
-    resident: Future
-    home: str | None
+    actor: Future
+    worker: str | None
 
 
 class ClusterPool:
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._settled: list[_Tenant] = []
+        self._assignments: list[_Assignment] = []
         self._ended: SimpleQueue[str] = SimpleQueue()
         self._running: dict[Any, tuple[Future, Any]] = {}
-        self._deserted = False
+        self._has_no_workers = False
         _require_same_package(client)
 
     @property
@@ -54,39 +54,43 @@ class ClusterPool:
     def share(
         self, function: Callable[[Any], Any], jobs: Iterable[tuple[Tag, Any]], budget: Budget
     ) -> Iterator[tuple[Tag, Any]]:
-        resident, waiting, suspects = self._house(function, None), iter(jobs), []
+        actor, waiting, lost = self._send_actor(function, None), iter(jobs), []
         while True:
             for job in islice(waiting, max(0, _QUEUED * self.size - len(self._running))):
-                self._submit(resident, job[1], job, None)
+                self._submit(actor, job[1], job, None)
             if not self._running:
                 break
             job, answer = self._next_answer(budget)
             if isinstance(answer, WorkerLost):
-                suspects.append(job)
+                lost.append(job)
             else:
                 yield job[0], answer
-        # Dask blames every call that was queued on a worker when it died. Alone, only the culprit fails.
-        for tag, argument in suspects:
-            self._submit(self._house(function, None), argument, tag, None)
+        # Dask blames every call that was queued on a worker when it died. So each is tried alone.
+        for tag, argument in lost:
+            self._submit(self._send_actor(function, None), argument, tag, None)
             yield self._next_answer(budget)
 
     def settle(self, functions: Sequence[Callable[[Any], Any]]) -> None:
-        homes = [*self._workers(), *[None] * len(functions)]
-        self._settled = [self._tenant(each, home) for each, home in zip(functions, homes, strict=False)]
+        workers = [*self._workers(), *[None] * len(functions)]
+        self._assignments = [
+            self._assign(each, worker) for each, worker in zip(functions, workers, strict=False)
+        ]
 
     def ask_all(self, argument: Any, budget: Budget) -> list[Any]:
         self._running.clear()
-        for place, tenant in enumerate(self._settled):
-            self._submit(tenant.resident, argument, place, tenant.home)
-        rehouse = partial(self._rehouse_stranded, argument)
-        answers = dict(self._next_answer(budget, rehouse) for _ in self._settled)
+        for place, assignment in enumerate(self._assignments):
+            self._submit(assignment.actor, argument, place, assignment.worker)
+        reassign = partial(self._reassign_orphans, argument)
+        answers = dict(self._next_answer(budget, reassign) for _ in self._assignments)
         if any(isinstance(answer, WorkerLost) for answer in answers.values()):
             raise WorkerLost
         return [answers[place] for place in sorted(answers)]
 
     def close(self) -> None:
-        futures = [future for future, _ in self._running.values()] + [each.resident for each in self._settled]
-        self._running, self._settled = {}, []
+        futures = [future for future, _ in self._running.values()] + [
+            each.actor for each in self._assignments
+        ]
+        self._running, self._assignments = {}, []
         if self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel(futures)
@@ -96,41 +100,41 @@ class ClusterPool:
 
     def _inquire(self, question: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         if self._client.status != "running":
-            raise _cut_off()
+            raise _disconnected()
         try:
             return question()
         except OSError:
-            raise _cut_off() from None
+            raise _disconnected() from None
 
-    def _rehouse_stranded(self, argument: Any) -> None:
-        """A task that found no worker at all waits for the one that it prefers, though others have come."""
+    def _reassign_orphans(self, argument: Any) -> None:
+        """Move tasks whose worker has gone. Dask lets one that found no worker wait, though others come."""
         processing = self._inquire(self._client.processing)
         under_way = {key for keys in processing.values() for key in keys}
         for key, (call, place) in list(self._running.items()):
-            tenant = self._settled[place]
-            homeless = tenant.home is not None and tenant.home not in processing
-            if processing and homeless and not call.done() and not {key, tenant.resident.key} & under_way:
-                home = min(processing, key=[each.home for each in self._settled].count)
+            assignment = self._assignments[place]
+            orphaned = assignment.worker is not None and assignment.worker not in processing
+            if processing and orphaned and not call.done() and not {key, assignment.actor.key} & under_way:
+                worker = min(processing, key=[each.worker for each in self._assignments].count)
                 del self._running[key]
-                self._settled[place] = tenant = self._tenant(tenant.function, home)
-                self._submit(tenant.resident, argument, place, home)
+                self._assignments[place] = assignment = self._assign(assignment.function, worker)
+                self._submit(assignment.actor, argument, place, worker)
 
-    def _tenant(self, function: Callable[[Any], Any], home: str | None) -> _Tenant:
-        return _Tenant(function, self._house(function, home), home)
+    def _assign(self, function: Callable[[Any], Any], worker: str | None) -> _Assignment:
+        return _Assignment(function, self._send_actor(function, worker), worker)
 
-    def _house(self, function: Callable[[Any], Any], home: str | None) -> Future:
-        return self._task(home, Resident, Resident.of(function).packed)
+    def _send_actor(self, function: Callable[[Any], Any], worker: str | None) -> Future:
+        return self._task(worker, Actor, Actor.of(function).packed)
 
-    def _submit(self, resident: Future, argument: Any, tag: Any, home: str | None) -> None:
-        future = self._task(home, _call, resident, argument)
+    def _submit(self, actor: Future, argument: Any, tag: Any, worker: str | None) -> None:
+        future = self._task(worker, _call, actor, argument)
         self._running[future.key] = future, tag
         ended = self._ended
         future.add_done_callback(lambda done: ended.put(done.key))
 
-    def _task(self, home: str | None, *call: Any) -> Future:
+    def _task(self, worker: str | None, *call: Any) -> Future:
         if self._client.status != "running":
-            raise _cut_off()
-        place: dict[str, Any] = {"workers": [home], "allow_other_workers": True} if home else {}
+            raise _disconnected()
+        place: dict[str, Any] = {"workers": [worker], "allow_other_workers": True} if worker else {}
         with warnings.catch_warnings():
             # Scattered data, which Dask advises, cannot be remade when its worker is lost.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -140,9 +144,9 @@ class ClusterPool:
         ask_at = time.monotonic() + _PATIENCE_SECONDS
         while not budget.spent:
             if self._client.status != "running":
-                raise _cut_off()
+                raise _disconnected()
             if time.monotonic() > ask_at:
-                self._tell_if_deserted()
+                self._warn_if_no_workers()
                 on_silence()
                 ask_at = time.monotonic() + _PATIENCE_SECONDS
             try:
@@ -160,15 +164,15 @@ class ClusterPool:
             except KilledWorker:
                 answer = WorkerLost()
             except (CancelledError, OSError):
-                raise _cut_off() from None
+                raise _disconnected() from None
             del self._running[key]
             return tag, answer
         raise BudgetSpent
 
-    def _tell_if_deserted(self) -> None:
-        """No error, because a batch queue or an adaptive cluster may be about to send workers."""
-        told, self._deserted = self._deserted, not self._workers()
-        if self._deserted and not told:
+    def _warn_if_no_workers(self) -> None:
+        """Warn only, since a batch queue or an adaptive cluster may be about to send workers."""
+        told, self._has_no_workers = self._has_no_workers, not self._workers()
+        if self._has_no_workers and not told:
             logging.getLogger(__name__).warning(
                 "The Dask scheduler has no workers. Waiting for one: dask worker %s --nthreads 1",
                 self._client.scheduler.address,
@@ -176,7 +180,7 @@ class ClusterPool:
 
 
 def _require_same_package(client: Client) -> None:
-    """Without the package, Dask fails obscurely. With another version, the answers would be that one's."""
+    """Refuse a cluster without this version of the package, where Dask would fail obscurely."""
 
     def version() -> str | None:  # nested, so that it travels as code and not as a name in this package
         try:
@@ -188,7 +192,7 @@ def _require_same_package(client: Client) -> None:
         found = {"scheduler": client.run_on_scheduler(version)}
         found |= {f"worker {name}": each for name, each in client.run(version, on_error="ignore").items()}
     except OSError:
-        raise _cut_off() from None
+        raise _disconnected() from None
     for place, theirs in found.items():
         if theirs != __version__:
             has = "lacks hrps_pyomo" if theirs is None else f"has hrps_pyomo {theirs}"
@@ -198,5 +202,5 @@ def _require_same_package(client: Client) -> None:
             )
 
 
-def _cut_off() -> HrpsError:
+def _disconnected() -> HrpsError:
     return HrpsError("The Dask scheduler went away, or cancelled the work. Start it, and run this again.")

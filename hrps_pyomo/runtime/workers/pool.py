@@ -1,4 +1,4 @@
-"""What every pool offers, and what its workers run."""
+"""The interface of a pool of workers, and opening one on this machine or on a Dask cluster."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,7 +17,7 @@ Tag = TypeVar("Tag")
 
 
 class WorkerLost(SolverError):
-    """A call took down each worker that tried it."""
+    """Raised when every worker that tried a call has died."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -26,10 +26,10 @@ class WorkerLost(SolverError):
         )
 
 
-class Resident:
-    """A function that stays on a worker between calls, with whatever it has come to hold.
+class Actor:
+    """A function that stays on a worker between calls, and keeps its state there.
 
-    It always travels as it was first packed, so a lost worker's copy can be made again anywhere.
+    It is always sent as it was first pickled, so a lost worker's copy can be made again anywhere.
     """
 
     def __init__(self, packed: bytes) -> None:
@@ -37,7 +37,7 @@ class Resident:
         self._function: Callable[[Any], Any] | None = None
 
     @classmethod
-    def of(cls, function: Callable[[Any], Any]) -> "Resident":
+    def of(cls, function: Callable[[Any], Any]) -> "Actor":
         try:
             return cls(cloudpickle.dumps(function))
         except (pickle.PicklingError, TypeError) as error:
@@ -59,11 +59,14 @@ class Resident:
         return self.unpack()(argument)
 
     def __reduce__(self) -> tuple[type, tuple[bytes]]:
-        return Resident, (self.packed,)
+        return Actor, (self.packed,)
 
 
 class Pool(Protocol):
-    """Workers, used in one of two ways. Both raise BudgetSpent once the budget is, and outlive a worker."""
+    """Workers that share jobs, or that each keep a function.
+
+    Calls raise BudgetSpent when time is up. A worker that dies is replaced.
+    """
 
     @property
     def size(self) -> int: ...
@@ -71,7 +74,7 @@ class Pool(Protocol):
     def share(
         self, function: Callable[[Any], Any], jobs: Iterable[tuple[Tag, Any]], budget: Budget
     ) -> Iterator[tuple[Tag, Any]]:
-        """Each tag with `function` of its argument, or WorkerLost, as they end. Jobs are drawn as needed."""
+        """Yield each job's tag with `function` of its argument, or with WorkerLost, as the jobs end."""
         ...
 
     def settle(self, functions: Sequence[Callable[[Any], Any]]) -> None:
@@ -79,19 +82,17 @@ class Pool(Protocol):
         ...
 
     def ask_all(self, argument: Any, budget: Budget) -> list[Any]:
-        """The answer of each settled function, in their order."""
+        """Call every function that `settle` gave out, and return the answers in order."""
         ...
 
     def close(self) -> None: ...
 
 
-# Choosing between processes on this machine and a Dask cluster.
-
 _CONNECT_SECONDS = 10
 
 
 def open_pool(workers: int, client: Any = None) -> closing[Pool]:
-    """The client's workers if there is a client, or else so many processes, started when first needed."""
+    """Open a pool of a Dask client's workers, or else of local processes, which start when needed."""
     if client is None:
         from hrps_pyomo.runtime.workers.local import LocalPool
 
@@ -107,7 +108,7 @@ def open_pool(workers: int, client: Any = None) -> closing[Pool]:
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
-    """A client of the scheduler at this address, which leaves the user's default client alone."""
+    """Connect to the Dask scheduler at an address, leaving the user's default client alone."""
     example = "as `dask scheduler` prints it, such as tcp://127.0.0.1:8786"
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler must be an address {example}, not {address!r}.")

@@ -1,4 +1,8 @@
-"""One worker process, from both ends of its pipes."""
+"""A worker process: how it is started, and both ends of its pipes.
+
+It is forked where that is safe, and then starts at once with the libraries and the kernel loaded. Otherwise
+loky starts a new interpreter, which takes seconds. Neither way needs a `__main__` guard in the user's script.
+"""
 
 import gc
 import multiprocessing
@@ -21,12 +25,7 @@ import cloudpickle
 from loky.backend import get_context
 
 from hrps_pyomo.runtime.threads import is_alone, one_blas_thread
-from hrps_pyomo.runtime.workers.pool import Resident
-
-# Starting a worker: as a copy of this process where that is safe, or else as a new interpreter.
-#
-# A copy starts at once, with the libraries and the kernel loaded. A new interpreter takes seconds to import
-# them. loky starts it without running the user's script again, so neither needs a `__main__` guard.
+from hrps_pyomo.runtime.workers.pool import Actor
 
 _ONE_THREAD = dict.fromkeys(
     ("HRPS_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
@@ -35,8 +34,8 @@ _ONE_THREAD = dict.fromkeys(
 
 
 def start_worker(target: Callable[..., None], *arguments: Any) -> BaseProcess:
-    """A process that runs `target`, ignores Ctrl-C and keeps its libraries to one thread."""
-    # A copy would find for ever taken whatever lock another thread held, as in Jupyter.
+    """Start a process that runs `target`, ignores Ctrl-C and keeps its libraries to one thread."""
+    # A lock held by another thread, such as one of Jupyter's, would never be released in a forked child.
     if sys.platform == "linux" and is_alone():
         return _fork(target, arguments)
     process = get_context("loky").Process(
@@ -44,7 +43,7 @@ def start_worker(target: Callable[..., None], *arguments: Any) -> BaseProcess:
     )
     if sys.platform != "win32":
         resource_tracker.ensure_running()  # which would unblock Ctrl-C
-    with _deaf_to_ctrl_c():
+    with _ctrl_c_blocked():
         process.start()
     return process
 
@@ -54,9 +53,9 @@ def _fork(target: Callable[..., None], arguments: tuple[Any, ...]) -> BaseProces
         target=_begin, args=(target, arguments), daemon=True
     )
     collecting = gc.isenabled()
-    gc.disable()  # or the copy might finalise this process's garbage, such as an unflushed file
+    gc.disable()  # or the child might finalise this process's garbage, such as an unflushed file
     try:
-        with _deaf_to_ctrl_c(), warnings.catch_warnings():
+        with _ctrl_c_blocked(), warnings.catch_warnings():
             # Python counts the idle threads of the numerical libraries too.
             warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
             process.start()
@@ -78,8 +77,8 @@ def _begin(target: Callable[..., None], arguments: tuple[Any, ...]) -> None:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A child inherits the blocked signal, so Ctrl-C cannot reach it even while it starts."""
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Block Ctrl-C. A child inherits this, so the signal cannot reach it even while it starts."""
     if sys.platform == "win32":
         yield
         return
@@ -99,6 +98,8 @@ class Reply(NamedTuple):
 
 
 class WorkerProcess:
+    """The parent's end of a worker."""
+
     def __init__(self) -> None:
         their_inbox, self._outbox = Pipe(duplex=False)
         self.inbox, their_outbox = Pipe(duplex=False)
@@ -107,7 +108,7 @@ class WorkerProcess:
             self._process = start_worker(_listen, their_inbox, their_outbox)
 
     def send(self, message: Any) -> None:
-        """First a Resident, then one argument per call. A death shows when the reply is read."""
+        """Send an Actor first, then one argument per call. A death shows when the reply is read."""
         with suppress(OSError):
             self._outbox.send(message)
 
@@ -126,7 +127,7 @@ class WorkerProcess:
 
 
 def _listen(inbox: Any, outbox: Any) -> None:
-    """The pipe closes however the parent ends, and takes the worker with it even in mid-call."""
+    """Read messages until the pipe closes, which ends the worker with its parent, even in mid-call."""
     for end in _PARENTS_ENDS:  # which a forked worker inherits, and would hold open
         end.close()
     messages: SimpleQueue[bytes] = SimpleQueue()
@@ -140,10 +141,10 @@ def _listen(inbox: Any, outbox: Any) -> None:
 
 def _serve(messages: SimpleQueue[bytes], outbox: Any) -> None:
     try:
-        resident = _move_in(messages.get())
+        actor = _load_actor(messages.get())
         with one_blas_thread():
             while True:
-                reply = cloudpickle.dumps(_answer(resident, messages.get()))
+                reply = cloudpickle.dumps(_answer(actor, messages.get()))
                 with suppress(OSError):
                     outbox.send_bytes(reply)
     except Exception:
@@ -152,18 +153,18 @@ def _serve(messages: SimpleQueue[bytes], outbox: Any) -> None:
         os._exit(1)
 
 
-def _move_in(message: bytes) -> Resident:
-    resident: Resident = pickle.loads(message)
+def _load_actor(message: bytes) -> Actor:
+    actor: Actor = pickle.loads(message)
     gc.disable()  # unpacking imports large libraries, which the collector would search again and again
     with suppress(Exception):  # the first call meets it again, and reports it
-        resident.unpack()
+        actor.unpack()
     gc.freeze()
     gc.enable()
-    return resident
+    return actor
 
 
-def _answer(resident: Resident, message: bytes) -> Reply:
+def _answer(actor: Actor, message: bytes) -> Reply:
     try:
-        return Reply(resident(pickle.loads(message)))
+        return Reply(actor(pickle.loads(message)))
     except Exception as error:
         return Reply(error=error)
