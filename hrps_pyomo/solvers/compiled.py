@@ -21,7 +21,10 @@ _ROUNDING = 1e-7  # of a variable's unit: how far another solver's answer may st
 
 
 class CompiledModel(ABC):
-    """Holds the model scaled: x = `_unit` · x̃, rows over `_row_unit`, and the objective over `_cost_unit`."""
+    """A Pyomo model that is compiled once for a solver, and can then be solved many times.
+
+    The solver sees it scaled: x over `_unit`, each row over `_row_unit`, and the objective over `_cost_unit`.
+    """
 
     def __init__(self, model: pyo.ConcreteModel | StandardForm, relax: bool) -> None:
         form = model if isinstance(model, StandardForm) else self.compile(model)
@@ -33,7 +36,18 @@ class CompiledModel(ABC):
         self._unit, self._row_unit, self._cost_unit, self._matrix = scale(self.form)
 
     def solve(self, pinned: Iterable[tuple[Any, float]] = ()) -> Solution:
-        """Solve, with each (variable, value) of `pinned` held there from now on."""
+        """Solve the model to optimality, or raise InfeasibleError, UnboundedError or SolverError.
+
+        Parameters
+        ----------
+        pinned : iterable of (variable, value)
+            Variables to hold at these values, in this solve and in later ones. Their reduced costs are the
+            objective's slopes in them.
+
+        Returns
+        -------
+        Solution
+        """
         pairs = dict(self._pin(pair) for pair in pinned)
         values = np.array(list(pairs.values()))
         self.set_bounds(np.array(list(pairs), dtype=np.int64), values, values)
@@ -63,7 +77,7 @@ class CompiledModel(ABC):
 
     @abstractmethod
     def run(self, budget: Budget | None) -> Solution:
-        """The optimum, or a feasible point not marked `optimal`, or BudgetSpent, or an HrpsError."""
+        """Solve within the budget. A search that stops early gives its best point, or raises BudgetSpent."""
 
     @abstractmethod
     def _why_not_optimal(self) -> str: ...

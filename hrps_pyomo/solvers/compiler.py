@@ -1,4 +1,7 @@
-"""One pass over a Pyomo model that numbers its active parts, and refuses what a matrix cannot hold."""
+"""The compiler, which turns a linear Pyomo model into a sparse matrix and refuses any other by name.
+
+Pyomo's own compiler takes longer than the solver on a day's model, and cannot leave the nonlinear cost whole.
+"""
 
 from collections.abc import Container, Sequence
 from textwrap import shorten
@@ -23,19 +26,15 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.errors import InputError
 
-# The linear terms of Pyomo expressions, gathered into flat lists.
-#
-# Pyomo's own compiler takes longer than the solver on a day's model, and cannot leave a named expression whole.
-
 
 class NotLinear(Exception):
-    """Its argument is the term that is not."""
+    """Raised with the term that is not linear."""
 
 
 class LinearTerms:
-    """`factors[k] · symbols[k]`, of one expression after another. A symbol may come more than once.
+    """Collects the terms `factors[k] · symbols[k]` of one expression after another, in two flat lists.
 
-    A symbol is a variable, fixed or not, or a named expression whose id is in `kept_whole`.
+    A symbol is a variable, fixed or not, or a named expression whose id is in `kept_whole`. It may repeat.
     """
 
     def __init__(self, kept_whole: Container[int]) -> None:
@@ -113,7 +112,10 @@ class Positions(NamedTuple):
 
 
 class Compiler:
-    """`matrix` has the objective as its last row, and the expressions `kept_whole` as its last columns."""
+    """Numbers a model's variables and active constraints, and gathers their coefficients in `matrix`.
+
+    The objective is the last row of `matrix`, and the expressions `kept_whole` are its last columns.
+    """
 
     def __init__(self, model: pyo.ConcreteModel, objective: Any, kept_whole: Sequence[Any]) -> None:
         _refuse_other_components(model)

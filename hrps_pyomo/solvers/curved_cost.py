@@ -1,4 +1,4 @@
-"""A builder's `curved_cost` in NumPy, with its exact gradient and sparse Hessian.
+"""A model's nonlinear cost, `curved_cost`, in NumPy, with its exact gradient and sparse Hessian.
 
 Pyomo's own route to Ipopt needs a library that pip does not supply.
 """
@@ -42,19 +42,23 @@ class CurvedCost:
     def at(self, x: Array) -> Derivatives:
         curve, value = self._curve, 0.0
         slopes: list[Any] = []
-        bends: list[Any] = []
+        curvatures: list[Any] = []
         if curve.cost is not None:
             # Ipopt may step a hair outside a bound, where p ** 1.5 has no value.
-            cost, slope, bend = curve.cost.derivatives(np.maximum(x[self._imports], self._tiny))
-            value, slopes, bends = curve.hours * cost.sum(), [curve.hours * slope], [curve.hours * bend]
+            cost, slope, curvature = curve.cost.derivatives(np.maximum(x[self._imports], self._tiny))
+            value, slopes, curvatures = (
+                curve.hours * cost.sum(),
+                [curve.hours * slope],
+                [curve.hours * curvature],
+            )
         if self._overruns.size:
             overrun, norm = x[self._overruns], np.maximum(x[self._norms], self._tiny)
             ratio, steepness = overrun / norm, curve.prices / norm
             slope = curve.prices * ratio
             value += float(slope @ overrun) / 2
             slopes += [slope, -np.bincount(self._norm_of, slope * ratio / 2)]
-            bends += [steepness, np.bincount(self._norm_of, steepness * ratio**2), -steepness * ratio]
-        return Derivatives(float(value), np.concatenate(slopes), np.concatenate(bends))
+            curvatures += [steepness, np.bincount(self._norm_of, steepness * ratio**2), -steepness * ratio]
+        return Derivatives(float(value), np.concatenate(slopes), np.concatenate(curvatures))
 
 
 def curved_form(model: pyo.ConcreteModel) -> StandardForm:
@@ -68,7 +72,7 @@ def curved_form(model: pyo.ConcreteModel) -> StandardForm:
 
 
 def require_convex(form: StandardForm, costs: list[CurvedCost]) -> None:
-    """Only then is the point where Ipopt stops the optimum."""
+    """Raise InputError unless the model is convex, since only then is Ipopt's local optimum the optimum."""
     remedy = "That is not convex, so no optimum could be trusted."
     for curve, cost, weight in zip(form.curves, costs, form.curve_cost, strict=True):
         if weight < 0:

@@ -38,11 +38,21 @@ class _RoundingFails(SolverError):
 
 
 class HighsModel(CompiledModel):
-    """`HighsModel(model).solve(pinned)`. Later changes to the Pyomo model are not seen.
+    """A linear Pyomo model, with or without integers, compiled for HiGHS. Later changes to it are not seen.
 
-    method: "simplex" starts each solve from the last basis; "interior" runs an interior-point method and
-        crosses over to a vertex; "auto" takes that for a large model's first solve, and simplex otherwise.
-    relax: treat integer variables as continuous.
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+    method : {"auto", "simplex", "interior"}
+        "simplex" starts each solve from the last basis. "interior" runs an interior-point method and crosses
+        over to a vertex. "auto" takes that for a large model's first solve, and simplex otherwise.
+    relax : bool
+        Whether to treat integer variables as continuous.
+
+    Examples
+    --------
+    >>> model = build_full_model(scenario)
+    >>> HighsModel(model).solve([(model.pv_area_m2, 500)]).reduced_cost(model.pv_area_m2)
     """
 
     def __init__(

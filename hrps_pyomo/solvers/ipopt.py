@@ -48,9 +48,17 @@ def require_cyipopt() -> ModuleType:
 
 
 class IpoptModel(CompiledModel):
-    """`IpoptModel(model).solve(pinned)`, for a model that is linear but for a builder's `curved_cost`.
+    """A Pyomo model compiled for Ipopt. It must be linear but for the `curved_cost` that a builder wrote.
 
-    relax: treat integer variables as continuous. Without it, they are refused.
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+    relax : bool
+        Whether to treat integer variables as continuous. Without it, they are refused.
+
+    Examples
+    --------
+    >>> IpoptModel(build_full_model(scenario)).solve().objective
     """
 
     def __init__(self, model: pyo.ConcreteModel | StandardForm, *, relax: bool = False) -> None:
@@ -79,7 +87,7 @@ class IpoptModel(CompiledModel):
         self._cost[columns] = costs
 
     def run(self, budget: Budget | None) -> Solution:
-        """If the answer lies far out, as at a huge cap, every unit grows by `zoom` until it is near."""
+        """Solve. While the answer is too large for Ipopt's tolerances, all units grow, by `zoom` in all."""
         last, self._last, zoom = self._last, None, 1.0
         options = {"jac_d_constant": "no" if self.form.curve_matrix.nnz else "yes"}
         for _ in range(_ZOOMS):

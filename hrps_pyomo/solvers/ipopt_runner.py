@@ -1,4 +1,4 @@
-"""The scaled problem that Ipopt sees in one solve, as the callbacks that cyipopt asks for."""
+"""One run of Ipopt on a scaled and presolved problem: its callbacks, its options and its warm start."""
 
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -14,8 +14,9 @@ from hrps_pyomo.solvers.presolve import Bounds, Presolved
 
 
 class Callbacks:
-    """Minimise cost @ x + weights @ c with the rows matrix @ x, where c = curves(unit · x).
+    """The problem as the functions that cyipopt calls.
 
+    It minimises cost @ x + weights @ c with the rows matrix @ x, where c = curves(unit · x).
     Each (row, k, factor) of `uses` adds factor · c[k] to that row.
     """
 
@@ -31,8 +32,8 @@ class Callbacks:
     ) -> None:
         self._cost, self._matrix, self._unit, self._budget = cost, matrix, unit, budget
         self._curves, self._weights, self._uses = curves, weights, uses
-        self._slope_units = [unit[curve.columns] for curve in curves]
-        self._bend_units = [unit[curve.hessian_rows] * unit[curve.hessian_columns] for curve in curves]
+        self._gradient_units = [unit[curve.columns] for curve in curves]
+        self._hessian_units = [unit[curve.hessian_rows] * unit[curve.hessian_columns] for curve in curves]
         self._point: bytes | None = None
         self._found: list[Any] = []
 
@@ -56,7 +57,7 @@ class Callbacks:
         return np.concatenate([linear.row, *rows]), np.concatenate([linear.col, *columns])
 
     def jacobian(self, x: Array) -> Array:
-        curved = [factor * self._slope_units[k] * self._at(x)[k].gradient for _, k, factor in self._uses]
+        curved = [factor * self._gradient_units[k] * self._at(x)[k].gradient for _, k, factor in self._uses]
         return np.concatenate([self._matrix.data, *curved])
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
@@ -65,7 +66,7 @@ class Callbacks:
         return np.concatenate([*rows, [0]]), np.concatenate([*columns, [0]])
 
     def hessian(self, x: Array, multipliers: Array, factor: float) -> Array:
-        parts = zip(self._prices(multipliers, factor), self._bend_units, self._at(x), strict=True)
+        parts = zip(self._prices(multipliers, factor), self._hessian_units, self._at(x), strict=True)
         return np.concatenate([*(price * unit * found.hessian for price, unit, found in parts), [0.0]])
 
     def intermediate(self, *progress: Any) -> bool:
@@ -85,7 +86,7 @@ class Callbacks:
     def _with_slopes(self, x: Array, prices: Array) -> Array:
         gradient = self._cost.copy()
         for curve, price, unit, found in zip(
-            self._curves, prices, self._slope_units, self._at(x), strict=True
+            self._curves, prices, self._gradient_units, self._at(x), strict=True
         ):
             gradient[curve.columns] += price * unit * found.gradient
         return gradient
@@ -97,8 +98,6 @@ class Callbacks:
             self._point, self._found = point, [curve.at(unscaled) for curve in self._curves]
         return self._found
 
-
-# Running Ipopt on a scaled problem, from the last answer or from nothing.
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING, _INTERRUPTED = 0, 1, 2, 4, 5  # Ipopt's ApplicationReturnStatus
 FAR = 1e6  # units: Ipopt cannot meet its tolerances on much larger numbers
@@ -131,6 +130,8 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "
 
 
 class Attempt(NamedTuple):
+    """Where one run of Ipopt ended."""
+
     status: int
     message: str
     x: Array
@@ -139,7 +140,10 @@ class Attempt(NamedTuple):
 
 
 class Runner:
-    """Bounds that are far away are left out, since they would swamp Ipopt's measure of progress."""
+    """Runs Ipopt from the last answer if there is one, and from a cold start if that fails.
+
+    Bounds that are far away are left out, since they would swamp Ipopt's measure of progress.
+    """
 
     def __init__(self, cyipopt: ModuleType, problem: Presolved, callbacks: Callbacks) -> None:
         self._cyipopt, self._problem, self._callbacks = cyipopt, problem, callbacks

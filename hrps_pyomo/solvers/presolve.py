@@ -1,6 +1,6 @@
-"""What Ipopt does not do by itself once variables are pinned.
+"""The presolve that interior-point solvers lack, for models whose variables have been pinned.
 
-Rows that are left with one variable become bounds, and those left with none go. Two that bound the same sum
+A row with one free variable becomes a bound, and a row with none is dropped. Two rows that bound the same sum
 from either side become one.
 """
 
@@ -36,9 +36,9 @@ class _Moved(NamedTuple):
 
 
 class Presolved:
-    """The same columns, with tighter `bounds`. `matrix` and `row_bounds` cover the `kept` rows only.
+    """A presolved problem. It has the same columns, with tighter `bounds`.
 
-    `curved` marks the rows that have terms outside `whole`.
+    `matrix` and `row_bounds` cover the `kept` rows only. `curved` marks rows that also have nonlinear terms.
     """
 
     def __init__(self, whole: sparse.csr_array, bounds: Bounds, row_bounds: Bounds, curved: Mask) -> None:

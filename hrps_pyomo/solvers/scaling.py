@@ -29,11 +29,12 @@ class _Entries(NamedTuple):
 
 
 def scale(form: StandardForm) -> Scaling:
+    """Choose a unit for each column, then for each row, then for the objective."""
     matrix = form.matrix
     row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     entries = _Entries(row, matrix.indices, matrix.data)
     typical = _typical_sizes(form, entries)
-    columns = _within_reach(form, entries, typical)
+    columns = _capped_units(form, entries, typical)
     terms = matrix.data * columns[matrix.indices]
     rows = _row_units(form, row, np.abs(terms))
     scaled = sparse.csr_array((terms / rows[row], matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -60,7 +61,7 @@ def _typical_sizes(form: StandardForm, entries: _Entries) -> Array:
 
 
 def _infer_sizes(form: StandardForm, entries: _Entries, size: Array) -> bool:
-    """Fill in some of the NaNs, from the best evidence that there is."""
+    """Infer some unknown sizes from the rows that they share with known ones. Returns whether it did."""
     row, column, value = entries
     unknown = np.isnan(size)[column]
     if not unknown.any():
@@ -81,7 +82,7 @@ def _infer_sizes(form: StandardForm, entries: _Entries, size: Array) -> bool:
     return False
 
 
-def _within_reach(form: StandardForm, entries: _Entries, typical: Array) -> Array:
+def _capped_units(form: StandardForm, entries: _Entries, typical: Array) -> Array:
     """A variable that its bounds or a row keep far below its typical size takes that limit as its unit."""
     (row, column, value), (lower, upper), count = entries, form.declared, len(form.row_lower)
     movable = (lower < upper) & ~form.integer
