@@ -99,6 +99,7 @@ class Explorer(CuttingPlanes):
 # The furthest that one size can go among the designs within a budget.
 
 MAX_ROUNDS = 3000
+_PATIENCE = 200  # iterations without progress, after which only rounding errors are left
 TOLERANCE = 1e-6  # of a size's scale
 _ROUNDING = 2e-10  # of the turnover: costs this close are equal
 
@@ -158,6 +159,7 @@ class NearOptimal:
             return float(sign * trial.point[size])
 
         self._aim(size, reward)
+        widths: list[float] = []
         for _ in range(MAX_ROUNDS):
             inner = max(self._inside, key=reach)
             reached = inner.point[size]
@@ -178,6 +180,9 @@ class NearOptimal:
             if width <= TOLERANCE or (held & (inner.point[SIZE_COLUMNS] > 0.9 * master.box)).any():
                 master.widen(held)
                 continue
+            widths.append(width)
+            if len(widths) > _PATIENCE and width > 0.99 * widths[-_PATIENCE] > 0 and not held.any():
+                break
             piece = self._piece(target)
             if known := [trial for trial in self._inside if self._piece(trial.point) == piece]:
                 centre = min(known, key=lambda trial: trial.cost)

@@ -44,7 +44,22 @@ _FINAL = ("optimal", "converged", "limit", "infeasible", "unbounded")
 
 
 def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The table that `sweep` saved in this folder. `attrs["warnings"]` says if its figures are outdated."""
+    """Open the table that `sweep` saved in a folder.
+
+    Parameters
+    ----------
+    folder : path
+        The sweep's `out`.
+
+    Returns
+    -------
+    DataFrame
+        As `sweep` returned it. `attrs["warnings"]` has a note if an earlier release saved it.
+
+    Examples
+    --------
+    >>> plot_sweep(hrps.read_sweep("costs"))
+    """
     path = as_folder(folder)
     if (mark := _read_mark(path)) is None:
         raise InputError(f"{path} has no {MARK} of a sweep. Give a folder that `hrps sweep --out` wrote.")

@@ -1,4 +1,6 @@
-"""The points of a sweep: the changes that each makes to the scenario, and how the table shows them."""
+"""The points of a sweep: the changes that each makes to the scenario, how the table shows them, and how
+they reach a worker with no file read twice and no series sent twice.
+"""
 
 import datetime as dt
 import io
@@ -31,7 +33,7 @@ _EXAMPLE = '{"storage.cost_per_kwh": [100, 200]}'
 
 
 def list_points(points: Points) -> list[Point]:
-    """In a grid the last key changes fastest. In a DataFrame an empty cell changes nothing."""
+    """The changes of each point. In a grid the last key changes fastest; an empty cell changes nothing."""
     if isinstance(points, pd.DataFrame):
         listed = _rows(points)
     elif isinstance(points, Mapping):
@@ -50,7 +52,7 @@ def list_points(points: Points) -> list[Point]:
 
 
 def variant_at(scenario: Scenario, point: Point) -> Scenario:
-    """As `replace`, but true keeps a table and false removes it, whatever else the point sets in it."""
+    """The scenario at a point. True keeps a table and false removes it, whatever else the point sets."""
     switches = {key: on for key, on in point.items() if _is_switch(scenario, key, on)}
     changes = {key: value for key, value in point.items() if key not in switches}
     return scenario.replace(changes | {key: False for key, on in switches.items() if not on})
@@ -129,10 +131,8 @@ def _text(value: Any) -> Any:
     return "none" if value is None else str(value)
 
 
-# A sweep's variants of one scenario, made with no file read twice and sent with no series sent twice.
-
 T = TypeVar("T")
-Shelved = Samples | Snapshot | Record
+Series = Samples | Snapshot | Record
 _MEMO = "memo"
 
 
@@ -158,17 +158,17 @@ def _is_in_memory(reading: Reading) -> bool:
     )
 
 
-class Shelf:
-    """The series of a base scenario. A variant is packed without them, for a worker with the same shelf."""
+class SharedSeries:
+    """The series of a base scenario, which each worker is sent once. A variant is pickled without them."""
 
-    def __init__(self, series: list[Shelved]) -> None:
+    def __init__(self, series: list[Series]) -> None:
         self.series, self.memo = series, _KeepingMemo()
 
     @classmethod
-    def of(cls, base: Scenario) -> "Shelf":
+    def of(cls, base: Scenario) -> "SharedSeries":
         packer = _Packer(io.BytesIO(), [])
         packer.dump(base)
-        return cls(list(packer.unshelved.values()))
+        return cls(list(packer.unshared.values()))
 
     def adopt(self, scenario: Scenario) -> Scenario:
         """An equal scenario, whose variants keep every file they read."""
@@ -182,26 +182,29 @@ class Shelf:
     def unpack(self, packed: bytes) -> Scenario:
         return _Unpacker(packed, self).load()
 
-    def __reduce__(self) -> tuple[type, tuple[list[Shelved]]]:
-        return Shelf, (self.series,)
+    def __reduce__(self) -> tuple[type, tuple[list[Series]]]:
+        return SharedSeries, (self.series,)
 
 
 class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, shelved: list[Shelved]) -> None:
+    def __init__(self, file: io.BytesIO, shared: list[Series]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self.places = {id(each): place for place, each in enumerate(shelved)}
-        self.unshelved: dict[int, Shelved] = {}
+        self.places = {id(each): place for place, each in enumerate(shared)}
+        self.unshared: dict[int, Series] = {}
 
     def persistent_id(self, part: Any) -> int | str | None:
-        if isinstance(part, Shelved) and id(part) not in self.places:
-            self.unshelved[id(part)] = part
+        if isinstance(part, Series) and id(part) not in self.places:
+            self.unshared[id(part)] = part
         return _MEMO if isinstance(part, Memo) else self.places.get(id(part))
 
 
 class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, shelf: Shelf) -> None:
+    def __init__(self, packed: bytes, shared: SharedSeries) -> None:
         super().__init__(io.BytesIO(packed))
-        self.shelf = shelf
+        self.shared = shared
 
     def persistent_load(self, place: Any) -> Any:
-        return self.shelf.memo if place == _MEMO else self.shelf.series[place]
+        return self.shared.memo if place == _MEMO else self.shared.series[place]
+
+
+Shelf = SharedSeries  # transitional

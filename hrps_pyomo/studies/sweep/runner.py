@@ -28,101 +28,13 @@ from hrps_pyomo.studies.sweep.folder import SweepFolder, open_folder
 from hrps_pyomo.studies.sweep.points import (
     Point,
     Points,
-    Shelf,
+    SharedSeries,
     list_points,
     points_table,
     require_some_valid,
     variant_at,
 )
 from hrps_pyomo.studies.sweep.solver import Keys, PointSolver, figures_table, used_columns
-
-# How far a sweep has come, as one line on standard error.
-
-
-class Progress:
-    def __init__(self, total: int, shown: bool) -> None:
-        self.total, self._line = total, StatusLine(shown)
-        self.done = self.reused = self.failed = 0
-        self._first_solved: float | None = None
-        self._show()
-
-    def count(self, *, reused: bool, failed: bool) -> None:
-        self.done, self.reused, self.failed = self.done + 1, self.reused + reused, self.failed + failed
-        if not reused and self._first_solved is None:
-            self._first_solved = time.monotonic()
-        self._show(self._time_left())
-
-    def finish(self) -> None:
-        self._show()
-        self._line.finish()
-
-    def _time_left(self) -> str:
-        """From the first answer on, so that the workers' start does not count."""
-        timed = self.done - self.reused - 1
-        if self._first_solved is None or timed < 3:
-            return ""
-        seconds = (time.monotonic() - self._first_solved) / timed * (self.total - self.done)
-        return f", about {dt.timedelta(seconds=round(seconds))} left"
-
-    def _show(self, outlook: str = "") -> None:
-        notes = {"saved earlier": self.reused, "failed": self.failed}
-        line = f"{self.done:,} of {self.total:,} points"
-        line += "".join(f", {count:,} {note}" for note, count in notes.items() if count) + outlook
-        self._line.show(line)
-
-
-# A sweep's rows so far, kept in step with its folder and its progress line.
-
-
-class Ledger:
-    def __init__(
-        self, points: list[Point], used: set[str], folder: SweepFolder | None, progress: bool
-    ) -> None:
-        """`used` names the columns that only some scenarios need. A point may add to it."""
-        self.points, self.used, self.folder = points, used, folder
-        self._varied, self._rows, self._outdated = points_table(points), [PENDING] * len(points), 0
-        self._save_table()  # at once, so that an earlier sweep's table is never taken for this one's
-        self._progress = Progress(len(points), progress)
-
-    def saved_row(self, variant: Scenario, by_rules: dict[int, Keys]) -> Row | None:
-        """The newest row for this point. An earlier release's serves if no correction changes its cost."""
-        saved = {} if self.folder is None else self.folder.saved
-        for rules, keys in sorted(by_rules.items(), reverse=True):
-            if row := saved.get(keys.finished) or saved.get(keys.cut_short):
-                if not corrections(variant, rules):
-                    return row
-                self._outdated += 1
-                break
-        return None
-
-    def enter(self, place: int, row: Row, keys: Keys | None = None, *, reused: bool = False) -> None:
-        self._rows[place] = row
-        if self.folder is not None and keys is not None:
-            self.folder.save_point(keys.cut_short if row["status"] == "limit" else keys.finished, row)
-        self._progress.count(reused=reused, failed="error" in row)
-        if time.monotonic() > self._table_due:
-            with suppress(InputError):  # a spreadsheet may hold it for a while
-                self._save_table()
-
-    def table(self) -> pd.DataFrame:
-        return pd.concat([self._varied, figures_table(self._rows, self.used)], axis=1)
-
-    def warnings(self) -> list[Message]:
-        text = (
-            f"Corrections since an earlier release change the cost of {self._outdated:,} of the points that "
-            "it saved here, so their rows are not reused."
-        )
-        found = [Message(text, "earlier_release", "note")] * bool(self._outdated)
-        return found + ([] if self.folder is None else self.folder.warnings)
-
-    def close(self) -> None:
-        self._progress.finish()
-        self._save_table()
-
-    def _save_table(self) -> None:
-        self._table_due = time.monotonic() + max(2.0, len(self.points) / 500)  # a long table takes long
-        if self.folder is not None:
-            self.folder.save_table(self.table())
 
 
 def sweep(
@@ -140,16 +52,37 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Solve the scenario at each point: one row per point, in their order.
+    """Solve many variants of a scenario, and return a table with a row for each.
 
-    points: a dict of values by dotted key, for every combination; a list of dicts of changes, as
-        `Scenario.replace` takes them; or a DataFrame with a column per key.
-    strategy, constraints, design, extend, time_limit: as in `solve`, for each point.
-    workers: how many processes on this machine. Or use Dask, through a `client` or a `scheduler`'s address.
-    out: a folder for `sweep.csv`. Points already saved there are not solved again.
-    progress: whether to show it. By default, on a terminal and in Jupyter.
+    Parameters
+    ----------
+    scenario : Scenario
+        What each point changes.
+    points : dict, list of dict or DataFrame
+        Lists of values by dotted key, for every combination; or the changes of each point, as
+        `Scenario.replace` takes them; or a table with a column for each key.
+    strategy, constraints, design, extend, time_limit : optional
+        As in `solve`, for each point.
+    workers : int
+        The number of processes on this machine.
+    client, scheduler : optional
+        A Dask client, or a Dask scheduler's address, to use in place of `workers`.
+    out : path, optional
+        A folder for `sweep.csv`. Points that are already saved there are not solved again.
+    progress : bool, optional
+        Whether to show a progress line. By default it is shown on a terminal and in Jupyter.
 
-    A point that fails has its message in `error`. After Ctrl-C, unfinished points have the status "pending".
+    Returns
+    -------
+    DataFrame
+        The varied keys, `status`, the costs, the sizes and the main indicators, in the order of the points.
+        A point that fails has its message in `error`. After Ctrl-C, unfinished points are "pending".
+
+    Examples
+    --------
+    >>> week = hrps.example().replace({"time.days": 7})
+    >>> hrps.sweep(week, {"storage.cost_per_kwh": [100, 400]})["status"].tolist()
+    ['optimal', 'optimal']
     """
     if strategy is None:
         strategy = Benders() if extend is None else Monolithic()
@@ -158,11 +91,9 @@ def sweep(
     _require_one_place(workers, client, scheduler)
     if design is not None:
         require_design(design)
-    listed, shelf = list_points(points), Shelf.of(scenario)
-    base, solver = (
-        shelf.adopt(scenario),
-        PointSolver(shelf, strategy, constraints, design, extend, time_limit),
-    )
+    listed, shared = list_points(points), SharedSeries.of(scenario)
+    base = shared.adopt(scenario)
+    solver = PointSolver(shared, strategy, constraints, design, extend, time_limit)
     solver.constraint_rows(scenario)  # refuses constraints that no point could use
     require_some_valid(base, listed)
 
@@ -172,14 +103,14 @@ def sweep(
             client = stack.enter_context(connect(scheduler))
         pool = stack.enter_context(open_pool(workers, client)) if workers > 1 or client is not None else None
         budget = stack.enter_context(Budget())
-        ledger = Ledger(listed, used_columns(base), folder, is_watched() if progress is None else progress)
-        stack.callback(ledger.close)
+        table = SweepTable(listed, used_columns(base), folder, is_watched() if progress is None else progress)
+        stack.callback(table.close)
         with suppress(BudgetSpent):
-            for job, row in _answers(solver, _jobs(base, solver, ledger, budget), pool, budget):
-                ledger.enter(job.place, row, job.keys)
-    table = ledger.table()
-    table.attrs = {"currency": scenario.currency, "warnings": ledger.warnings()}
-    return table.set_axis(points.index) if isinstance(points, pd.DataFrame) else table
+            for job, row in _answers(solver, _jobs(base, solver, table, budget), pool, budget):
+                table.enter(job.place, row, job.keys)
+    frame = table.frame()
+    frame.attrs = {"currency": scenario.currency, "warnings": table.warnings()}
+    return frame.set_axis(points.index) if isinstance(points, pd.DataFrame) else frame
 
 
 class _Job(NamedTuple):
@@ -188,26 +119,26 @@ class _Job(NamedTuple):
 
 
 def _jobs(
-    base: Scenario, solver: PointSolver, ledger: Ledger, budget: Budget
+    base: Scenario, solver: PointSolver, table: "SweepTable", budget: Budget
 ) -> Iterator[tuple[_Job, bytes]]:
-    """The points that need a solve, made one at a time so that memory stays flat. The others are entered."""
-    for place, point in enumerate(ledger.points):
+    """Yield the points that need a solve, one at a time to save memory, and enter the rows of the others."""
+    for place, point in enumerate(table.points):
         if budget.interrupted:
             return
         keys = row = None
         try:
             variant = variant_at(base, point)
-            if ledger.folder is not None:
+            if table.folder is not None:
                 by_rules = solver.keys(variant)
-                keys, row = by_rules[RULES], ledger.saved_row(variant, by_rules)
+                keys, row = by_rules[RULES], table.saved_row(variant, by_rules)
         except Exception as error:
-            ledger.enter(place, failed(error))
+            table.enter(place, failed(error))
             continue
-        ledger.used |= used_columns(variant)
+        table.used |= used_columns(variant)
         if row:
-            ledger.enter(place, row, reused=True)
+            table.enter(place, row, reused=True)
         else:
-            yield _Job(place, keys), solver.shelf.pack(variant)
+            yield _Job(place, keys), solver.shared.pack(variant)
 
 
 def _answers(
@@ -231,3 +162,77 @@ def _require_one_place(workers: int, client: Any, scheduler: str | None) -> None
             "Give only one of workers, client and scheduler: workers starts processes on this machine, "
             "while Dask uses all the workers that its scheduler has."
         )
+
+
+class SweepTable:
+    """A sweep's rows so far. Each new row is saved in the folder, and counted on the progress line.
+
+    `used` names the columns that only some scenarios need. A point may add to it.
+    """
+
+    def __init__(self, points: list[Point], used: set[str], folder: SweepFolder | None, shown: bool) -> None:
+        self.points, self.used, self.folder, self._line = points, used, folder, StatusLine(shown)
+        self._varied, self._rows = points_table(points), [PENDING] * len(points)
+        self._done = self._reused = self._failed = self._outdated = 0
+        self._first_solved: float | None = None
+        self._save()  # at once, so that an earlier sweep's table is never taken for this one's
+        self._show()
+
+    def saved_row(self, variant: Scenario, by_rules: dict[int, Keys]) -> Row | None:
+        """The newest saved row of a point. An earlier release's serves if no correction changes its cost."""
+        saved = {} if self.folder is None else self.folder.saved
+        for rules, keys in sorted(by_rules.items(), reverse=True):
+            if row := saved.get(keys.finished) or saved.get(keys.cut_short):
+                if not corrections(variant, rules):
+                    return row
+                self._outdated += 1
+                break
+        return None
+
+    def enter(self, place: int, row: Row, keys: Keys | None = None, *, reused: bool = False) -> None:
+        self._rows[place] = row
+        if self.folder is not None and keys is not None:
+            self.folder.save_point(keys.cut_short if row["status"] == "limit" else keys.finished, row)
+        self._done += 1
+        self._reused += reused
+        self._failed += "error" in row
+        if not reused and self._first_solved is None:
+            self._first_solved = time.monotonic()
+        self._show(self._time_left())
+        if time.monotonic() > self._save_due:
+            with suppress(InputError):  # a spreadsheet may hold the file for a while
+                self._save()
+
+    def frame(self) -> pd.DataFrame:
+        return pd.concat([self._varied, figures_table(self._rows, self.used)], axis=1)
+
+    def warnings(self) -> list[Message]:
+        text = (
+            f"Corrections since an earlier release change the cost of {self._outdated:,} of the points that "
+            "it saved here, so their rows are not reused."
+        )
+        found = [Message(text, "earlier_release", "note")] * bool(self._outdated)
+        return found + ([] if self.folder is None else self.folder.warnings)
+
+    def close(self) -> None:
+        self._show()
+        self._line.finish()
+        self._save()
+
+    def _save(self) -> None:
+        self._save_due = time.monotonic() + max(2.0, len(self.points) / 500)  # a long table takes long
+        if self.folder is not None:
+            self.folder.save_table(self.frame())
+
+    def _time_left(self) -> str:
+        """Estimated from the first answer on, so that the workers' start does not count."""
+        timed = self._done - self._reused - 1
+        if self._first_solved is None or timed < 3:
+            return ""
+        seconds = (time.monotonic() - self._first_solved) / timed * (len(self.points) - self._done)
+        return f", about {dt.timedelta(seconds=round(seconds))} left"
+
+    def _show(self, time_left: str = "") -> None:
+        notes = {"saved earlier": self._reused, "failed": self._failed}
+        counts = "".join(f", {count:,} {note}" for note, count in notes.items() if count)
+        self._line.show(f"{self._done:,} of {len(self.points):,} points{counts}{time_left}")

@@ -19,7 +19,7 @@ from hrps_pyomo.problem.finance import Finance
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import Row, failed, size_columns
-from hrps_pyomo.studies.sweep.points import Shelf
+from hrps_pyomo.studies.sweep.points import SharedSeries
 
 _OPTIMUM = ("total_cost", "lower_bound", *SIZES, *ORDER_UNITS)
 _HEADLINES = (
@@ -65,7 +65,7 @@ class Keys(NamedTuple):
 class PointSolver:
     """What all the points have in common. Each worker is sent it once."""
 
-    shelf: Shelf
+    shared: SharedSeries
     strategy: Strategy
     constraints: Constraints | None
     design: Design | None
@@ -76,7 +76,7 @@ class PointSolver:
         started = time.perf_counter()
         try:
             result = solve(
-                self.shelf.unpack(packed),
+                self.shared.unpack(packed),
                 self.strategy,
                 constraints=self.constraints,
                 design=self.design,

@@ -7,6 +7,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
 from hrps_pyomo.studies.near_optimal import Explorer
+from tests.sites import random_study
 from tests.studies.ranges.test_ranges import ENERGY, monolithic_ends
 
 SITE = {"time.days": 2, "time.step_minutes": 60}
@@ -50,3 +51,14 @@ def test_after_ctrl_c_a_curve_keeps_its_finished_rows(monkeypatch):
     interrupt_after_the_optimum(monkeypatch, 40)
     statuses = hrps.cost_curve(hrps.example().replace(SITE), ENERGY)["status"]
     assert (statuses.iloc[0], statuses.iloc[-1]) == ("optimal", "limit")
+
+
+@pytest.mark.parametrize("seed", [22, 116])
+def test_ranges_end_where_the_optimum_reaches_a_cap_of_1e9(seed):
+    scenario = random_study(seed)
+    caps = {
+        f"{name}.{size.cap_key}": 1e9 for name, table in scenario.equipment.items() for size in table.sizes
+    }
+    table = hrps.ranges(scenario.replace(caps))
+    assert table["largest"].max() == pytest.approx(1e9)
+    assert (table["smallest_bound"] <= table["optimal"]).all() and table["optimal"].max() > 1e8

@@ -10,7 +10,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo import series
 from hrps_pyomo.studies.sweep import solver as sweep_solver
-from hrps_pyomo.studies.sweep.points import Shelf
+from hrps_pyomo.studies.sweep.points import SharedSeries
 from tests.studies.two_prices import COST, cost_at, two_prices, write_load
 
 KEY = "storage.cost_per_kwh"
@@ -118,9 +118,9 @@ def test_each_file_is_read_once_however_many_the_points_name(tmp_path, monkeypat
 
 def test_a_point_travels_without_the_years_series():
     year = hrps.example()
-    shelf, variant = Shelf.of(year), year.replace({KEY: 1})
-    assert len(packed := shelf.pack(variant)) < 10_000
-    assert np.array_equal(shelf.unpack(packed).data.load_kw, year.data.load_kw)
+    shared, variant = SharedSeries.of(year), year.replace({KEY: 1})
+    assert len(packed := shared.pack(variant)) < 10_000
+    assert np.array_equal(shared.unpack(packed).data.load_kw, year.data.load_kw)
 
 
 def test_no_result_outlives_its_point(monkeypatch):
