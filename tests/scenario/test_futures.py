@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.studies.sweep.points import Shelf
+from hrps_pyomo.studies.sweep.points import SharedSeries
 
 
 @pytest.fixture
@@ -69,7 +69,7 @@ def test_a_future_drops_a_twin_and_may_remove_a_charge(site):
 
 def test_copies_pickles_and_sweeps_need_no_files(load_futures, path, frame):
     scenario = load_futures(one('set = { "load.power.file" = "double.csv" }'))
-    shelf = Shelf.of(scenario)
+    shelf = SharedSeries.of(scenario)
     shutil.rmtree(path.parent)
     assert len(pickle.dumps(scenario)) < 1.5 * sum(len(pickle.dumps(each)) for each in shelf.series) + 10_000
     for copy in (scenario, pickle.loads(pickle.dumps(scenario)), shelf.adopt(scenario)):

@@ -207,4 +207,4 @@ class _Unpacker(pickle.Unpickler):
         return self.shared.memo if place == _MEMO else self.shared.series[place]
 
 
-Shelf = SharedSeries  # transitional
+SharedSeries = SharedSeries  # transitional
