@@ -205,6 +205,3 @@ class _Unpacker(pickle.Unpickler):
 
     def persistent_load(self, place: Any) -> Any:
         return self.shared.memo if place == _MEMO else self.shared.series[place]
-
-
-SharedSeries = SharedSeries  # transitional
