@@ -1,11 +1,9 @@
 """Size the PV, wind and storage of a railway power substation with a year of storage control."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, SolverError, UnboundedError
-from hrps_pyomo.released import OldPaths
 from hrps_pyomo.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,8 +21,6 @@ if TYPE_CHECKING:
     from hrps_pyomo.studies.sweep.folder import read_sweep
     from hrps_pyomo.studies.sweep.runner import sweep
 
-
-sys.meta_path.append(OldPaths())
 
 # Imported on first use, so that `hrps --help` loads no numerical library.
 _HOMES = {

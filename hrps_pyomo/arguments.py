@@ -1,7 +1,7 @@
 """Checks on the arguments that several public functions share."""
 
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 
 from hrps_pyomo.errors import InputError
 
@@ -15,3 +15,8 @@ def require_choice(name: str, value: object, choices: Collection[object]) -> Non
 def require_count(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
         raise InputError(f"{name} must be a whole number from 1 up, not {value!r}.")
+
+
+def require_time_limit(value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"time_limit must be a number of seconds, not {value!r}.")

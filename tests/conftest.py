@@ -1,4 +1,5 @@
 import signal
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -17,3 +18,17 @@ def shared():
     if not folder.is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A test that needs Ipopt skips without it. `make test` imports it first, and so still requires it."""
+    try:
+        return (yield)
+    except Exception as error:
+        cause = error
+        while cause is not None and not (isinstance(cause, ModuleNotFoundError) and cause.name == "cyipopt"):
+            cause = cause.__cause__ or cause.__context__
+        if cause is not None and find_spec("cyipopt") is None:
+            pytest.skip("needs Ipopt")
+        raise

@@ -208,8 +208,10 @@ class Outlook:
             case,
             future=0,
             load=load,
-            pv_yield=pv_yield,
-            wind_yield=wind_yield,
+            generators=tuple(
+                replace(each, output=pv_yield if each.device.name == "pv" else wind_yield)
+                for each in case.generators
+            ),
             import_price=case.import_price[like],
             sell=case.sell[like],
         )

@@ -112,7 +112,11 @@ class Plant:
         self.problem, self.case = problem.held_at(sizes).only(case), case
         self.sizes, self.subscribed_kw = sizes, subscribed_kw
         self.tariff = _signed(case.tariff, subscribed_kw)
-        self.pv_area, self.wind_area, power, energy = (sizes * case.ageing).tolist()
+        self.pv_area, self.wind_area = (
+            float(sum(each.area.at(sizes) for each in case.generators if each.device.name == name))
+            for name in ("pv", "wind")
+        )
+        power, energy = float(case.stores[0].power.at(sizes)), float(case.stores[0].energy.at(sizes))
         store, floor = case.store, min(float(case.level_bounds(sizes)[0]), energy)
         efficiencies = store.charge_efficiency, store.discharge_efficiency
         self.store = Battery(float(problem.horizon.dt), power, floor, energy, *efficiencies, store.keep)
@@ -151,4 +155,4 @@ def _signed(tariff: Tariff, subscribed_kw: tuple[float, ...]) -> Tariff:
         replace(each, name="subscribed", is_limit=True) if each is tariff.ban_on_overruns else each
         for each in tariff.ceilings
     )
-    return Tariff(tuple(levels), tuple(ceilings), tuple(f for f in tariff.floors if f.level not in signed))
+    return Tariff(tuple(levels), tuple(ceilings), tuple(f for f in tariff.floors if f.capacity not in signed))

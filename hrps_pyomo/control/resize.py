@@ -103,17 +103,11 @@ class Designs:
     def _rows(self) -> tuple[Array, Array, Array]:
         """The hours, the user's rows, and a store that has room for its floor and can hold it."""
         rows: list[tuple[Array, float, float]] = []
-        dt = self.problem.horizon.dt
         for each in filter(None, (self.equipment.hours, self.rows)):
             rows += zip(each.weights, each.lower, each.upper, strict=True)
-        for case in self.problem.cases:
-            store, (power, energy) = case.store, np.diag(case.ageing)[[POWER, ENERGY]]
-            leak = 1 - store.keep
-            refill = dt * store.charge_efficiency * power - leak * store.min_soc * energy
-            rows += [
-                (refill, leak * store.reserve, np.inf),
-                ((1 - store.min_soc) * energy, store.reserve, np.inf),
-            ]
+        if (floor := self.problem.storage_rows) is not None:
+            rows += zip(floor.weights, floor.lower, floor.upper, strict=True)
+        rows.append((np.ones(self.equipment.width), 0.0, np.inf))  # so that there is always a row
         weights, lower, upper = map(np.array, zip(*(row for row in rows if row[0].any()), strict=True))
         return weights, lower, upper
 

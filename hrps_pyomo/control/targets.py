@@ -37,8 +37,8 @@ def tariff_of(tariff: Tariff, first: int, stop: int, steps: int) -> tuple[Tariff
     ceilings = (
         replace(
             each,
-            level=renumbered[each.level[window]],
-            lift=None if each.lift is None else each.lift[window],
+            capacity=renumbered[each.capacity[window]],
+            offset=None if each.offset is None else each.offset[window],
             norm=None if each.norm is None else renumbered[each.norm[window]],
         )
         for each in tariff.ceilings

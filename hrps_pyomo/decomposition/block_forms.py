@@ -10,11 +10,9 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from hrps_pyomo.models.composing import block_model
-from hrps_pyomo.models.operation import may_spill
+from hrps_pyomo.models.formulations import block_model
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.design import POWER, SIZES
-from hrps_pyomo.problem.problem import Case
+from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.solvers.standard_form import StandardForm
 
 
@@ -30,9 +28,9 @@ class BlockForms:
         if layout.problem.extension is not None:  # its rows are any that the user likes
             return self.compile(block_model(layout, block, case))
         steps = slice(layout.steps(block).start, layout.steps(block).stop)
-        spills = bool(may_spill(case, steps).any())
+        spills = bool(case.may_spill(steps).any())
         by_step = (
-            each for c in case.tariff.ceilings for each in (c.level, c.lift, c.norm) if each is not None
+            each for c in case.tariff.ceilings for each in (c.capacity, c.offset, c.norm) if each is not None
         )
         kind = (
             layout.case_number(block),
@@ -42,26 +40,31 @@ class BlockForms:
         )
         if kind not in self._blanks:
             # Braking at a negative price may be spilled, so the blank spills in every step or in none.
-            sign, nothing = np.full(len(case.load), -1.0 if spills else 1.0), np.zeros(len(case.load))
-            blank = replace(case, load=sign, sell=sign, pv_yield=nothing, wind_yield=nothing)
+            sign = np.full(len(case.load), -1.0 if spills else 1.0)
+            blank = replace(case, load=sign, sell=sign, generators=())
             self._blanks[kind] = self.compile(block_model(layout, block, blank))
-        return _filled(self._blanks[kind], case, steps, layout.problem.horizon.dt)
+        return _filled(self._blanks[kind], case, steps, layout.problem)
 
 
-def _filled(blank: StandardForm, case: Case, steps: slice, dt: float) -> StandardForm:
-    """The numbers that `add_balance` and `add_running_cost` take from each step."""
+def _filled(blank: StandardForm, case: Case, steps: slice, problem: Problem) -> StandardForm:
+    """The blank with the numbers that the equations of `models/grid.py` take from each step."""
+    dt, purchases = problem.horizon.dt, problem.equipment.purchases
     cost, upper = blank.cost.copy(), blank.upper.copy()
     row_lower, row_upper = blank.row_lower.copy(), blank.row_upper.copy()
     cost[blank.columns_of("import_kw")] = dt * case.import_price[steps]
     cost[blank.columns_of("export_kw")] = -dt * case.sell[steps]
     rows, load = blank.rows["balance"].at, case.load[steps]
-    row_lower[rows] = row_upper[rows] = load
-    yields = case.ageing[:POWER, None] * [case.pv_yield[steps], case.wind_yield[steps]]
+    plants = sorted({column for each in case.generators for column in each.area.columns})
+    outputs, constant = np.zeros((len(plants), len(load))), np.zeros(len(load))
+    for each in case.generators:
+        outputs += each.area.weights(len(purchases))[plants, None] * each.output[steps]
+        constant += each.area.constant * each.output[steps]
+    row_lower[rows] = row_upper[rows] = load - constant
     if "spill_limit" in blank.rows:
-        limits, spills = blank.rows["spill_limit"].at, may_spill(case, steps)
-        row_upper[limits] = np.where(spills, np.maximum(-load, 0.0), np.inf)
+        limits, spills = blank.rows["spill_limit"].at, case.may_spill(steps)
+        row_upper[limits] = np.where(spills, np.maximum(-load, 0.0) + case.curtailment * constant, np.inf)
         upper[blank.columns_of("spilled_kw")[~spills]] = 0.0
-        rows, yields = np.append(rows, limits), np.hstack([yields, -yields * spills * case.curtailment])
-    areas = np.repeat([blank.column(name) for name in SIZES[:POWER]], len(rows))
-    form = blank.with_entries(np.tile(rows, POWER), areas, yields.ravel())
+        rows, outputs = np.append(rows, limits), np.hstack([outputs, -outputs * spills * case.curtailment])
+    areas = np.repeat(np.array([blank.column(*purchases[each].key) for each in plants], np.int64), len(rows))
+    form = blank.with_entries(np.tile(rows, len(plants)), areas, outputs.ravel())
     return replace(form, cost=cost, upper=upper, row_lower=row_lower, row_upper=row_upper)

@@ -15,7 +15,7 @@ from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.regeneration import reordered, stretches_with
 from hrps_pyomo.kernel.stage_cost import FixedDesign
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
-from hrps_pyomo.problem.design import ENERGY, POWER, PV, WIND, Flows
+from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.tariff import NONE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
@@ -123,12 +123,15 @@ class CutFormula:
         self.firsts, self.lasts = self.starts[:-1] - self.starts[0], self.starts[1:] - 1 - self.starts[0]
         self.has_store = bool(layout.level_columns.size)
 
-        # For each size with a slope: its column in a point, and in the sums of `sum_terms`.
-        sizes = {PV: duality.PLANTS, WIND: duality.PLANTS + 1}
+        # The sums of `sum_terms` are slopes in the working sizes, which are affine in the point's sizes.
+        case, width = dispatcher.case, layout.problem.equipment.width
+        working = {duality.PLANTS + k: each.area for k, each in enumerate(case.generators)}
         if self.has_store:
-            sizes |= {POWER: duality.POWER, ENERGY: duality.ENERGY}
-        self.terms, self.ageing = list(sizes.values()), dispatcher.case.ageing[list(sizes)]
-        places = [(np.repeat(rows, len(sizes)), np.tile(list(sizes), len(rows)))]
+            working |= {duality.POWER: case.stores[0].power, duality.ENERGY: case.stores[0].energy}
+        sizes = np.array(sorted({column for each in working.values() for column in each.columns}), np.int64)
+        self.terms, self.constants = list(working), np.array([each.constant for each in working.values()])
+        self.weights = np.reshape([each.weights(width) for each in working.values()], (-1, width))[:, sizes]
+        places = [(np.repeat(rows, len(sizes)), np.tile(sizes, len(rows)))]
         if self.has_store:
             places += [(rows, layout.level_columns[each]) for each in (blocks, layout.previous[blocks])]
 
@@ -156,7 +159,8 @@ class CutFormula:
         site, yields = self.dispatcher.site, self.dispatcher.yields
         sums = np.empty((len(self.firsts), duality.PLANTS + len(yields)))
         duality.sum_terms(site, self.starts, value, price, yields, sums)
-        constants, slopes = sums[:, duality.CONSTANT], [(sums[:, self.terms] * self.ageing).ravel()]
+        constants = sums[:, duality.CONSTANT] + sums[:, self.terms] @ self.constants
+        slopes = [(sums[:, self.terms] @ self.weights).ravel()]
         if self.has_store:
             slopes += [value[self.lasts], -site.store.retention * value[self.firsts]]
         if self.ceilings.size:

@@ -13,7 +13,7 @@ from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree, require_whol
 from hrps_pyomo.decomposition.feasible_region import Region
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.extensions.constraints import read_constraints
-from hrps_pyomo.models.builders import build_master_model
+from hrps_pyomo.models.formulations import master_model
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE
@@ -47,7 +47,7 @@ class Master:
         self.budget, equipment = budget, self.problem.equipment
         constraints = read_constraints(equipment, constraints)
         require_whole_solutions(equipment, equipment.hours, constraints)
-        model = build_master_model(self.problem, block=layout.block, constraints=constraints)
+        model = master_model(layout, constraints)
         if (links := model.component("pays_fixed_cost")) is not None:
             links.deactivate()  # the tree holds what is not built at zero, with or without a cap
         self.solver = HighsModel(model, relax=True)

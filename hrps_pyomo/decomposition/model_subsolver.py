@@ -11,7 +11,6 @@ from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.extensions.extending import SLACK
-from hrps_pyomo.models.storage import inflow, level_after
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import POWER, Flows
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
@@ -63,11 +62,11 @@ class CompiledBlock:
     @cached_property
     def _reach(self) -> tuple[float, float, float]:
         """The share of the level that lasts through the block, and what each kW can add to it or take."""
-        store, dt, count = self.case.store, self.problem.horizon.dt, len(self.steps)
+        store, dt, count = self.case.stores[0], self.problem.horizon.dt, len(self.steps)
         gained, lost = (
-            level_after(store, dt, 0.0, [inflow(store, *kw)], count) for kw in ((1.0, 0.0), (0.0, 1.0))
+            store.state_after(0.0, store.inflow(*kw), dt, count) for kw in ((1.0, 0.0), (0.0, 1.0))
         )
-        return level_after(store, dt, 1.0, [0.0], count), gained, lost
+        return store.state_after(1.0, 0.0, dt, count), gained, lost
 
 
 def cuts_of(solved: Sequence[tuple[CompiledBlock, Solution]], width: int) -> Cuts:

@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.problem.parts import EQUIPMENT_PARTS, RUNNING_PARTS
+from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, RUNNING_PARTS
 
 _LONGEST_NAME = 60
 _FLOWS = [name.removesuffix("_kw") for name in Flows._fields if name.endswith("_kw")]

@@ -13,7 +13,7 @@ from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.calling import call
 from hrps_pyomo.extensions.changes import AsBuilt, Narrowed
-from hrps_pyomo.problem.design import COUNTS, SIZES, Flows
+from hrps_pyomo.problem.design import SIZES, Flows
 from hrps_pyomo.problem.extension import Affine, Extension, Variable, member_name
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.compiler import Compiler
@@ -145,7 +145,10 @@ class _Reader:
         if equipment.has_storage:
             column[place[id(self.model.level_start)]] = column[place[id(self.model.stored_kwh[steps - 1])]]
         for size in np.flatnonzero(equipment.units).tolist():
-            at, unit = place[id(self.model.component(COUNTS[size]))], equipment.units[size]
+            at, unit = (
+                place[id(self.model.component(equipment.purchases[size].size.count))],
+                equipment.units[size],
+            )
             column[at], factor[at], constant[at] = size, 1 / unit, -equipment.existing[size] / unit
         rows, known = compiled.matrix[:-1], np.flatnonzero(column != _UNKNOWN)
         if (unknown := np.flatnonzero(column[rows.indices] == _UNKNOWN)).size:

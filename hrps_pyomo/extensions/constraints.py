@@ -12,8 +12,8 @@ from pyomo.repn import generate_standard_repn
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.problem.charges import ENDLESS
-from hrps_pyomo.problem.design import SIZES, Design
+from hrps_pyomo.problem.design import FIELDS, Design
+from hrps_pyomo.problem.devices.base import ENDLESS
 from hrps_pyomo.problem.equipment import Equipment, SizeRows
 
 _EXAMPLE = "constraints=lambda design: [design.pv_area_m2 + 5 * design.wind_area_m2 <= 60_000]"
@@ -25,16 +25,12 @@ def read_constraints(equipment: Equipment, constraints: Constraints | None) -> S
         return constraints
     if not callable(constraints):
         raise InputError(f"constraints must be a function of one argument, not {type(constraints).__name__}.")
-    model = pyo.ConcreteModel()
-    for name in SIZES:
-        model.add_component(name, pyo.Var())
-    sizes = [model.component(name) for name in SIZES]
+    sizes = [pyo.Var(name=name) for name in equipment.names]
+    for size in sizes:
+        size.construct()
     found = [_as_numbers(row, sizes) for row in _relations(constraints, equipment.design(sizes))]
     binding = [row for row in found if row[0].any() and (row[1], row[2]) != (-math.inf, math.inf)]
-    if not binding:
-        return None
-    weights, lower, upper, texts = zip(*binding, strict=True)
-    return SizeRows(np.array(weights), np.array(lower), np.array(upper), texts)
+    return SizeRows.of(binding)
 
 
 def implied_caps(equipment: Equipment, rows: SizeRows) -> Array:
@@ -53,7 +49,8 @@ def _relations(constraints: Constraints, design: Design) -> Iterator[Any]:
         rows = list(made) if isinstance(made, Iterable) else [made]
     except Exception as error:
         raise InputError(
-            f"constraints failed: {error}\nIt is given {', '.join(SIZES)}. For example: {_EXAMPLE}"
+            f"constraints failed: {error}\nIt is given {', '.join(FIELDS.values())} and sizes. "
+            f"For example: {_EXAMPLE}"
         ) from error
     for row in rows:
         if isinstance(row, bool | np.bool_):

@@ -38,7 +38,7 @@ class Dispatcher:
         breaks = np.array([0, horizon.steps]) if breaks is None else breaks
         self.table = CeilingTable(case.tariff, breaks, horizon.dt)
         self.knots: Knots | None = None
-        self.yields = np.array([case.pv_yield, case.wind_yield])  # by plant and step
+        self.yields = np.reshape([each.output for each in case.generators], (-1, horizon.steps))
         self.site = Site(
             dt=float(horizon.dt),
             load=case.load,
@@ -72,7 +72,10 @@ class Dispatcher:
         This writes the plants' generation into `site`. It also fits the knots of a nonlinear cost, so that
         they waste at most the share `accuracy` of it.
         """
-        *plants, power, energy = (sizes * self.case.ageing).tolist()
+        plants = [float(each.area.at(sizes)) for each in self.case.generators]
+        power, energy = (
+            float(each.at(sizes)) for each in (self.case.stores[0].power, self.case.stores[0].energy)
+        )
         if plants != self._plants:
             self._plants = plants
             np.einsum("p,pt->t", plants, self.yields, out=self.site.generation)

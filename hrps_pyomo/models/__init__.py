@@ -1,4 +1,10 @@
-"""Pyomo builders. Each returns a plain ConcreteModel to print, extend and give to any Pyomo solver."""
+"""The Pyomo models. Each builder returns a plain ConcreteModel to print, extend and give to any solver.
+
+Start with `formulations.py`, which states the paper's problems (22), (23), (24) and (35) as lists of calls.
+The equations stand in `sizes.py`, `generators.py`, `storage.py`, `grid.py`, `tariff.py` and `finance.py`.
+Numbers such as (17) are those of Brisset and Ogier (2017). Numbers such as (A1) mark what we add to their
+model, as docs/model.md lists it.
+"""
 
 from hrps_pyomo.extensions.additions import add_cost, add_supply
 from hrps_pyomo.models.builders import build_day_model, build_full_model, build_master_model, linked_variables

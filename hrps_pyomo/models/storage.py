@@ -1,125 +1,238 @@
-"""The storage's equations, in the energy or the power formulation. Numbers are the paper's."""
+"""A store with power rating P and energy rating E, in the paper's two formulations.
 
-import math
-import os
-from typing import Any
+`drawn_t` is the kW that the store takes from the bus, which is the paper's −P_sto. `stored_t` is its state of
+charge at the end of step t, in kWh. `level_start` is the paper's E_ini.
+
+Energy formulation (23): the states of charge are the variables.
+
+    drawn_t = (stored_t − retention · stored_(t−1)) / dt          (8d)
+    −P ≤ drawn_t ≤ P                                              (14)
+    0 ≤ stored_t ≤ E                                              (5d)
+    stored_last = level_start                                     (6d)
+
+Power formulation (22): the powers are the variables, and a state of charge is their running sum.
+
+    −P ≤ drawn_t ≤ P                                              (4d)
+    stored_t = level_start + dt · Σ_(s ≤ t) drawn_s               (7d)
+    0 ≤ stored_t ≤ E                                              (10)
+    stored_last = level_start                                     (11)
+
+The paper's store has no losses. With them, charging and discharging are two variables, and
+drawn_t = charge_t − discharge_t:
+
+    stored_t = retention · stored_(t−1) + dt · (η_c · charge_t − discharge_t / η_d)     (A4)
+    charge_t + discharge_t ≤ P                                                          (A5)
+    stored_t ≥ min_soc · E + reserve                                                    (A6)
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.design import Design
-from hrps_pyomo.problem.problem import Problem, Store
+from hrps_pyomo.models.sizes import Sizes
+from hrps_pyomo.models.structure import device_block
+from hrps_pyomo.problem.blocks import Layout
+from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.solvers.rows import rows
 
-FORMULATIONS = ("energy", "power")
-_BYTES_PER_NONZERO = 200  # Pyomo's term, the compiled matrix and the solver's copies
+ByStep = dict[int, Any]
 
 
-def level_after(store: Store, dt: float, level: Any, inflows: list[Any], repeats: int = 1) -> Any:
-    """The level after each of `inflows` (kW into the store) has run for `repeats` steps: equation (7d)."""
-    keep, count = store.keep**repeats, len(inflows)
-    hours = dt * _geometric_sum(store.keep, repeats)
-    return keep**count * level + pyo.quicksum(
-        hours * keep ** (count - 1 - k) * inflow for k, inflow in enumerate(inflows)
-    )
+class Store(NamedTuple):
+    """A store in a model: the block that takes its components, its data, and its working sizes."""
+
+    block: pyo.Block
+    unit: StorageUnit
+    power: Any  # P
+    energy: Any  # E
+    minimum: Any  # the lowest state of charge
+    dt: float
+
+    @classmethod
+    def of(cls, parent: pyo.Block, unit: StorageUnit, sizes: Sizes) -> "Store":
+        block, dt = device_block(parent, unit.device), parent.model().problem.horizon.dt
+        return cls(block, unit, unit.power.at(sizes), unit.energy.at(sizes), unit.minimum(sizes), dt)
 
 
-def _geometric_sum(ratio: float, terms: int) -> float:
-    """1 + ratio + ratio² + …, in a form that loses no digits near a ratio of 1."""
-    if terms == 1 or ratio == 0:
-        return 1.0
-    return terms if ratio == 1 else math.expm1(terms * math.log(ratio)) / (ratio - 1)
+# The two formulations. Each runs the store from `level_start` to `end`, and returns drawn_t. With
+# `every_flow`, the charge, the discharge and the state of charge are variables even where fewer would do.
 
 
-def inflow(store: Store, charge: Any, discharge: Any) -> Any:
-    """kW into the store, from kW at the bus."""
-    return store.charge_efficiency * charge - discharge / store.discharge_efficiency
-
-
-def lowest_level(store: Store, sizes: Design) -> Any:
-    return store.min_soc * sizes.storage_energy_kwh + store.reserve
-
-
-def add_level_bounds(part: pyo.Block, store: Store, sizes: Design, levels: dict[int, Any]) -> None:
-    """min_soc · E + reserve ≤ level ≤ E: (5d), or (10) on running sums. A floor of zero is a bound."""
-    part.level_ceiling = rows(list(levels), lambda t: levels[t] <= sizes.storage_energy_kwh)
-    if store.min_soc or store.reserve or not all(level.is_variable_type() for level in levels.values()):
-        part.level_floor = rows(list(levels), lambda t: levels[t] >= lowest_level(store, sizes))
-
-
-def add_storage(
-    part: pyo.Block, store: Store, sizes: Design, formulation: str, level_end: Any, every_flow: bool
-) -> dict[int, Any]:
-    """Run the store from `part.level_start` to `level_end`. Returns the net kW it draws in each step.
-
-    With `every_flow`, the charge, the discharge and the level are variables even where fewer would do.
-    """
-    steps, dt, power = part.steps, part.dt, sizes.storage_power_kw
-    two_flows = every_flow or not store.converts_freely
-    if formulation == "energy" or every_flow:
-        part.stored_kwh = pyo.Var(steps, bounds=(0, None))
-        stored = dict(part.stored_kwh.items())
-        before = {t: stored.get(t - 1, part.level_start) for t in steps}
-
-    if two_flows:
-        part.charge_kw = pyo.Var(steps, bounds=(0, None))
-        part.discharge_kw = pyo.Var(steps, bounds=(0, None))
-        part.power_rating = rows(steps, lambda t: part.charge_kw[t] + part.discharge_kw[t] <= power)
-        drawn = {t: part.charge_kw[t] - part.discharge_kw[t] for t in steps}
-        inflows = {t: inflow(store, part.charge_kw[t], part.discharge_kw[t]) for t in steps}
+def add_energy_formulation(store: Store, steps: Any, end: Any, every_flow: bool) -> ByStep:
+    """The store of problem (23)."""
+    stored = add_state_of_charge(store, steps)
+    if store.unit.is_lossless and not every_flow:
+        drawn = power_from_states(store, stored)  # (8d)
+        add_power_limits(store, steps, drawn)  # (14)
     else:
-        if formulation == "energy":  # (8d): the power is whatever explains the change of level
-            drawn = {t: (stored[t] - level_after(store, dt, before[t], [0])) / dt for t in steps}
-        else:
-            part.storage_kw = pyo.Var(steps)
-            drawn = dict(part.storage_kw.items())
-        part.charge_rating = rows(steps, lambda t: drawn[t] <= power)  # (4d), or (14) on the levels
-        part.discharge_rating = rows(steps, lambda t: -drawn[t] <= power)
-        inflows = drawn
-
-    if formulation == "power":
-        history = list(inflows.values())
-        stored = {t: level_after(store, dt, part.level_start, history[: k + 1]) for k, t in enumerate(steps)}
-        if every_flow:
-            part.storage_balance = rows(steps, lambda t: part.stored_kwh[t] == stored[t])
-            stored = dict(part.stored_kwh.items())
-    elif two_flows:
-        part.storage_balance = rows(
-            steps, lambda t: stored[t] == level_after(store, dt, before[t], [inflows[t]])
-        )
-    add_level_bounds(part, store, sizes, stored)
-    part.final_level = pyo.Constraint(expr=stored[steps.last()] == level_end)  # (6d), or (11)
+        drawn, inflow = add_charge_and_discharge(store, steps)  # (A5)
+        add_storage_balance(store, steps, stored, inflow)  # (A4)
+    add_energy_limits(store, steps, stored)  # (5d)
+    add_final_state(store, stored[steps.last()], end)  # (6d)
     return drawn
 
 
-def add_no_storage(part: pyo.Block) -> None:
-    """The store's flows, held at zero, so that a user's rows need not ask whether there is one."""
-    part.charge_kw, part.discharge_kw, part.stored_kwh = (
-        pyo.Var(part.steps, bounds=(0, None)) for _ in range(3)
+def add_power_formulation(store: Store, steps: Any, end: Any, every_flow: bool) -> ByStep:
+    """The store of problem (22)."""
+    if store.unit.is_lossless and not every_flow:
+        drawn = inflow = add_storage_power(store, steps)
+        add_power_limits(store, steps, drawn)  # (4d)
+    else:
+        drawn, inflow = add_charge_and_discharge(store, steps)  # (A5)
+    stored = running_sums(store, inflow)  # (7d)
+    if every_flow:
+        stored = name_running_sums(store, steps, stored)
+    add_energy_limits(store, steps, stored)  # (10)
+    add_final_state(store, stored[steps.last()], end)  # (11)
+    return drawn
+
+
+Formulation = Callable[[Store, Any, Any, bool], ByStep]
+FORMULATIONS: dict[str, Formulation] = {"energy": add_energy_formulation, "power": add_power_formulation}
+
+
+# Variables.
+
+
+def add_end_states(store: Store, cyclic: bool) -> Any:
+    """The state of charge before the first step. Returns the one after the last: in a cycle, the same."""
+    block = store.block
+    block.level_start = pyo.Var(bounds=(0, None), doc="kWh. The state of charge at the start, E_ini: (6d)")
+    if cyclic:
+        return block.level_start
+    block.level_end = pyo.Var(bounds=(0, None), doc="kWh. The state of charge at the end, E_ini,d+1: (33)")
+    return block.level_end
+
+
+def add_state_of_charge(store: Store, steps: Any) -> ByStep:
+    doc = "kWh. The state of charge at the step's end, E_sto: (5d)"
+    store.block.stored_kwh = pyo.Var(steps, bounds=(0, None), doc=doc)
+    return dict(store.block.stored_kwh.items())
+
+
+def add_storage_power(store: Store, steps: Any) -> ByStep:
+    store.block.storage_kw = pyo.Var(steps, doc="kW. What the store draws from the bus, −P_sto: (4d)")
+    return dict(store.block.storage_kw.items())
+
+
+def add_charge_and_discharge(store: Store, steps: Any) -> tuple[ByStep, ByStep]:
+    """(A5). Returns the kW drawn from the bus, and the kW that reach the store after losses."""
+    block = store.block
+    block.charge_kw = charge = pyo.Var(steps, bounds=(0, None), doc="kW. Charging, at the bus: (A4)")
+    block.discharge_kw = discharge = pyo.Var(steps, bounds=(0, None), doc="kW. Discharging, at the bus: (A4)")
+    block.power_rating = rows(
+        steps, lambda t: charge[t] + discharge[t] <= store.power, "kW. Both flows share the rating: (A5)"
     )
-    part.no_storage = rows(
-        part.steps, lambda t: part.charge_kw[t] + part.discharge_kw[t] + part.stored_kwh[t] <= 0
+    drawn = {t: charge[t] - discharge[t] for t in steps}
+    return drawn, {t: store.unit.inflow(charge[t], discharge[t]) for t in steps}
+
+
+# Equations.
+
+
+def power_from_states(store: Store, stored: ByStep) -> ByStep:
+    """(8d): the power is whatever explains the change in the state of charge."""
+    return {t: (stored[t] - store.unit.retention * _before(store, stored, t)) / store.dt for t in stored}
+
+
+def running_sums(store: Store, inflow: ByStep) -> ByStep:
+    """(7d): each state of charge as the first one plus all the inflows so far, less self-discharge."""
+    retention, first = store.unit.retention, min(inflow)
+    return {
+        t: retention ** (t - first + 1) * store.block.level_start
+        + pyo.quicksum(store.dt * retention ** (t - s) * inflow[s] for s in range(first, t + 1))
+        for t in inflow
+    }
+
+
+def name_running_sums(store: Store, steps: Any, sums: ByStep) -> ByStep:
+    """(7d) as constraints, which give each running sum a variable."""
+    stored = add_state_of_charge(store, steps)
+    store.block.storage_balance = rows(steps, lambda t: stored[t] == sums[t], "kWh. A running sum: (7d)")
+    return stored
+
+
+def add_storage_balance(store: Store, steps: Any, stored: ByStep, inflow: ByStep) -> None:
+    """(A4): the state of charge follows from the one before and the step's flows."""
+    store.block.storage_balance = rows(
+        steps,
+        lambda t: stored[t] == store.unit.retention * _before(store, stored, t) + store.dt * inflow[t],
+        "kWh. The state of charge, with losses: (A4)",
     )
 
 
-def require_formulation(problem: Problem, steps: int, formulation: str) -> None:
-    """Refuse an unknown formulation, or running sums that would take over half of the memory."""
-    if formulation not in FORMULATIONS:
-        raise InputError(f"formulation must be one of {', '.join(FORMULATIONS)}, not {formulation!r}.")
-    if formulation == "energy" or not problem.equipment.has_storage:
-        return
-    per_pair = sum(1 if case.store.converts_freely and not problem.extension else 2 for case in problem.cases)
-    needed, allowed = per_pair * steps**2 * _BYTES_PER_NONZERO, _memory_bytes() / 2
-    if needed > allowed:
-        days = int(steps * (allowed / needed) ** 0.5 * problem.horizon.dt / 24)
-        raise InputError(
-            f'formulation "power" has {per_pair * steps**2:,} nonzeros for {steps:,} steps and would need '
-            f"about {needed / 1e9:,.0f} GB of memory; this machine can spare {allowed / 1e9:,.0f} GB. "
-            f'Use formulation "energy", which has the same optimum, or at most {days} days.'
+def add_power_limits(store: Store, steps: Any, drawn: ByStep) -> None:
+    """(4d), or (14) on the states of charge."""
+    block, power = store.block, store.power
+    block.charge_rating = rows(steps, lambda t: drawn[t] <= power, "kW. Charging within P: (4d), (14)")
+    block.discharge_rating = rows(steps, lambda t: -drawn[t] <= power, "kW. Discharging within P: (4d), (14)")
+
+
+def add_energy_limits(store: Store, index: Any, stored: ByStep) -> None:
+    """(5d), or (10) on running sums, and (A6). A variable has a minimum of zero as its own bound."""
+    block = store.block
+    block.level_ceiling = rows(index, lambda t: stored[t] <= store.energy, "kWh. At most E: (5d), (10)")
+    if store.unit.has_minimum or not all(each.is_variable_type() for each in stored.values()):
+        block.level_floor = rows(index, lambda t: stored[t] >= store.minimum, "kWh. The minimum: (10), (A6)")
+
+
+def add_final_state(store: Store, last: Any, end: Any) -> None:
+    """(6d) or (11) in a cycle, and (33) in a day's problem."""
+    store.block.final_level = pyo.Constraint(expr=last == end, doc="kWh. The last state: (6d), (11), (33)")
+
+
+def add_idle_store(store: Store, steps: Any) -> None:
+    """The flows of a store of size zero, so that a user's constraints need not ask whether there is one."""
+    block = store.block
+    block.charge_kw, block.discharge_kw, block.stored_kwh = (
+        pyo.Var(steps, bounds=(0, None), doc=f"{unit}. Zero, as there is no store: (5d)")
+        for unit in ("kW", "kW", "kWh")
+    )
+    block.no_storage = rows(
+        steps,
+        lambda t: block.charge_kw[t] + block.discharge_kw[t] + block.stored_kwh[t] <= 0,
+        "There is no store: (4d), (5d)",
+    )
+
+
+def wear_costs(store: Store, steps: Any) -> list[Any]:
+    """The cost of each step's discharge."""
+    price = store.dt * store.unit.wear_cost
+    return [price * store.block.discharge_kw[t] for t in steps] if price else []
+
+
+def _before(store: Store, stored: ByStep, t: int) -> Any:
+    return stored.get(t - 1, store.block.level_start)
+
+
+# The store in the master problem (35).
+
+
+def add_linking_states(model: pyo.ConcreteModel, unit: StorageUnit) -> Any:
+    """The paper's E_ini,d: the state of charge where one block ends and the next begins."""
+    doc = "kWh. The state of charge at the block's end, E_ini,d+1: (35)"
+    states = device_block(model, unit.device).level_kwh = pyo.Var(model.blocks, bounds=(0, None), doc=doc)
+    return states
+
+
+def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: range) -> None:
+    """(A7): each block's last state can be reached from its first, so that every subproblem is feasible.
+
+    The paper's master leaves these out, and would need feasibility cuts in their place.
+    """
+    block, unit = store.block, store.unit
+    states.set_values(dict.fromkeys(blocks, pyo.value(store.minimum)))
+    add_energy_limits(store, blocks, {b: states[b] for b in blocks})
+    charging, discharging = unit.inflow(store.power, 0), unit.inflow(0, store.power)
+
+    def after(b: int, inflow: Any) -> Any:
+        return unit.state_after(states[layout.previous[b]], inflow, store.dt, len(layout.steps(b)))
+
+    block.highest_reach = rows(blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (A7)")
+    block.lowest_reach = rows(blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (A7)")
+    if unit.has_minimum and unit.retention < 1 and unit.power.columns:
+        block.holds_floor = pyo.Constraint(
+            expr=unit.state_after(store.minimum, charging, store.dt, 1) >= store.minimum,
+            doc="kWh. P makes up for self-discharge at the lowest state of charge: (A7)",
         )
-
-
-def _memory_bytes() -> float:
-    if hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return 8e9

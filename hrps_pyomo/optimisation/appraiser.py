@@ -17,10 +17,9 @@ from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
-from hrps_pyomo.models.year import add_design_constraints, add_sizes, add_whole_units, listed
+from hrps_pyomo.models.sizes import add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
+from hrps_pyomo.models.structure import new_model
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
-from hrps_pyomo.optimisation.given_design import contradictions, read_sizes
-from hrps_pyomo.optimisation.sufficing import floor_rows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES, Design, Plan
 from hrps_pyomo.problem.equipment import DEVICES, Equipment
@@ -28,7 +27,7 @@ from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.results.billing import account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.runtime.budget import Budget
-from hrps_pyomo.solvers.annotations import Units
+from hrps_pyomo.solvers.rows import listed
 
 _MAGNIFIED = 100  # feasibility cuts, so that what an LP solver lets pass does not count as an excess
 
@@ -40,19 +39,19 @@ class KernelAppraiser:
         self.problem, self.plans, self.budget = task.problem, plans, task.budget
         self.gap = Gap(gap.absolute / 10, gap.relative / 10)
         self.constraints = read_constraints(task.problem.equipment, task.constraints)
-        self.floor_rows = floor_rows(task.problem)
+        self.floor_rows = task.problem.storage_rows
         # What the loops see: any sizes within the bounds, with no integer to branch on.
-        free = replace(self.problem.equipment.in_any_amount(), hours=None, fixed_costs=np.zeros(len(DEVICES)))
+        free = replace(self.problem.equipment.in_any_amount(), rows=None, fixed_costs=np.zeros(len(DEVICES)))
         self.relaxed = self.problem.with_equipment(free)
 
     def model(self) -> pyo.ConcreteModel:
-        model = pyo.ConcreteModel(name="sizes")
-        model.units = Units(self.problem.power_scale, self.problem.cost_scale / 1000, {})
-        add_sizes(model, self.problem)
-        add_design_constraints(model, self.problem, self.constraints)
+        model = new_model("sizes", self.problem, self.problem.cost_scale / 1000)
+        sizes = add_sizes(model)
+        add_size_constraints(model, sizes, self.constraints)
         if self.floor_rows is not None:
-            model.holds_floor = listed(self.floor_rows(Design(*map(model.component, SIZES))))
-        model.fixed_cost = pyo.Expression(expr=add_whole_units(model, self.problem))
+            model.holds_floor = listed(self.floor_rows.relations(sizes))
+        add_whole_units(model, sizes)
+        model.fixed_cost = pyo.Expression(expr=add_fixed_costs(model, sizes))
         return model
 
     def evaluate(self, design: Design) -> Appraisal:
@@ -153,8 +152,8 @@ def _cut(value: float, slopes: Array, sizes: Array) -> Cut:
 
 
 def _sizes(equipment: Equipment, design: Design) -> Array:
-    if isinstance(design, Design) and np.isfinite(sizes := read_sizes(equipment, design)).all():
-        if clash := contradictions(equipment, design, sizes):
+    if isinstance(design, Design) and np.isfinite(sizes := equipment.sizes_of(design)).all():
+        if clash := equipment.contradictions(design):
             raise TypeError(f"evaluate was given a design that contradicts itself. {clash[0]}")
         return sizes
     raise TypeError(f"evaluate takes a Design of four finite numbers, not {design!r}.")

@@ -13,7 +13,6 @@ from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.optimisation.extended import operation_of, steadied
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans, operated
-from hrps_pyomo.optimisation.sufficing import floor_rows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
@@ -121,7 +120,7 @@ def _crumbs(problem: Problem, sizes: Array, gap: Gap) -> Mask:
         worth_little = 100 * gap.allowed(problem.cost_scale) / equipment.life_costs
     hair = np.fmax(1e-4 * typical, np.fmin(1e-2 * typical, worth_little))
     crumbs: Mask = (sizes > equipment.smallest) & (sizes < equipment.smallest + hair) & (equipment.units == 0)
-    if (floor := floor_rows(problem)) is not None:
+    if (floor := problem.storage_rows) is not None:
         # However small, what holds the store's floor is no crumb. The check may be too coarse to notice.
         short = floor.weights @ np.where(crumbs, equipment.smallest, sizes) < floor.lower
         crumbs &= ~(floor.weights[short] > 0).any(axis=0)

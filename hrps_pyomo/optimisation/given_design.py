@@ -6,8 +6,8 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.design import ENERGY, ORDER_UNITS, POWER, PV, SIZES, WIND, Design
-from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICES, Equipment, sizes_of
+from hrps_pyomo.problem.design import ENERGY, SIZES, Design
+from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICES
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.scenario import Scenario
 
@@ -16,7 +16,7 @@ def with_design(scenario: Scenario, problem: Problem, design: Design) -> Problem
     """The problem with these sizes held. It warns where the scenario could not have chosen them."""
     equipment = problem.equipment
     require_design(design)
-    sizes = read_sizes(equipment, design)
+    sizes = equipment.sizes_of(design)
     if not (np.isfinite(sizes) & (sizes >= 0)).all():
         raise InputError(f"design must hold finite sizes from 0 up, not {design}.")
     for size, name in enumerate(SIZES):
@@ -47,25 +47,6 @@ def require_design(design: object) -> None:
         raise InputError(f"design must be a Design, such as result.design, not {type(design).__name__}.")
 
 
-def read_sizes(equipment: Equipment, design: Design) -> Array:
-    """The sizes of a design, or NaN. A size left at zero may be given in the unit that one orders."""
-    try:
-        sizes = sizes_of(design)
-        for size, name in ((PV, "pv_kwp"), (WIND, "wind_kw")):
-            if not sizes[size] and getattr(design, name):
-                sizes[size] = getattr(design, name) / (equipment.kw_per_m2[size] or 1.0)
-        for size, name in ((WIND, "turbines"), (POWER, "power_modules"), (ENERGY, "storage_modules")):
-            if not sizes[size] and getattr(design, name):
-                if not equipment.order_units[size]:
-                    raise InputError(f"design counts {name}, but the scenario does not say how large one is.")
-                sizes[size] = equipment.existing[size] + getattr(design, name) * equipment.order_units[size]
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        sizes = np.full(len(SIZES), np.nan)
-    return sizes
-
-
 def _departures(problem: Problem, design: Design, sizes: Array) -> list[str]:
     equipment, slack, notes = problem.equipment, 1e-6 * np.maximum(sizes, 1.0), []
     outside = (sizes < equipment.smallest - slack) | (sizes > equipment.largest + slack)
@@ -81,17 +62,4 @@ def _departures(problem: Problem, design: Design, sizes: Array) -> list[str]:
         notes.append(
             f"The design is priced as given, though this scenario could not choose it: {'; '.join(faults)}."
         )
-    return notes + contradictions(equipment, design, sizes)
-
-
-def contradictions(equipment: Equipment, design: Design, sizes: Array) -> list[str]:
-    """A sentence for each rating or count of the design that disagrees with its sizes."""
-    here, found = equipment.design(sizes), []
-    for name in ORDER_UNITS:
-        stated, implied = getattr(design, name), getattr(here, name)
-        if None not in (stated, implied) and not np.isclose(stated, implied, rtol=1e-6, atol=1e-6):
-            size = {"storage_modules": "energy", "power_modules": "power"}.get(name, "area")
-            found.append(
-                f"The design's {size} makes {name} = {implied:,.6g} in this scenario, not {stated:,.6g}."
-            )
-    return found
+    return notes + equipment.contradictions(design)

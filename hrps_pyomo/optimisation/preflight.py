@@ -96,7 +96,7 @@ def _profitable_growth(
     """Sizes that earn money on the site seen from very far: no load, and finite limits shrunk to zero."""
     if not growing.any():
         return None
-    nothing, none = np.zeros(problem.horizon.steps), np.zeros(len(SIZES))
+    none = np.zeros(len(SIZES))
 
     def from_afar(case: Case) -> Case:
         price = case.import_price
@@ -104,8 +104,7 @@ def _profitable_growth(
             price = price + np.fmin(
                 case.nonlinear.marginal(FAR * problem.power_scale), 1e3 * problem.price_scale
             )
-        tariff, store = case.tariff.from_afar(), case.store._replace(reserve=0.0)
-        return replace(case, load=nothing, import_price=price, nonlinear=None, tariff=tariff, store=store)
+        return replace(case.recession_cone(), import_price=price, nonlinear=None)
 
     unit = np.where(growing, problem.typical_sizes / problem.power_scale, 0.0)
     equipment = replace(

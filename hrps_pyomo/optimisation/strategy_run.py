@@ -10,7 +10,6 @@ from typing import Any
 
 from hrps_pyomo.contracts import Outcome, Round, Strategy, Task
 from hrps_pyomo.errors import HrpsError, InputError, SolverError
-from hrps_pyomo.optimisation.given_design import contradictions, read_sizes
 from hrps_pyomo.problem.design import SIZES, Design, Flows
 from hrps_pyomo.runtime.budget import BudgetSpent
 
@@ -45,12 +44,12 @@ def run_strategy(strategy: Strategy, task: Task) -> Outcome | None:
     if fault := _fault(outcome, task):
         raise SolverError(f"The strategy {strategy.name!r} returned {fault}.")
     task.rounds[:] = [
-        replace(each, design=equipment.design(read_sizes(equipment, each.design))) for each in task.rounds
+        replace(each, design=equipment.design(equipment.sizes_of(each.design))) for each in task.rounds
     ]
     if outcome is None:
         return None
-    sizes = read_sizes(equipment, outcome.design)
-    if clash := contradictions(equipment, outcome.design, sizes):
+    sizes = equipment.sizes_of(outcome.design)
+    if clash := equipment.contradictions(outcome.design):
         raise SolverError(
             f"The strategy {strategy.name!r} returned a design that contradicts itself. {clash[0]}"
         )

@@ -3,8 +3,6 @@
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.problem.design import ENERGY, POWER
-from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
 
 
@@ -27,7 +25,7 @@ def serves(case: Case, sizes: Array, dt: float) -> bool:
     may_idle = floor == 0 or store.keep == 1
     if may_idle and not case.tariff.limits:
         return True
-    made, power = np.add(*case.made(sizes)), sizes[POWER] * case.ageing[POWER]
+    made, power = case.generation(sizes), case.stores[0].power.at(sizes)
     surplus = 0.0 if case.curtailment else made - np.maximum(case.load, 0.0)
     room = np.minimum(case.tariff.limit_kw("import_kw") - (case.load - made), power)
     if np.any(surplus > case.tariff.limit_kw("export_kw")) or room.min() < -power:
@@ -38,19 +36,3 @@ def serves(case: Case, sizes: Array, dt: float) -> bool:
     gains = dt * inflow - (1 - store.keep) * ceiling  # it leaks no more than when it is full
     level = np.cumsum(np.tile(gains, 2))  # twice round the cycle holds every fall
     return bool(gains.sum() >= 0 and (np.maximum.accumulate(level) - level).max() <= ceiling - floor)
-
-
-def floor_rows(problem: Problem) -> SizeRows | None:
-    """The store has room for its floor, and the power to hold it against self-discharge, in every case."""
-    rooms, powers = set(), set()
-    for case in problem.cases:
-        store, (power, energy) = case.store, case.ageing[[POWER, ENERGY]]
-        if store.reserve:
-            rooms.add((0.0, 0.0, 0.0, (1 - store.min_soc) * energy, store.reserve))
-        if (store.min_soc or store.reserve) and store.keep < 1:
-            leak = (1 - store.keep) / (problem.horizon.dt * store.charge_efficiency)
-            powers.add((0.0, 0.0, power, -leak * store.min_soc * energy, leak * store.reserve))
-    if not (problem.equipment.has_storage and (rows := [*sorted(rooms), *sorted(powers)])):
-        return None
-    table = np.array(rows)
-    return SizeRows(table[:, :-1], table[:, -1], np.full(len(rows), np.inf), ("",) * len(rows))

@@ -1,8 +1,8 @@
-"""How the problem is cut into blocks, and the year-level variables that tie the blocks together.
+"""How the problem is cut into blocks, and the linking variables that tie the blocks together.
 
-A block is a stretch of steps of one case, so a day, a year of the study and a future are all blocks: each has
-a weight, and sees an aged copy of the sizes. Given the year-level variables, each is a problem of its own.
-They travel as one vector, called a point: the sizes, each case's tariff levels, then each block's last level.
+A block is a stretch of steps of one case, so a day, a year of the study and a future are all blocks. Given
+the linking variables, each block is a subproblem of its own. They travel as one vector, called a point: the
+sizes, each case's capacity variables, then each store's state of charge at the end of each block.
 """
 
 from dataclasses import dataclass
@@ -15,18 +15,18 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.design import ENERGY, SIZES, Design, Plan
+from hrps_pyomo.problem.design import Design, Plan
+from hrps_pyomo.problem.equipment import Key
 from hrps_pyomo.problem.problem import Case, Problem
-from hrps_pyomo.problem.tariff import Key
 
 BLOCKS = ("day", "week", "month", "horizon")
-SIZE_COLUMNS = slice(len(SIZES))
+SIZE_COLUMNS = slice(4)  # transitional
 
 
 def fastest_block(problem: Problem) -> str:
-    """One cut for all the horizon, unless each month has variables of its own."""
-    levels = (level for case in problem.cases for level in case.tariff.levels)
-    return "month" if any(level.month is not None and level.price for level in levels) else "horizon"
+    """The block that converges soonest on the kernel: the horizon, unless months have own charges."""
+    capacities = (each for case in problem.cases for each in case.tariff.capacities)
+    return "month" if any(each.month is not None and each.price for each in capacities) else "horizon"
 
 
 def case_prefix(problem: Problem, number: int) -> str:
@@ -46,7 +46,7 @@ class Cuts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The blocks of a problem, case after case, and where each year-level variable stands in a point."""
+    """The blocks of a problem, case after case, and where each linking variable stands in a point."""
 
     problem: Problem
     block: str
@@ -85,39 +85,46 @@ class Layout:
 
     @cached_property
     def previous(self) -> Indices:
-        """The block at whose last level each one starts: every case is a cycle."""
+        """The block at whose final state of charge each one starts: every case is a cycle."""
         return np.roll(np.array(self.blocks).reshape(-1, self.per_case), 1, axis=1).ravel()
 
     @cached_property
+    def size_columns(self) -> slice:
+        return slice(self.problem.equipment.width)
+
+    @cached_property
     def tariff_columns(self) -> list[slice]:
-        """By case."""
-        edges = np.cumsum([len(SIZES), *(len(case.tariff.levels) for case in self.problem.cases)]).tolist()
+        """Those of each case's capacity variables."""
+        counts = (len(case.tariff.capacities) for case in self.problem.cases)
+        edges = np.cumsum([self.problem.equipment.width, *counts]).tolist()
         return [slice(first, stop) for first, stop in pairwise(edges)]
 
     @cached_property
-    def level_columns(self) -> Indices:
-        """By block; none without storage."""
-        return self.tariff_columns[-1].stop + np.arange(len(self.blocks) * self.problem.equipment.has_storage)
+    def state_columns(self) -> Indices:
+        """Those of the states of charge: a row for each active store, with an entry for each block."""
+        shape = len(self.problem.active_stores), len(self.blocks)
+        return self.tariff_columns[-1].stop + np.arange(shape[0] * shape[1]).reshape(shape)
 
     @property
     def width(self) -> int:
-        return int(self.tariff_columns[-1].stop + len(self.level_columns))
+        return int(self.tariff_columns[-1].stop + self.state_columns.size)
 
     @cached_property
     def keys(self) -> list[Key]:
         """The master's Pyomo variable for each column."""
         problem = self.problem
         tariffs = [
-            (case_prefix(problem, number) + level.key[0], level.key[1])
+            (case_prefix(problem, number) + capacity.key[0], capacity.key[1])
             for number, case in enumerate(problem.cases)
-            for level in case.tariff.levels
+            for capacity in case.tariff.capacities
         ]
-        levels = [("level_kwh", block) for block in range(len(self.level_columns))]
-        return [*((name, None) for name in SIZES), *tariffs, *levels]
+        stores = problem.stores_of(problem.cases[0])
+        states = [(f"{store.device.prefix}level_kwh", block) for store in stores for block in self.blocks]
+        return [*(purchase.key for purchase in problem.equipment.purchases), *tariffs, *states]
 
     @cached_property
     def names(self) -> list[str]:
-        """As Pyomo prints them, such as `overrun_norm_kw[0,2]`."""
+        """Those variables as Pyomo prints them, such as `overrun_norm_kw[0,2]`."""
         return [
             name if index is None else f"{name}[{','.join(map(str, np.atleast_1d(index)))}]"
             for name, index in self.keys
@@ -125,41 +132,57 @@ class Layout:
 
     def links(self, block: int) -> list[tuple[int, Key]]:
         """The columns that a block depends on, each with its variable in the block's own model."""
-        tariff, first = self.case(block).tariff, self.tariff_columns[self.case_number(block)].start
-        links: list[tuple[int, Key]] = [(column, (name, None)) for column, name in enumerate(SIZES)]
-        links += [(first + i, tariff.levels[i].key) for i in tariff.levels_in(self.steps(block))]
-        if self.level_columns.size:
-            start, end = self.level_columns[[self.previous[block], block]].tolist()
-            links += [(start, ("level_start", None)), (end, ("level_end", None))]
+        case, first = self.case(block), self.tariff_columns[self.case_number(block)].start
+        links = [(column, purchase.key) for column, purchase in enumerate(self.problem.equipment.purchases)]
+        links += [
+            (first + i, case.tariff.capacities[i].key) for i in case.tariff.capacities_in(self.steps(block))
+        ]
+        for store, columns in zip(self.problem.stores_of(case), self.state_columns, strict=True):
+            start, end = columns[[self.previous[block], block]].tolist()
+            prefix = store.device.prefix
+            links += [(start, (f"{prefix}level_start", None)), (end, (f"{prefix}level_end", None))]
         return links
 
     def design(self, point: Array) -> Design:
-        return self.problem.equipment.design(point[SIZE_COLUMNS])
+        return self.problem.equipment.design(point[self.size_columns])
 
-    def levels(self, point: Array, blocks: range) -> tuple[Array, Array]:
-        """The storage level at the start and at the end of each of these blocks."""
-        if not self.level_columns.size:
-            return np.zeros(len(blocks)), np.zeros(len(blocks))
+    def states(self, point: Array, blocks: range) -> tuple[Array, Array]:
+        """The states of charge at the start and the end of these blocks, a row for each active store."""
         chosen = slice(blocks.start, blocks.stop)
-        return point[self.level_columns[self.previous[chosen]]], point[self.level_columns[chosen]]
+        return point[self.state_columns[:, self.previous[chosen]]], point[self.state_columns[:, chosen]]
 
-    def level_bounds(self, point: Array) -> tuple[Array, Array]:
-        """The lowest and the highest storage level of each block, at the point's sizes."""
-        min_soc, reserve, ageing = self._stores
-        return min_soc * ageing * point[ENERGY] + reserve, ageing * point[ENERGY]
+    def state_bounds(self, point: Array) -> tuple[Array, Array]:
+        """The lowest and the highest states of charge at the point's sizes, shaped as `state_columns`."""
+        weights, constants, min_soc, reserve = self._stores
+        energy = weights @ point[self.size_columns] + constants
+        return min_soc * energy + reserve, energy
 
     def plans(self, point: Array, accuracy: float) -> tuple[Plan, ...]:
-        firsts = self.levels(point, self.blocks)[0][:: self.per_case].tolist()
+        """Each case's plan. It serves a problem with at most one active store."""
+        firsts = self.states(point, self.blocks)[0].sum(axis=0)[:: self.per_case].tolist()
         return tuple(
             Plan(tuple(point[columns].tolist()), first, accuracy)
             for columns, first in zip(self.tariff_columns, firsts, strict=True)
         )
 
     def total_cost(self, point: Array, block_costs: Array) -> float:
-        """The equipment, and each future's operation as risk weighs them."""
+        """Equation (25): the equipment, and each future's operation as risk weighs them."""
         problem, (by_point, by_block, constant) = self.problem, self._operating_costs
         by_future = by_point @ point + by_block @ block_costs + constant
-        return problem.equipment.cost(point[SIZE_COLUMNS]) + problem.futures.value(by_future)
+        return problem.equipment.cost(point[self.size_columns]) + problem.futures.value(by_future)
+
+    # transitional
+    @cached_property
+    def level_columns(self) -> Indices:
+        return self.state_columns.ravel()
+
+    def levels(self, point: Array, blocks: range) -> tuple[Array, Array]:
+        start, end = self.states(point, blocks)
+        return start.sum(axis=0), end.sum(axis=0)
+
+    def level_bounds(self, point: Array) -> tuple[Array, Array]:
+        lowest, highest = self.state_bounds(point)
+        return lowest.ravel(), highest.ravel()
 
     @cached_property
     def _operating_costs(self) -> tuple[Array, Array, Array]:
@@ -173,7 +196,16 @@ class Layout:
         return by_point, by_block, constant
 
     @cached_property
-    def _stores(self) -> Array:
-        cases = self.problem.cases if self.level_columns.size else ()
-        by_case = [(case.store.min_soc, case.store.reserve, case.ageing[ENERGY]) for case in cases]
-        return np.repeat(np.reshape(by_case, (-1, 3)), self.per_case, axis=0).T
+    def _stores(self) -> tuple[Array, Array, Array, Array]:
+        """By active store and block: its working energy's weights and constant, min_soc and reserve."""
+        problem, width = self.problem, self.problem.equipment.width
+        by_case = [
+            [
+                [*each.energy.weights(width), each.energy.constant, each.min_soc, each.reserve]
+                for each in stores
+            ]
+            for stores in map(problem.stores_of, problem.cases)
+        ]
+        shape = len(problem.cases), len(problem.active_stores), width + 3
+        table = np.repeat(np.reshape(by_case, shape).swapaxes(0, 1), self.per_case, axis=1)
+        return table[..., :width], table[..., width], table[..., width + 1], table[..., width + 2]

@@ -1,4 +1,4 @@
-"""A scenario laid out as a problem, refusing prices that the model cannot represent."""
+"""From a scenario to a problem. Prices that the model cannot represent are refused here."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +8,16 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.formulas.formula import Formula
-from hrps_pyomo.problem.buying import build_equipment
+from hrps_pyomo.messages import Message, as_message, prefixed
 from hrps_pyomo.problem.charges import build_tariff
+from hrps_pyomo.problem.devices import KINDS, devices_of
+from hrps_pyomo.problem.devices.base import Service
+from hrps_pyomo.problem.devices.generators import Generator
+from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
-from hrps_pyomo.problem.problem import Case, Problem, Store
+from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.scenario.validation import named
 
@@ -21,17 +25,18 @@ ONLY_FUTURE = "base"  # the name of a scenario's future where it lists none
 
 
 def build_problem(scenario: Scenario) -> Problem:
-    horizon, economics = Horizon.of(scenario.data.grid), scenario.economics
-    finance = Finance(economics.years, economics.discount_rate, economics.salvage)
-    equipment = build_equipment(scenario, finance)
+    """The scenario as arrays, with a case for each future and each group of years that are alike."""
+    horizon, finance = Horizon.of(scenario.data.grid), _finance(scenario)
+    equipment = build_equipment(scenario)
+    periods = _periods(equipment, finance, horizon)
     names, probabilities, branches = zip(*scenario.future_scenarios, strict=True)
     places = [f"In the future {name!r}: " if name else "" for name in names]
     cases: list[Case] = []
     notes = []
     for future, (place, branch) in enumerate(zip(places, branches, strict=True)):
         with named(place):
-            first, warnings = _first_year(future, branch, horizon, branch.grid.metering_minutes)
-        cases += _through_the_years(first, branch, horizon, finance, equipment)
+            grid_only, warnings = _grid_case(future, branch, horizon)
+        cases += _through_the_years(grid_only, branch, horizon, finance, equipment, periods)
         notes.append(warnings)
     futures = Futures(
         tuple(name or ONLY_FUTURE for name in names),
@@ -40,13 +45,18 @@ def build_problem(scenario: Scenario) -> Problem:
         scenario.risk.worst_share,
     )
     # A future has no [risk] of its own, so what is said of that table is the whole scenario's alone.
-    on_risk = [line for line in scenario.data.warnings if line.startswith("risk.")]
+    on_risk = [line for line in scenario.data.warnings if as_message(line).code == "risk_setting"]
     said = tuple(dict.fromkeys([*_once_each(places, notes), *on_risk]))
     problem = Problem(horizon, equipment, finance, futures, tuple(cases), said)
     for case in {case.future: case for case in cases if case.nonlinear is not None}.values():
         with named(places[case.future]):
             _require_usable_cost(problem, case)
     return problem
+
+
+def build_equipment(scenario: Scenario) -> Equipment:
+    """What the scenario allows to be bought. This reads no series."""
+    return Equipment.of(devices_of(scenario), _finance(scenario))
 
 
 def as_problem(scenario: Scenario | Problem) -> Problem:
@@ -59,9 +69,23 @@ def as_problem(scenario: Scenario | Problem) -> Problem:
     return build_problem(scenario)
 
 
-def _first_year(future: int, scenario: Scenario, horizon: Horizon, metering: float) -> tuple[Case, list[str]]:
+def _finance(scenario: Scenario) -> Finance:
+    economics = scenario.economics
+    return Finance(economics.years, economics.discount_rate, economics.salvage)
+
+
+def _periods(equipment: Equipment, finance: Finance, horizon: Horizon) -> list[tuple[Service, list[int]]]:
+    """The study's years, grouped by the state that the equipment is in."""
+    alike: dict[tuple[float, ...], list[int]] = {}
+    for year in range(1, finance.years + 1):
+        alike.setdefault(equipment.healths(year), []).append(year)
+    return [(equipment.service(years[0], horizon.dt), years) for years in alike.values()]
+
+
+def _grid_case(future: int, scenario: Scenario, horizon: Horizon) -> tuple[Case, list[str]]:
+    """A future's load, prices and tariff, still without years or devices, and its warnings."""
     data, grid = scenario.data, scenario.grid
-    tariff = build_tariff(scenario, horizon, metering)
+    tariff = build_tariff(scenario, horizon)
     prices = {"energy_bought": _owned(data.buy_price)}
     if grid.subscription is not None:
         by_class = np.array([each.energy_price_per_kwh for each in grid.subscription.classes], dtype=float)
@@ -69,17 +93,15 @@ def _first_year(future: int, scenario: Scenario, horizon: Horizon, metering: flo
     if grid.co2_price_per_tonne:
         prices["carbon"] = data.co2_kg_per_kwh * grid.co2_price_per_tonne / 1000
     sell, sell_warnings = _sell_price(scenario)
-    store = _store(scenario, horizon.dt)
     bought, *others = prices.values()
     case = Case(
         future=future,
-        years=(1,),
-        price_growth=np.ones(1),
-        weight=horizon.weight,
-        ageing=np.ones(4),
+        years=(),
+        price_growth=np.ones(0),
+        weight=0.0,
         load=_owned(data.load_kw),
-        pv_yield=_owned(data.pv_yield),
-        wind_yield=_owned(data.wind_yield),
+        generators=(),
+        stores=(),
         energy_prices=prices,
         import_price=sum(others, bought),
         sell=sell,
@@ -87,43 +109,55 @@ def _first_year(future: int, scenario: Scenario, horizon: Horizon, metering: flo
         curtailment=grid.curtailment,
         nonlinear=_nonlinear(scenario),
         tariff=tariff,
-        store=store,
-        wear_cost=store.wear_cost,
     )
-    monthly = any(level.month is not None for level in tariff.levels)
-    metered = any(not ceiling.is_limit for ceiling in tariff.ceilings)
-    notes = [*data.warnings, *scenario.tariff_warnings, *sell_warnings]
-    return case, notes + _part_months(horizon) * monthly + _fast_steps(horizon, metering) * metered
+    notes: list[str] = [*data.warnings, *scenario.tariff_warnings, *sell_warnings]
+    if any(capacity.month is not None for capacity in tariff.capacities):
+        notes += _part_months(horizon)
+    if any(not ceiling.is_limit for ceiling in tariff.ceilings):
+        notes += _fast_steps(horizon, scenario.metering_minutes)
+    return case, notes
 
 
 def _through_the_years(
-    first: Case, scenario: Scenario, horizon: Horizon, finance: Finance, equipment: Equipment
+    grid_only: Case,
+    scenario: Scenario,
+    horizon: Horizon,
+    finance: Finance,
+    equipment: Equipment,
+    periods: list[tuple[Service, list[int]]],
 ) -> Iterator[Case]:
-    """Years with the same traffic and the same state of the equipment share a case."""
-    alike: dict[tuple[float, ...], list[int]] = {}
-    for year in range(1, finance.years + 1):
-        traffic = (1 + scenario.load.growth_per_year) ** (year - 1)
-        alike.setdefault((traffic, *(asset.left_in(year) for asset in equipment.assets)), []).append(year)
-    for (traffic, *ageing), years in alike.items():
+    """A future's cases. Years with the same traffic and the same state of the equipment share one."""
+    if growth := scenario.load.growth_per_year:
+        alone = ((service, [year]) for service, years in periods for year in years)
+        periods = sorted(alone, key=lambda period: period[1])
+    offered = [device for device in equipment.devices if device.offered]
+    no_store = next(StorageUnit(device) for device in equipment.devices if device.kind == "storage")
+    for service, years in periods:
         discounts = np.array([finance.discount(year) for year in years])
-        growth = (1 + scenario.economics.price_growth_per_year) ** (np.array(years) - 1.0)
-        bills = float((discounts * growth).sum())
+        prices = (1 + scenario.economics.price_growth_per_year) ** (np.array(years) - 1.0)
+        bills = float((discounts * prices).sum())
+        units = [unit for each in offered for unit in KINDS[each.kind].operate(each, scenario, service)]
+        stores = (
+            replace(unit, wear_cost=unit.wear_price * float(discounts.sum() / bills))
+            for unit in units
+            if isinstance(unit, StorageUnit)
+        )
         yield replace(
-            first,
+            grid_only,
             years=tuple(years),
-            price_growth=growth,
+            price_growth=prices,
             weight=horizon.weight * bills,
-            ageing=np.array(ageing),
-            load=first.load if traffic == 1 else traffic * first.load,
-            store=first.store._replace(wear_cost=first.wear_cost * float(discounts.sum() / bills)),
+            load=(1 + growth) ** (years[0] - 1) * grid_only.load if growth else grid_only.load,
+            generators=tuple(unit for unit in units if isinstance(unit, Generator)),
+            stores=tuple(stores) or (no_store,),
         )
 
 
 def _once_each(places: list[str], notes: list[list[str]]) -> tuple[str, ...]:
-    """A warning that holds in every future names none."""
+    """The futures' warnings as one list. A warning that holds in every future names none."""
     common = set(notes[0]).intersection(*notes)
     lines = (
-        line if line in common else place + line
+        line if line in common else prefixed(place, line)
         for place, own in zip(places, notes, strict=True)
         for line in own
     )
@@ -135,14 +169,6 @@ def _owned(values: Array) -> Array:
     return np.array(values, dtype=np.float64, order="C")
 
 
-def _store(scenario: Scenario, dt: float) -> Store:
-    if (store := scenario.storage) is None:
-        return Store()
-    keep = (1 - store.self_discharge_per_day) ** (dt / 24)
-    numbers = (*store.efficiencies, keep, store.min_soc, store.wear_cost_per_kwh, store.reserve_kwh)
-    return Store(*map(float, numbers))
-
-
 def _nonlinear(scenario: Scenario) -> Formula | None:
     cost = scenario.grid.nonlinear
     if cost is None or (cost.kind == "power_law" and cost.coefficient == 0):
@@ -151,7 +177,7 @@ def _nonlinear(scenario: Scenario) -> Formula | None:
 
 
 def _sell_price(scenario: Scenario) -> tuple[Array, list[str]]:
-    """Equation (17) splits the grid flow in two, which is exact only while sell ≤ buy."""
+    """The selling price and its warnings. Equation (17) is exact only while it is at most the buying one."""
     data = scenario.data
     above = np.flatnonzero((data.sell_price > data.buy_price) & (data.export_limit_kw > 0))
     capped = np.minimum(data.sell_price, data.buy_price)
@@ -163,7 +189,7 @@ def _sell_price(scenario: Scenario) -> tuple[Array, list[str]]:
         f"(sell {data.sell_price[first]:g}, buy {data.buy_price[first]:g} per kWh)"
     )
     if scenario.grid.cap_sell_at_buy:
-        return capped, [f"grid.sell_price was lowered to grid.buy_price in {where}."]
+        return capped, [Message(f"grid.sell_price was lowered to grid.buy_price in {where}.", "sell_capped")]
     raise InputError(
         f"grid.sell_price is above grid.buy_price in {where}, so the site would earn by importing and "
         "exporting at once. Correct the prices, give sell_price a `max`, or set grid.cap_sell_at_buy = true."
@@ -172,8 +198,11 @@ def _sell_price(scenario: Scenario) -> tuple[Array, list[str]]:
 
 def _part_months(horizon: Horizon) -> list[str]:
     return [
-        f"The horizon covers only part of {horizon.time[first]:%Y-%m} ({share:.0%} of its days), "
-        "which stands for the whole month in the charges on power."
+        Message(
+            f"The horizon covers only part of {horizon.time[first]:%Y-%m} ({share:.0%} of its days), "
+            "which stands for the whole month in the charges on power.",
+            "part_month",
+        )
         for first, share in zip(horizon.month_starts, horizon.month_shares, strict=False)
         if share < 1
     ]
@@ -183,10 +212,11 @@ def _fast_steps(horizon: Horizon, metering_minutes: float) -> list[str]:
     step = round(60 * horizon.dt)
     if step >= metering_minutes:
         return []
-    return [
+    text = (
         f"time.step_minutes = {step} is shorter than grid.metering_minutes = {metering_minutes:g}, so the "
         "model charges peaks that the meter would average away. Make them equal."
-    ]
+    )
+    return [Message(text, "step_and_meter")]
 
 
 def _require_usable_cost(problem: Problem, case: Case) -> None:

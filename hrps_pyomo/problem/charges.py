@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.problem.devices.base import ENDLESS
 from hrps_pyomo.problem.horizon import Horizon
-from hrps_pyomo.problem.tariff import NONE, SUBSCRIBED, Ceiling, Floor, Level, Tariff
+from hrps_pyomo.problem.tariff import NONE, SUBSCRIBED, CapacityVariable, Ceiling, LinkingConstraint, Tariff
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.scenario.tariff import Subscription
 from hrps_pyomo.scenario.tariff.grid import LaidCharge
 
-ENDLESS = 1e20  # a cap or a limit from here up is none, as solvers have it
 
-
-def build_tariff(scenario: Scenario, horizon: Horizon, metering_minutes: float) -> Tariff:
+def build_tariff(scenario: Scenario, horizon: Horizon) -> Tariff:
+    """The limits and the charges on power of a scenario that has one future."""
     grid, data, draft = scenario.grid, scenario.data, _Draft(horizon)
     if grid.peak_charge_per_kw_month:
         draft.peak_charge(grid.peak_charge_per_kw_month)
@@ -26,59 +26,72 @@ def build_tariff(scenario: Scenario, horizon: Horizon, metering_minutes: float) 
     draft.limit("export", data.export_limit_kw)
     names: tuple[str, ...] = ()
     if grid.subscription is not None and data.step_class is not None:
-        # Last, because the kernel gives whatever rent is left over to the overruns.
-        draft.subscription(grid.subscription, data.step_class, metering_minutes)
+        # Last, because the kernel gives whatever shadow price is left over to the overruns.
+        draft.subscription(grid.subscription, data.step_class, scenario.metering_minutes)
         names = tuple(each.name for each in grid.subscription.classes)
-    fixed_charge = 12 * scenario.fixed_charge_per_month / horizon.weight
-    return Tariff(tuple(draft.levels), tuple(draft.ceilings), tuple(draft.floors), fixed_charge, names)
+    per_month, per_day = scenario.fixed_charges
+    fixed = 12 * per_month / horizon.weight + per_day * horizon.days
+    return Tariff(
+        tuple(draft.capacities), tuple(draft.ceilings), tuple(draft.constraints), fixed, names, per_day
+    )
 
 
 @dataclass
 class _Draft:
+    """A tariff while its charges are added."""
+
     horizon: Horizon
-    levels: list[Level] = field(default_factory=list)
+    capacities: list[CapacityVariable] = field(default_factory=list)
     ceilings: list[Ceiling] = field(default_factory=list)
-    floors: list[Floor] = field(default_factory=list)
+    constraints: list[LinkingConstraint] = field(default_factory=list)
 
     def limit(self, side: str, limit_kw: Array) -> None:
-        """Its level is a variable held at the lowest limit, so that a reduced cost prices one more kW."""
+        """A grid limit. Its capacity variable is held at the lowest value, so a reduced cost prices a kW."""
         applies = limit_kw < ENDLESS
         if applies.any():
             lowest = float(limit_kw.min())
-            (level,) = self._add([Level((f"{side}_limit_kw", None), limit=lowest)])
-            lift = np.where(applies, limit_kw - lowest, 0.0)
-            by_step = np.where(applies, level, NONE)
+            (capacity,) = self._add([CapacityVariable((f"{side}_limit_kw", None), limit=lowest)])
+            offset = np.where(applies, limit_kw - lowest, 0.0)
+            by_step = np.where(applies, capacity, NONE)
             self.ceilings.append(
-                Ceiling(f"{side}_limit", by_step, f"{side}_kw", lift if lift.any() else None, is_limit=True)
+                Ceiling(
+                    f"{side}_limit", by_step, f"{side}_kw", offset if offset.any() else None, is_limit=True
+                )
             )
 
     def peak_charge(self, price: float) -> None:
         months = range(self.horizon.months)
-        peaks = self._add(Level(("peak_kw", m), self._monthly(m, price), "peak_charge", m) for m in months)
+        peaks = self._add(
+            CapacityVariable(("peak_kw", m), self._monthly(m, price), "peak_charge", m) for m in months
+        )
         self.ceilings.append(Ceiling("peak", peaks[self.horizon.step_month]))
 
     def monthly_demand(self, number: int, charge: LaidCharge) -> None:
-        """Under a ratchet or a tier, what is billed is a second level, which rests on the peaks."""
-        horizon, calendar, month_year = self.horizon, self.horizon.calendar_months, self.horizon.month_year
+        """A monthly charge. Under a ratchet or a tier, a second variable is billed, bounded by the peaks."""
+        horizon, calendar = self.horizon, self.horizon.calendar_months
         months = np.unique(horizon.step_month[charge.steps]).tolist()
         prices = {m: self._monthly(m, charge.price_per_kw[calendar[m]]) for m in months}
         as_metered = charge.ratchet is None and not charge.above_kw
         peaks = np.full(horizon.months, NONE)
         peaks[months] = self._add(
-            Level(("demand_kw", (number, m)), prices[m] * as_metered, "demand_charges", m) for m in months
+            CapacityVariable(("demand_kw", (number, m)), prices[m] * as_metered, "demand_charges", m)
+            for m in months
         )
         self.ceilings.append(
             Ceiling(f"demand_{number}", np.where(charge.steps, peaks[horizon.step_month], NONE))
         )
         if as_metered:
             return
+        carried = charge.carried_shares(calendar, horizon.month_year)
         for m in months:
-            (billed,) = self._add([Level(("billed_demand_kw", (number, m)), prices[m], "demand_charges", m)])
-            carried = np.zeros(12) if charge.ratchet is None else charge.ratchet[calendar[m]]
-            same_year = [k for k in months if month_year[k] == month_year[m]]
-            shares = {k: 1.0 if k == m else float(carried[calendar[k]]) for k in same_year}
-            self.floors += [
-                Floor(billed, peaks[k], share, charge.above_kw) for k, share in shares.items() if share
+            (billed,) = self._add(
+                [CapacityVariable(("billed_demand_kw", (number, m)), prices[m], "demand_charges", m)]
+            )
+            shares = {k: 1.0 if k == m else float(carried[m, k]) for k in months}
+            self.constraints += [
+                LinkingConstraint(billed, peaks[k], share, charge.above_kw)
+                for k, share in shares.items()
+                if share
             ]
 
     def yearly_demand(self, number: int, charge: LaidCharge) -> None:
@@ -87,7 +100,7 @@ class _Draft:
         price = float(charge.price_per_kw.max()) / horizon.weight
         keys = [number] if len(shares) == 1 else [(number, year) for year in range(len(shares))]
         peaks = self._add(
-            Level(("yearly_demand_kw", key), price * share, "demand_charges", year=year)
+            CapacityVariable(("yearly_demand_kw", key), price * share, "demand_charges", year=year)
             for year, (key, share) in enumerate(zip(keys, shares, strict=True))
         )
         by_step = np.repeat(peaks, np.diff(horizon.year_starts))
@@ -98,9 +111,10 @@ class _Draft:
         horizon, b = self.horizon, [*(each.power_price_per_kw_year for each in contract.classes), 0.0]
         count = len(contract.classes)
         powers = self._add(
-            Level((SUBSCRIBED, i), (b[i] - b[i + 1]) / horizon.weight, "subscription") for i in range(count)
+            CapacityVariable((SUBSCRIBED, i), (b[i] - b[i + 1]) / horizon.weight, "subscription")
+            for i in range(count)
         )
-        self.floors += [Floor(powers[i], powers[i - 1]) for i in range(1, count)]
+        self.constraints += [LinkingConstraint(powers[i], powers[i - 1]) for i in range(1, count)]
         norm = None
         if contract.overrun != "forbidden":
             pair = horizon.step_month * count + step_class
@@ -109,16 +123,19 @@ class _Draft:
             readings = 60 * horizon.dt / metering_minutes / horizon.month_shares
             factor = contract.overrun_factor * np.sqrt(readings)
             norms[pairs] = self._add(
-                Level(("overrun_norm_kw", (m, i)), self._monthly(m, factor[m] * b[i]), "overrun", m)
+                CapacityVariable(
+                    ("overrun_norm_kw", (m, i)), self._monthly(m, factor[m] * b[i]), "overrun", m
+                )
                 for m, i in (divmod(each, count) for each in pairs.tolist())
             )
             norm = norms[pair]
         self.ceilings.append(Ceiling("subscription", powers[step_class], norm=norm))
 
     def _monthly(self, month: int, price: float) -> float:
+        """A price per month as one over the horizon."""
         return float(price * self.horizon.month_counts[month] / self.horizon.weight)
 
-    def _add(self, levels: Iterable[Level]) -> Indices:
-        first = len(self.levels)
-        self.levels += levels
-        return np.arange(first, len(self.levels))
+    def _add(self, capacities: Iterable[CapacityVariable]) -> Indices:
+        first = len(self.capacities)
+        self.capacities += capacities
+        return np.arange(first, len(self.capacities))

@@ -1,24 +1,52 @@
 """The two halves of an answer: what is built, and how it is run. Units are kW, kWh, m² and hours."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.errors import InputError
 
-ORDER_UNITS = ("pv_kwp", "wind_kw", "turbines", "storage_modules", "power_modules")
+# The field of `Design` that holds each size of the standard devices, by the size's key.
+FIELDS = {
+    "pv.kwp": "pv_area_m2",
+    "wind.kw": "wind_area_m2",
+    "storage.power_kw": "storage_power_kw",
+    "storage.energy_kwh": "storage_energy_kwh",
+}
+RATINGS = {"pv.kwp": "pv_kwp", "wind.kw": "wind_kw"}
+COUNTS = {"wind.kw": "turbines", "storage.energy_kwh": "storage_modules", "storage.power_kw": "power_modules"}
+ORDER_UNITS = (*RATINGS.values(), *COUNTS.values())
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Design:
-    """The four sizes, which are totals: what exists and what is new.
+    """What is built. Give each size in any one of the ways below; a result's design has them all.
 
-    A result's design also tells them as they are ordered. `pv_kwp` and `wind_kw` are totals. `turbines`,
-    `storage_modules` (of energy) and `power_modules` count what is new, and are None without a unit's size.
+    Parameters
+    ----------
+    pv_area_m2, wind_area_m2, storage_power_kw, storage_energy_kwh : float
+        The totals, existing and new, of the devices named pv, wind and storage.
+    pv_kwp, wind_kw : float, optional
+        The same totals of PV and wind, as ratings.
+    turbines, storage_modules, power_modules : float, optional
+        The numbers of new turbines, energy modules and power modules. None without the size of a unit.
+    sizes : dict, optional
+        The totals of any devices, by "device.size", such as "storage.energy_kwh".
+    purchases : dict, optional
+        What is new of each of those sizes, by build year.
+
+    Examples
+    --------
+    >>> Design(pv_kwp=2000, storage_power_kw=500, storage_energy_kwh=1000).sizes["pv.kwp"]
+    2000
     """
 
-    # Slots keep these out of `vars`, `astuple` and `==`, which see the four sizes alone.
-    __slots__ = ("__dict__", *ORDER_UNITS)
+    # Slots keep these out of `vars` and `astuple`, which see the four fields alone.
+    __slots__ = ("__dict__", *ORDER_UNITS, "sizes", "purchases")
 
     pv_area_m2: float = 0.0
     wind_area_m2: float = 0.0
@@ -37,27 +65,82 @@ class Design:
         turbines: float | None = None,
         storage_modules: float | None = None,
         power_modules: float | None = None,
+        sizes: Mapping[str, float] | None = None,
+        purchases: Mapping[str, Mapping[int, float]] | None = None,
     ) -> None:
-        sizes = pv_area_m2, wind_area_m2, storage_power_kw, storage_energy_kwh
-        ordered = pv_kwp, wind_kw, turbines, storage_modules, power_modules
-        for name, value in zip((*SIZES, *ORDER_UNITS), (*sizes, *ordered), strict=True):
+        self.sizes: dict[str, Any]
+        self.purchases: dict[str, dict[int, Any]]
+        bought = _by_whole_years(purchases or {})
+        if sizes is None:
+            known = zip(FIELDS, (pv_kwp, wind_kw, storage_power_kw, storage_energy_kwh), strict=True)
+            sizes = {key: total for key, total in known if total is not None and key not in bought}
+        fields = pv_area_m2, wind_area_m2, storage_power_kw, storage_energy_kwh
+        values = *fields, pv_kwp, wind_kw, turbines, storage_modules, power_modules, dict(sizes), bought
+        for name, value in zip((*FIELDS.values(), *self.__slots__[1:]), values, strict=True):
             object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
-        """The four sizes, then the same in the units that one orders."""
-        return {name: getattr(self, name) for name in (*SIZES, *ORDER_UNITS)}
+        """The four fields, then the same in the units that one orders."""
+        return {name: getattr(self, name) for name in (*FIELDS.values(), *ORDER_UNITS)}
+
+    def _beyond_fields(self) -> tuple[dict[str, Any], dict[str, dict[int, Any]]]:
+        """The totals and the purchases that the four fields do not imply."""
+        known = {key for key, name in FIELDS.items() if getattr(self, name)}
+        sizes = {key: total for key, total in self.sizes.items() if total and key not in known}
+        purchases = {
+            key: {year: amount for year, amount in by_year.items() if amount}
+            for key, by_year in self.purchases.items()
+            if any(amount and (year or key not in known) for year, amount in by_year.items())
+        }
+        return sizes, purchases
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Design):
+            return NotImplemented
+        return vars(self) == vars(other) and self._beyond_fields() == other._beyond_fields()
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
+    def __repr__(self) -> str:
+        shown = dict(vars(self))
+        if all(isinstance(value, int | float) for value in shown.values()):  # and not Pyomo's variables
+            others = zip(("sizes", "purchases"), self._beyond_fields(), strict=True)
+            shown |= {name: value for name, value in others if value}
+        return f"Design({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def __reduce__(self) -> tuple[Any, tuple[()]]:
-        return partial(Design, **self.to_dict()), ()
+        return partial(
+            Design, **{name: getattr(self, name) for name in (*vars(self), *self.__slots__[1:])}
+        ), ()
 
 
-SIZES = tuple(field.name for field in fields(Design))
-PV, WIND, POWER, ENERGY = range(4)
-COUNTS = {WIND: "turbines", ENERGY: "storage_modules", POWER: "power_modules"}
+def _by_whole_years(purchases: Mapping[str, Mapping[Any, float]]) -> dict[str, dict[int, float]]:
+    """A copy with years as integers, which JSON writes as text."""
+    try:
+        if all(float(year) == int(year) for by_year in purchases.values() for year in by_year.keys()):  # noqa: SIM118
+            return {key: {int(year): new for year, new in each.items()} for key, each in purchases.items()}
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        "purchases must give each size its amounts by whole build year, as in "
+        f'{{"storage.power_kw": {{0: 500, 8: 200}}}}, not {purchases!r}.'
+    )
+
+
+class StoreFlows(NamedTuple):
+    """The dispatch of one store."""
+
+    charge_kw: Array
+    discharge_kw: Array
+    stored_kwh: Array
 
 
 class Flows(NamedTuple):
-    """A dispatch: one value per step, with the storage level at the step's end."""
+    """A dispatch: one value per step, with the state of charge at the step's end.
+
+    With several stores, each of their three flows has a row for each of `Case.stores`.
+    """
 
     spilled_kw: Array
     charge_kw: Array
@@ -66,10 +149,30 @@ class Flows(NamedTuple):
     import_kw: Array
     export_kw: Array
 
+    @classmethod
+    def of(cls, spilled: Array, stores: Sequence[StoreFlows], imported: Array, exported: Array) -> Self:
+        charge, discharge, stored = stores[0] if len(stores) == 1 else np.stack(stores, axis=1)
+        return cls(spilled, charge, discharge, stored, imported, exported)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Dispatches of consecutive steps, as one."""
+        return cls(*(np.concatenate(flow, axis=-1) for flow in zip(*parts, strict=True)))
+
+    @property
+    def stores(self) -> list[StoreFlows]:
+        rows = np.atleast_2d(self.charge_kw, self.discharge_kw, self.stored_kwh)
+        return [StoreFlows(*flows) for flows in zip(*rows, strict=True)]
+
 
 class Plan(NamedTuple):
     """The few numbers from which the kernel finds a case's whole dispatch again."""
 
-    levels: tuple[float, ...]  # of the tariff
+    levels: tuple[float, ...]  # the tariff's capacity variables
     stored_kwh: float  # where the horizon starts and ends
     accuracy: float = 1e-10  # the share of a nonlinear bill that may be wasted
+
+
+# transitional
+SIZES = tuple(FIELDS.values())
+PV, WIND, POWER, ENERGY = range(4)

@@ -1,8 +1,10 @@
-"""Discounting, replacements, salvage and risk: what money in other years and futures is worth today."""
+"""Payments in time, and what money in other years and futures is worth today."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from hrps_pyomo.arrays import Array
 
 @dataclass(frozen=True)
 class Asset:
-    """One of the four sized things, priced per m², kW or kWh."""
+    """The price, life and ageing of one m², kW or kWh of equipment."""
 
     unit_cost: float = 0.0
     life_years: float = math.inf
@@ -19,12 +21,20 @@ class Asset:
     replacement_share: float = 1.0
     loss_per_year: float = 0.0
 
-    def left_in(self, year: int) -> float:
-        """The share of its size that still works in this year of the study, counted from 1."""
-        age = (
-            year - 1 + 1e-9
-        ) % self.life_years  # so that 11 years are five lives of 2.2, and not a hair less
+    def health(self, year: int) -> float:
+        """The share that works in its `year`-th year of service, if it is replaced whenever it wears out."""
+        if year < 1:
+            return 0.0
+        age = (year - 1 + 1e-9) % self.life_years  # so that 11 years are five lives of 2.2, not a hair less
         return float((1 - self.loss_per_year) ** math.floor(age))
+
+
+class Payment(NamedTuple):
+    """Money that is paid `year` years from now. What comes back is negative."""
+
+    kind: Literal["purchase", "upkeep", "salvage"]
+    year: float  # a life need not be whole
+    amount: float
 
 
 @dataclass(frozen=True)
@@ -44,27 +54,34 @@ class Finance:
         """Today's worth of one unit paid at the end of every year."""
         return sum(self.discount(year) for year in range(1, self.years + 1))
 
-    def purchases(self, asset: Asset) -> dict[float, float]:
-        """The share of its price that is paid, by year: now, and whenever it wears out before the end."""
-        # Rounded so that 21 years of a 0.7-year life is 30 purchases, not 31.
-        count = math.ceil(round(self.years / asset.life_years, 9))
-        return {0.0: 1.0} | {k * asset.life_years: asset.replacement_share for k in range(1, count)}
+    def present_value(self, payments: Iterable[Payment]) -> float:
+        return sum(amount * self.discount(year) for _, year, amount in payments)
 
-    def salvage_fraction(self, asset: Asset) -> float:
-        """The share of its price that comes back at the end, for the unused life of the last purchase."""
-        paid = list(self.purchases(asset).values())
-        return self.salvage * paid[-1] * max(0.0, len(paid) - self.years / asset.life_years)
+    def payments(self, asset: Asset, build_year: int) -> tuple[Payment, ...]:
+        """All that one unit costs if it is bought in `build_year`: the only statement of capital cost.
 
-    def life_cost(self, asset: Asset) -> float:
-        """Purchases less salvage plus upkeep, discounted, per unit of size."""
-        purchases = sum(share * self.discount(year) for year, share in self.purchases(asset).items())
-        salvage = self.salvage_fraction(asset) * self.discount(self.years)
-        return asset.unit_cost * (purchases - salvage + self.annuity * asset.om_fraction_per_year)
+        It is bought again whenever it wears out before the study ends, and kept up in every year of service.
+        At the end, the unused share of its last life comes back, at the last price paid.
+        """
+        price, lives = asset.unit_cost, (self.years - build_year) / asset.life_years
+        count = max(1, math.ceil(round(lives, 9)))  # 21 years of a 0.7-year life are 30 purchases, not 31
+        purchases = [Payment("purchase", build_year, price)] + [
+            Payment("purchase", round(build_year + k * asset.life_years, 12), asset.replacement_share * price)
+            for k in range(1, count)
+        ]
+        service = range(build_year + 1, self.years + 1) if asset.om_fraction_per_year else ()
+        upkeep = [Payment("upkeep", year, asset.om_fraction_per_year * price) for year in service]
+        salvage = self.salvage * max(0.0, count - lives) * purchases[-1].amount
+        return (*purchases, *upkeep, Payment("salvage", self.years, -salvage))
+
+    def fixed_payments(self, cost: float, build_year: int) -> tuple[Payment, ...]:
+        """Those of a fixed cost, which has no upkeep, replacement or salvage."""
+        return (Payment("purchase", build_year, cost),)
 
 
 @dataclass(frozen=True, eq=False)
 class Futures:
-    """What may happen, and how much the dearest outcomes count."""
+    """The scenarios of the stochastic programme, and the weight of the dearest among them."""
 
     names: tuple[str, ...]
     probabilities: Array
@@ -72,7 +89,7 @@ class Futures:
     worst_share: float = 1.0
 
     def value(self, costs: Array) -> float:
-        """(1 − weight) · mean + weight · CVaR, of a cost for each future."""
+        """(1 − risk_weight) · mean + risk_weight · CVaR, of a cost for each future."""
         mean = float(self.probabilities @ costs)
         if not self.risk_weight:
             return mean

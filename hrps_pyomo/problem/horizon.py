@@ -13,6 +13,8 @@ from hrps_pyomo.series import TimeGrid
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
+    """The steps that stand for a year of operation."""
+
     time: pd.DatetimeIndex
     dt: float  # hours
     day_starts: Indices  # the first step of each day, then the number of steps

@@ -3,54 +3,58 @@
 Units are kW, kWh, m², hours and one currency.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hrps_pyomo.arrays import Array
+from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.formulas.formula import Formula
-from hrps_pyomo.problem.design import ENERGY, POWER, Flows, Plan
-from hrps_pyomo.problem.equipment import Equipment
+from hrps_pyomo.problem.design import Flows, Plan
+from hrps_pyomo.problem.devices.generators import Generator
+from hrps_pyomo.problem.devices.storage import StorageUnit
+from hrps_pyomo.problem.equipment import Equipment, SizeRows
 from hrps_pyomo.problem.extension import Extension
 from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.tariff import EVERY_STEP, Steps, Tariff
 
 NEGLIGIBLE = 1e-9  # of the site's power: less than this is rounding
+WEAR = "storage_wear"
+# The parts of the total cost that are paid every year. Each size of a device is one more part.
+RUNNING_PARTS = (
+    *("energy_bought", "energy_sold", "delivery", "nonlinear", "peak_charge", "subscription", "overrun"),
+    *(WEAR, "demand_charges", "fixed_charge", "carbon"),
+)
+EQUIPMENT_PARTS = ("pv", "wind", "storage_power", "storage_energy")  # transitional
 
 
-class Store(NamedTuple):
-    """How the storage behaves; `keep` is the share of the level that survives one step."""
-
+class Store(NamedTuple):  # transitional
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
     keep: float = 1.0
     min_soc: float = 0.0
-    wear_cost: float = 0.0  # per kWh, in the money of the case's bill
-    reserve: float = 0.0  # kWh
+    wear_cost: float = 0.0
+    reserve: float = 0.0
 
     @property
     def converts_freely(self) -> bool:
-        """Whether one signed power describes a step, as in the paper."""
         return self.charge_efficiency == self.discharge_efficiency == 1 and self.wear_cost == 0
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One dispatch of the horizon: a future, in the years of the study that differ only in price growth."""
+    """One dispatch of the horizon: a future, in the years of the study that differ only in their prices."""
 
     future: int
     years: tuple[int, ...]  # from 1
-    price_growth: Array  # in each of those years, its bill over the first year's
+    price_growth: Array  # in each of those years, its bill over that at the scenario's prices
     weight: float  # what one unit of running cost on the horizon adds to its future's cost
-    ageing: Array  # the share of each size that still works
     load: Array
-    pv_yield: Array  # kW per m²
-    wind_yield: Array
+    generators: tuple[Generator, ...]
+    stores: tuple[StorageUnit, ...]  # a site without any has one of size zero
     energy_prices: dict[str, Array]  # per kWh imported, by part of the bill
     import_price: Array  # their sum
     sell: Array
@@ -58,34 +62,86 @@ class Case:
     curtailment: bool
     nonlinear: Formula | None  # cost per hour of the imported power
     tariff: Tariff
-    store: Store
-    wear_cost: float  # per kWh, which does not grow with the bill
 
-    def made(self, sizes: Array) -> tuple[Array, Array]:
-        """The kW of PV and of wind in each step, before any spilling."""
-        pv, wind, _, _ = sizes * self.ageing
-        return pv * self.pv_yield, wind * self.wind_yield
+    def generation(self, sizes: Array, device: str | None = None) -> Array:
+        """The kW of all plants, or of the one named, in each step before any spilling."""
+        total = np.zeros(len(self.load))
+        for generator in self.generators:
+            if device in (None, generator.device.name) and (area := generator.area.at(sizes)):
+                total += area * generator.output
+        return total
 
-    def level_bounds(self, sizes: Array) -> tuple[float, float]:
-        energy = float(sizes[ENERGY] * self.ageing[ENERGY])
-        return self.store.min_soc * energy + self.store.reserve, energy
+    def may_spill(self, steps: slice) -> Mask:
+        """Where spilling can pay: there can be a surplus, and exporting it costs or is limited."""
+        surplus: Mask = self.load[steps] < 0
+        for generator in self.generators if self.curtailment else ():
+            surplus |= generator.output[steps] > 0
+        is_limited = any(ceiling.flow == "export_kw" for ceiling in self.tariff.ceilings)
+        return surplus & ((self.sell[steps] < 0) | is_limited)
 
     def plan_of(self, flows: Flows, subscribed_kw: tuple[float, ...]) -> Plan:
-        """The tariff levels that a dispatch pays for, and the level at which it starts."""
-        return Plan(
-            tuple(self.tariff.metered(flows.import_kw, subscribed_kw).tolist()), float(flows.stored_kwh[-1])
-        )
+        """The capacity variables that a dispatch pays for, and the state of charge at which it starts."""
+        capacities = self.tariff.least_capacities(flows.import_kw, subscribed_kw)
+        return Plan(tuple(capacities.tolist()), float(np.sum(flows.stored_kwh[..., -1])))
+
+    def with_stores(self, **changes: Any) -> Self:
+        return replace(self, stores=tuple(replace(store, **changes) for store in self.stores))
 
     def without_prices(self) -> Self:
         """The same case, where nothing costs but power over the limits."""
-        nothing = np.zeros(len(self.load))
-        store, tariff = self.store._replace(wear_cost=0.0), self.tariff.limits_only()
-        return replace(self, import_price=nothing, sell=nothing, nonlinear=None, tariff=tariff, store=store)
+        nothing, tariff = np.zeros(len(self.load)), self.tariff.limits_only()
+        free = replace(self, import_price=nothing, sell=nothing, nonlinear=None, tariff=tariff)
+        return free.with_stores(wear_cost=0.0)
+
+    def recession_cone(self) -> Self:
+        """The case for sizes so large that no constant counts: no load, no reserve, and limits of zero."""
+        generators = (replace(each, area=replace(each.area, constant=0.0)) for each in self.generators)
+        stores = (
+            replace(
+                each,
+                power=replace(each.power, constant=0.0),
+                energy=replace(each.energy, constant=0.0),
+                reserve=0.0,
+            )
+            for each in self.stores
+        )
+        load, tariff = np.zeros(len(self.load)), self.tariff.recession_cone()
+        return replace(self, load=load, generators=tuple(generators), stores=tuple(stores), tariff=tariff)
+
+    # transitional
+    @cached_property
+    def store(self) -> Store:
+        s = self.stores[0]
+        return Store(
+            s.charge_efficiency, s.discharge_efficiency, s.retention, s.min_soc, s.wear_cost, s.reserve
+        )
+
+    @property
+    def wear_cost(self) -> float:
+        return self.stores[0].wear_price
+
+    def _yield(self, name: str) -> Array:
+        found = [each.output for each in self.generators if each.device.name == name]
+        return np.array(found[0]) if found else np.zeros(len(self.load))
+
+    @cached_property
+    def pv_yield(self) -> Array:
+        return self._yield("pv")
+
+    @cached_property
+    def wind_yield(self) -> Array:
+        return self._yield("wind")
+
+    def made(self, sizes: Array) -> tuple[Array, Array]:
+        return self.generation(sizes, "pv"), self.generation(sizes, "wind")
+
+    def level_bounds(self, sizes: Array) -> tuple[float, float]:
+        return self.stores[0].bounds(sizes)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything the optimisation needs."""
+    """Everything that the optimisation needs."""
 
     horizon: Horizon
     equipment: Equipment
@@ -102,6 +158,32 @@ class Problem:
     @property
     def is_linear(self) -> bool:
         return all(case.nonlinear is None and not case.tariff.norms.size for case in self.cases)
+
+    @cached_property
+    def active_stores(self) -> list[int]:
+        """The positions in `Case.stores` of those that exist or may be bought. The others stay idle."""
+        return [k for k, store in enumerate(self.cases[0].stores) if self.equipment.can_have(store.device)]
+
+    @cached_property
+    def storage_rows(self) -> SizeRows | None:
+        """What the lowest states of charge ask of the sizes: room, and power against self-discharge."""
+        rows, width = {}, self.equipment.width
+        for store in {_traits(each): each for case in self.cases for each in self.stores_of(case)}.values():
+            leak = (1 - store.retention) / (self.horizon.dt * store.charge_efficiency)
+            # Each need is: a · P + b · E ≥ least.
+            needs = [(0.0, 1 - store.min_soc, store.reserve)] * bool(store.reserve)
+            needs += [(1.0, -leak * store.min_soc, leak * store.reserve)] * bool(leak and store.has_minimum)
+            for a, b, least in needs:
+                weights = a * store.power.weights(width) + b * store.energy.weights(width)
+                least -= a * store.power.constant + b * store.energy.constant
+                text = f"the lowest state of charge of {store.device.name}"
+                if weights.any():
+                    rows[a, *weights.tolist(), least] = weights, least, np.inf, text
+        return SizeRows.of([rows[key] for key in sorted(rows)])
+
+    def stores_of(self, case: Case) -> list[StorageUnit]:
+        """The case's active stores."""
+        return [case.stores[k] for k in self.active_stores]
 
     def with_equipment(self, equipment: Equipment) -> Self:
         return replace(self, equipment=equipment)
@@ -124,7 +206,7 @@ class Problem:
     def with_nothing_built(self) -> Self:
         """The baseline: only what exists, which need not hold a reserve."""
         unbuilt = self.held_at(self.equipment.existing)
-        return unbuilt.with_cases(lambda case: replace(case, store=case.store._replace(reserve=0.0)))
+        return unbuilt.with_cases(lambda case: case.with_stores(reserve=0.0))
 
     def without_prices(self) -> Self:
         free = replace(self.futures, risk_weight=0.0)
@@ -153,15 +235,27 @@ class Problem:
         return float(sum(self.futures.probabilities[case.future] * case.weight for case in self.cases))
 
     @cached_property
-    def _highest_yields(self) -> Array:
-        firsts = [case for case in self.cases if case.years[0] == self.cases[0].years[0]]
-        return np.max([(case.pv_yield.max(), case.wind_yield.max()) for case in firsts], axis=0)
+    def _highest_outputs(self) -> dict[str, float]:
+        """In kW per m², by plant."""
+        highest: dict[str, float] = {}
+        for case in self.cases:
+            for generator in case.generators if case.years[0] == self.cases[0].years[0] else ():
+                name = generator.device.name
+                highest[name] = max(highest.get(name, 0.0), float(generator.output.max()))
+        return highest
 
     @cached_property
     def power_scale(self) -> float:
-        imposed = self.equipment.smallest[:ENERGY] * np.append(self._highest_yields, 1.0)
+        """The highest load, or the power of the least equipment that is allowed."""
+        kw_per_unit = {store.device.sizes[0]: 1.0 for store in self.cases[0].stores}
+        kw_per_unit |= {
+            each.device.sizes[0]: self._highest_outputs[each.device.name] for each in self.cases[0].generators
+        }
+        imposed = (
+            kw * self.equipment.total(size).at(self.equipment.smallest) for size, kw in kw_per_unit.items()
+        )
         loads = {id(case.load): case.load for case in self.cases}.values()
-        return float(max(imposed.max(), *(np.abs(load).max() for load in loads))) or 1.0
+        return float(max(*imposed, *(max(load.max(), -load.min()) for load in loads))) or 1.0
 
     @cached_property
     def price_scale(self) -> float:
@@ -173,6 +267,11 @@ class Problem:
         return float(np.mean(scales)) or 1.0
 
     @property
+    def step_cost(self) -> float:
+        """Of the running cost in one step."""
+        return self.price_scale * self.power_scale * self.horizon.dt
+
+    @property
     def cost_scale(self) -> float:
         """Of the total cost."""
         return (
@@ -181,21 +280,30 @@ class Problem:
 
     @cached_property
     def typical_sizes(self) -> Array:
-        """Each device could serve the peak load, the store for four hours."""
-        yields = np.where(self._highest_yields > 0, self._highest_yields, 1.0)
-        return self.power_scale / np.append(yields, [1.0, 0.25])
+        """By column: each device could serve the peak load, a store for four hours."""
+        sizes = (purchase.size for purchase in self.equipment.purchases)
+        kw_per_unit = [self._highest_outputs.get(size.device) or 1 / size.per_kw for size in sizes]
+        return self.power_scale / np.array(kw_per_unit)
 
     @cached_property
     def first_penalty(self) -> float:
         """A price per kW and step over a grid limit that is likely to exceed the cost of avoiding it."""
-        life_costs, dt = self.equipment.life_costs, self.horizon.dt
-        storage = life_costs[POWER] + life_costs[ENERGY] * dt
-        return float(4 * storage / self.running_weight + 100 * self.price_scale * dt)
+        equipment, dt = self.equipment, self.horizon.dt
+        costs = {size: equipment.life_costs[columns].max() for size, columns in equipment.columns.items()}
+        stores = (store.device.sizes for store in self.cases[0].stores)
+        dearest = max(costs[power] + costs[energy] * dt for power, energy in stores)
+        return float(4 * dearest / self.running_weight + 100 * self.price_scale * dt)
 
     def highest_import(self, case: Case) -> float:
         """The top of the range on which the nonlinear cost must be convex."""
-        cap = self.equipment.largest[POWER]
-        power = cap if math.isfinite(cap) else 100 * self.power_scale
+        equipment = self.equipment
+        power = sum(equipment.total(store.device.sizes[0]).at(equipment.largest) for store in case.stores)
+        power = power if np.isfinite(power) else 100 * self.power_scale
         if self.extension is not None:
             power += min(self.extension.most_load, 100 * self.power_scale)
         return float(min(np.max(case.tariff.limit_kw("import_kw")), max(case.load.max(), 0.0) + power))
+
+
+def _traits(store: StorageUnit) -> tuple[Any, ...]:
+    """Equal for stores that ask the same of the sizes, as most futures' do."""
+    return store.power, store.energy, store.charge_efficiency, store.retention, store.min_soc, store.reserve

@@ -1,30 +1,30 @@
-"""The grid's limits and its charges on power, as one thing: ceilings.
+"""The grid's limits and its charges on power, all written as ceilings.
 
-A ceiling holds a flow under a level in a set of steps. The level is given, as a limit is, or chosen at a
-price, as a month's peak or a subscribed power is. Exceeding it has a price too. Nothing after this module
-knows one kind of charge from another.
+A ceiling holds a flow under a capacity variable in a set of steps. The capacity is given, as a limit is, or
+chosen at a price, as a month's peak or a subscribed power is. Nothing after this module knows one kind of
+charge from another.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.equipment import Key
 
-Key = tuple[str, Any]  # a Pyomo variable's name and index
-NONE = -1  # in place of a level's number, in a step that has none
+NONE = -1  # in place of a capacity's number, in a step that has none
 Steps = slice | Indices
 EVERY_STEP = slice(None)
 SUBSCRIBED = "subscribed_kw"
 
 
-class Level(NamedTuple):
-    """A power that holds for many steps. Prices are per kW, over the horizon."""
+class CapacityVariable(NamedTuple):
+    """A power that caps a flow in many steps, as a month's peak does. Its price is per kW and horizon."""
 
     key: Key
     price: float = 0.0
@@ -34,10 +34,10 @@ class Level(NamedTuple):
     year: int | None = None  # of the horizon: the one whose months share it, unless all do
 
 
-class Floor(NamedTuple):
-    """levels[level] ≥ share · levels[source] − less"""
+class LinkingConstraint(NamedTuple):
+    """capacities[capacity] ≥ share · capacities[source] − less, as a ratchet or a tier asks."""
 
-    level: int
+    capacity: int
     source: int
     share: float = 1.0
     less: float = 0.0
@@ -45,32 +45,40 @@ class Floor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ceiling:
-    """flow_t ≤ levels[level_t] + lift_t
+    """flow_t ≤ capacities[capacity_t] + offset_t
 
-    With a `norm`, the flow may go over, and pays the root of the sum of those overruns' squares at that
-    level's price. The root is the least of (s + Σ overrun² / s) / 2, where s is the level.
+    With a `norm`, the flow may go over, and pays for the Euclidean norm of those overruns. That norm is the
+    least of (s + Σ overrun² / s) / 2 over s, and `norm` gives each step the capacity variable that is its s.
     """
 
     name: str
-    level: Indices
+    capacity: Indices  # by step
     flow: str = "import_kw"
-    lift: Array | None = None
+    offset: Array | None = None
     norm: Indices | None = None
     is_limit: bool = False  # which no answer may exceed
 
-    def heights(self, levels: Array, steps: Steps = EVERY_STEP) -> Array:
-        """In kW, at each of these steps."""
-        heights = np.append(levels, math.inf)[self.level[steps]]
-        return heights if self.lift is None else heights + self.lift[steps]
+    def bounds(self, capacities: Array, steps: Steps = EVERY_STEP) -> Array:
+        """The right-hand side in kW, at each of these steps."""
+        bounds = np.append(capacities, math.inf)[self.capacity[steps]]
+        return bounds if self.offset is None else bounds + self.offset[steps]
+
+    # transitional
+    heights = bounds
+    level = property(lambda self: self.capacity)
+    lift = property(lambda self: self.offset)
 
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    levels: tuple[Level, ...] = ()
+    """The ceilings of one future, with their capacity variables."""
+
+    capacities: tuple[CapacityVariable, ...] = ()
     ceilings: tuple[Ceiling, ...] = ()
-    floors: tuple[Floor, ...] = ()  # a level stands as a source only after all its own floors
+    constraints: tuple[LinkingConstraint, ...] = ()  # in an order in which they can be applied in one pass
     fixed_charge: float = 0.0  # over the horizon
     class_names: tuple[str, ...] = ()  # of the subscribed powers
+    daily_charge: float = 0.0  # the part of the fixed charge that is invoiced by the day, for one day
     _runs: dict[bytes, tuple[Indices, Indices]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -78,18 +86,26 @@ class Tariff:
         return tuple(ceiling for ceiling in self.ceilings if ceiling.is_limit)
 
     @cached_property
-    def given_levels(self) -> Array:
-        """The limits' levels, and zero for those that are chosen."""
-        return np.array([level.limit or 0.0 for level in self.levels])
+    def given_capacities(self) -> Array:
+        """The limits' capacities, and zero for those that are chosen."""
+        return np.array([capacity.limit or 0.0 for capacity in self.capacities])
 
     @cached_property
     def subscribed(self) -> Indices:
-        return np.flatnonzero([level.key[0] == SUBSCRIBED for level in self.levels])
+        """The capacity variables that are subscribed powers."""
+        return np.flatnonzero([capacity.key[0] == SUBSCRIBED for capacity in self.capacities])
 
     @cached_property
     def norms(self) -> Indices:
+        """The capacity variables that are norms of overruns."""
         steps = [ceiling.norm for ceiling in self.ceilings if ceiling.norm is not None]
         return np.flatnonzero(np.bincount(np.concatenate([np.zeros(0, dtype=np.int64), *steps])))
+
+    @property
+    def norm_by_step(self) -> Indices:
+        """The norm in which each step's overrun counts. Only a subscription that allows overruns has them."""
+        assert self.ceilings[-1].norm is not None
+        return self.ceilings[-1].norm
 
     @property
     def ban_on_overruns(self) -> Ceiling | None:
@@ -98,61 +114,66 @@ class Tariff:
 
     @cached_property
     def prices(self) -> Array:
-        """What one kW of each level costs. The steps pay the other half of a norm."""
-        prices = np.array([level.price for level in self.levels], dtype=float)
+        """What one kW of each capacity costs. The steps pay the other half of a norm."""
+        prices = np.array([capacity.price for capacity in self.capacities], dtype=float)
         prices[self.norms] /= 2
         return prices
 
     @cached_property
-    def tolls(self) -> Array:
-        """By level, the price of a kW over it in one step: the most that raising it by a kW could cost.
+    def exact_penalties(self) -> Array:
+        """By capacity, the price of a kW over it in one step: the most that raising it by a kW could cost.
 
-        At that price, going over never pays. A limit has no such price: NaN stands for a penalty.
+        At that price going over never pays, so a subproblem may allow it and is always feasible. A limit has
+        no such price, and gets NaN.
         """
-        raised = np.eye(len(self.levels))
-        for level, source, share, _ in self.floors:
-            raised[level] = np.maximum(raised[level], share * raised[source])
-        tolls = np.array([level.price for level in self.levels], dtype=float) @ raised
-        return np.where([level.limit is None for level in self.levels], tolls, math.nan)
+        raised = np.eye(len(self.capacities))
+        for capacity, source, share, _ in self.constraints:
+            raised[capacity] = np.maximum(raised[capacity], share * raised[source])
+        penalties = np.array([capacity.price for capacity in self.capacities], dtype=float) @ raised
+        return np.where([capacity.limit is None for capacity in self.capacities], penalties, math.nan)
 
-    def metered(self, import_kw: Array, subscribed_kw: Sequence[float] | Array | None = None) -> Array:
-        """The least levels that cover these imports. Subscribed powers are as given, if they are."""
-        levels = np.append(self.given_levels, 0.0)
+    def least_capacities(
+        self, import_kw: Array, subscribed_kw: Sequence[float] | Array | None = None
+    ) -> Array:
+        """The least capacities that cover these imports. Subscribed powers are as given, if they are."""
+        capacities = np.append(self.given_capacities, 0.0)
         for ceiling in self.ceilings:
             if not ceiling.is_limit and ceiling.norm is None:
                 firsts, _ = self.runs(np.array([0, len(import_kw)]))
-                np.maximum.at(levels, ceiling.level[firsts], np.maximum.reduceat(import_kw, firsts))
-        levels = levels[:NONE]
+                np.maximum.at(capacities, ceiling.capacity[firsts], np.maximum.reduceat(import_kw, firsts))
+        capacities = capacities[:NONE]
         if subscribed_kw is not None:
-            levels[self.subscribed] = subscribed_kw
-        for level, source, share, less in self.floors:
-            levels[level] = max(levels[level], share * levels[source] - less)
+            capacities[self.subscribed] = subscribed_kw
+        for capacity, source, share, less in self.constraints:
+            capacities[capacity] = max(capacities[capacity], share * capacities[source] - less)
         for ceiling in self.ceilings:
             if ceiling.norm is not None:
-                overruns = np.maximum(import_kw - ceiling.heights(levels), 0.0)
-                levels += np.sqrt(np.bincount(ceiling.norm, overruns**2, len(levels)))
-        return levels
+                overruns = np.maximum(import_kw - ceiling.bounds(capacities), 0.0)
+                capacities += np.sqrt(np.bincount(ceiling.norm, overruns**2, len(capacities)))
+        return capacities
 
-    def subscription(self, import_kw: Array, levels: Array) -> tuple[float, ...]:
-        """The powers among these levels; where overruns are forbidden, the least that cover the imports."""
+    def subscription(self, import_kw: Array, capacities: Array) -> tuple[float, ...]:
+        """The subscribed powers among these; if overruns are forbidden, the least that cover the imports."""
         if self.ban_on_overruns is not None:
-            levels = self.metered(import_kw)
-        return tuple(np.maximum.accumulate(levels[self.subscribed]).tolist())
+            capacities = self.least_capacities(import_kw)
+        return tuple(np.maximum.accumulate(capacities[self.subscribed]).tolist())
 
     def over_limits(self, flows: Flows, steps: Steps = EVERY_STEP) -> dict[str, Array]:
         """By the limit's scenario key, the kW over it in the flows' steps; negative where there is room."""
         return {
-            f"grid.{each.name}_kw": getattr(flows, each.flow) - each.heights(self.given_levels, steps)
+            f"grid.{each.name}_kw": getattr(flows, each.flow) - each.bounds(self.given_capacities, steps)
             for each in self.limits
         }
 
     def limit_kw(self, flow: str) -> Array | float:
         """The limit on "import_kw" or "export_kw" in each step."""
-        return next((each.heights(self.given_levels) for each in self.limits if each.flow == flow), math.inf)
+        return next(
+            (each.bounds(self.given_capacities) for each in self.limits if each.flow == flow), math.inf
+        )
 
-    def levels_in(self, steps: range) -> list[int]:
-        """Those that the steps depend on, with every subscribed power."""
-        by_step = [each for c in self.ceilings for each in (c.level, c.norm) if each is not None]
+    def capacities_in(self, steps: range) -> list[int]:
+        """The capacity variables that the steps depend on, with every subscribed power."""
+        by_step = [each for c in self.ceilings for each in (c.capacity, c.norm) if each is not None]
         used = {number for each in by_step for number in np.unique(each[steps.start : steps.stop]).tolist()}
         return sorted(used - {NONE} | set(self.subscribed.tolist()))
 
@@ -162,7 +183,7 @@ class Tariff:
             opens = np.zeros(breaks[-1], dtype=bool)
             opens[breaks[:-1]] = True
             for ceiling in self.ceilings:
-                for by_step in (ceiling.level, ceiling.lift, ceiling.norm):
+                for by_step in (ceiling.capacity, ceiling.offset, ceiling.norm):
                     if by_step is not None:
                         opens[1:] |= by_step[1:] != by_step[:-1]
             starts = np.flatnonzero(opens)
@@ -170,16 +191,26 @@ class Tariff:
         return self._runs[key]
 
     def limits_only(self) -> Self:
-        """The same levels, but only the limits act, and nothing has a price."""
-        free = tuple(level._replace(price=0.0) for level in self.levels)
-        return replace(self, levels=free, ceilings=self.limits, fixed_charge=0.0)
+        """The same capacities, but only the limits act, and nothing has a price."""
+        free = tuple(capacity._replace(price=0.0) for capacity in self.capacities)
+        return replace(self, capacities=free, ceilings=self.limits, fixed_charge=0.0, daily_charge=0.0)
 
-    def from_afar(self) -> Self:
-        """As sizes without end see it: every given power has shrunk to zero."""
+    def recession_cone(self) -> Self:
+        """The tariff for sizes so large that no constant counts: every given power is zero."""
         return replace(
             self,
-            levels=tuple(each if each.limit is None else each._replace(limit=0.0) for each in self.levels),
-            ceilings=tuple(replace(ceiling, lift=None) for ceiling in self.ceilings),
-            floors=tuple(floor._replace(less=0.0) for floor in self.floors),
+            capacities=tuple(
+                each if each.limit is None else each._replace(limit=0.0) for each in self.capacities
+            ),
+            ceilings=tuple(replace(ceiling, offset=None) for ceiling in self.ceilings),
+            constraints=tuple(each._replace(less=0.0) for each in self.constraints),
             fixed_charge=0.0,
+            daily_charge=0.0,
         )
+
+    # transitional
+    levels = property(lambda self: self.capacities)
+    floors = property(lambda self: self.constraints)
+    tolls = property(lambda self: self.exact_penalties)
+    given_levels = property(lambda self: self.given_capacities)
+    metered, levels_in, from_afar = least_capacities, capacities_in, recession_cone

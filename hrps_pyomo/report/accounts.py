@@ -1,6 +1,6 @@
 """A design's tables of money, energy and carbon."""
 
-from hrps_pyomo.problem.parts import EQUIPMENT_PARTS
+from hrps_pyomo.problem.problem import EQUIPMENT_PARTS
 from hrps_pyomo.report.advice import Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.money import cost_parts

@@ -8,8 +8,7 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.horizon import Horizon
-from hrps_pyomo.problem.parts import EQUIPMENT_PARTS, RUNNING_PARTS, WEAR
-from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, RUNNING_PARTS, WEAR, Case, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +74,10 @@ def bill(
             else:
                 monthly[level.part][m] += per_year * by_month[m]
     yearly["fixed_charge"] = horizon.weight * tariff.fixed_charge
-    monthly["fixed_charge"] = yearly["fixed_charge"] / 12 * horizon.month_counts * by_month
+    per_month = horizon.weight * (tariff.fixed_charge - tariff.daily_charge * horizon.days) / 12
+    monthly["fixed_charge"] = (
+        per_month * horizon.month_counts * by_month + tariff.daily_charge * horizon.month_days
+    )
     return Bill(monthly, yearly)
 
 

@@ -28,15 +28,12 @@ class Investment:
     def of(cls, problem: Problem, sizes: Array, bills: Array, baseline_bills: Array) -> Self:
         """What exists is not part of it."""
         finance, equipment = problem.finance, problem.equipment
-        paid = {0.0: float(equipment.fixed_costs @ equipment.builds(sizes))}
-        salvage = upkeep = 0.0
-        for asset, new in zip(equipment.assets, (sizes - equipment.existing).tolist(), strict=True):
-            price = asset.unit_cost * new
-            for year, share in finance.purchases(asset).items():
-                # Rounded so that the 25th purchase of a 0.28-year life falls in year 7, not just after it.
-                paid[round(year, 12)] = paid.get(round(year, 12), 0.0) + share * price
-            salvage += price * finance.salvage_fraction(asset)
-            upkeep += price * asset.om_fraction_per_year
+        paid, salvage, upkeep = {0.0: 0.0}, 0.0, 0.0
+        for _, (kind, year, amount) in equipment.payments(sizes):
+            if kind == "purchase":
+                paid[year] = paid.get(year, 0.0) + amount
+            salvage -= amount * (kind == "salvage")
+            upkeep += amount * (kind == "upkeep" and year == 1)
         years, purchases = np.array(sorted(paid.items())).T
         return cls(finance, years, purchases, salvage, upkeep, bills, baseline_bills)
 

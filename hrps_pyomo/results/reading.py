@@ -18,8 +18,7 @@ from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
-from hrps_pyomo.problem.parts import EQUIPMENT_PARTS, WEAR
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, WEAR, Problem
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.billing import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance

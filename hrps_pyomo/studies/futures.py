@@ -31,17 +31,22 @@ def mean_year(scenario: Scenario, problem: Problem) -> tuple[Problem, list[str]]
     """
     certain, unaveraged = _with_mean_settings(scenario)
     firsts, chances = [case for case in problem.cases if 1 in case.years], problem.futures.probabilities
-    load, pv_yield, wind_yield, import_price, sell = (
+    load, import_price, sell = (
         chances @ np.array([getattr(case, name) for case in firsts])
-        for name in ("load", "pv_yield", "wind_yield", "import_price", "sell")
+        for name in ("load", "import_price", "sell")
     )
 
     def averaged(case: Case) -> Case:
+        same_year = [each.generators for each in problem.cases if case.years[0] in each.years]
+        outputs = (
+            chances @ np.array([each.output for each in alike]) for alike in zip(*same_year, strict=True)
+        )
         return replace(
             case,
             load=load * (1 + certain.load.growth_per_year) ** (case.years[0] - 1),
-            pv_yield=pv_yield,
-            wind_yield=wind_yield,
+            generators=tuple(
+                replace(each, output=mean) for each, mean in zip(case.generators, outputs, strict=True)
+            ),
             energy_prices={"energy_bought": import_price},
             import_price=import_price,
             sell=np.minimum(sell, import_price),

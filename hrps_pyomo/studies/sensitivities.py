@@ -93,7 +93,7 @@ def _with_energy_prices(case: Case, scale: float) -> Case:
 
 def _with_power_prices(case: Case, scale: float) -> Case:
     levels = tuple(level._replace(price=scale * level.price) for level in case.tariff.levels)
-    return replace(case, tariff=replace(case.tariff, levels=levels))
+    return replace(case, tariff=replace(case.tariff, capacities=levels))
 
 
 def _baseline(result: Answer, varied: Problem) -> float | None:

@@ -73,7 +73,7 @@ def test_years_that_differ_only_in_price_growth_share_a_dispatch():
 
 
 def test_a_life_that_is_not_whole_ages_from_each_replacement():
-    left = [Asset(life_years=2.2, loss_per_year=0.5).left_in(year) for year in (1, 2, 3, 4, 5, 12)]
+    left = [Asset(life_years=2.2, loss_per_year=0.5).health(year) for year in (1, 2, 3, 4, 5, 12)]
     assert left == [1, 0.5, 0.25, 1, 0.5, 1]
 
 

@@ -202,7 +202,7 @@ def test_wrong_multipliers_never_give_a_false_cut(seed):
     point, penalty = points[-1], problem.first_penalty
     exact = np.hstack(
         [
-            case.dispatcher.values(case.given(point, penalty, FINEST_ACCURACY), case.spans(point))
+            case.dispatcher.values(case.fix(point, penalty, FINEST_ACCURACY), case.spans(point))
             for case in kernel.cases
         ]
     )

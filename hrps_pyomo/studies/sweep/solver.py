@@ -13,9 +13,8 @@ from hrps_pyomo.contracts import Constraints, Extend, Strategy
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.builders import extension_digest
 from hrps_pyomo.optimisation.solve import solve
-from hrps_pyomo.problem.buying import build_equipment
+from hrps_pyomo.problem.builder import build_equipment
 from hrps_pyomo.problem.design import ORDER_UNITS, SIZES, Design
-from hrps_pyomo.problem.finance import Finance
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.studies.runs import Row, failed, size_columns
@@ -109,5 +108,5 @@ class PointSolver:
         """What the function says, which its code alone would not tell."""
         if self.constraints is None:
             return []
-        rows = read_constraints(build_equipment(variant, Finance(1, 0.0)), self.constraints)
+        rows = read_constraints(build_equipment(variant), self.constraints)
         return [] if rows is None else list(rows.texts)

@@ -8,7 +8,6 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.buying import IN_MODEL_UNITS
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.solvers import HighsModel
 from tests.sites import random_site, site
@@ -80,7 +79,9 @@ def test_ends_keep_to_the_users_constraints_and_go_far_without_caps():
     def land(design):
         return [design.pv_area_m2 + 5 * design.wind_area_m2 <= 60_000]
 
-    uncapped = {measure.cap_key: math.inf for measure in IN_MODEL_UNITS}
+    uncapped = dict.fromkeys(
+        ("pv.max_area_m2", "wind.max_area_m2", "storage.max_power_kw", "storage.max_energy_kwh"), math.inf
+    )
     scenario = hrps.example().replace({"time.days": 2, "time.step_minutes": 60, **uncapped})
     for slack in (0.02, 30.0):
         table = hrps.ranges(scenario, slack, constraints=land)

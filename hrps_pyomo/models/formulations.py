@@ -1,0 +1,162 @@
+"""The paper's four problems, each as a list of calls to the functions that write its equations.
+
+(23)  full_model(problem, "energy")   the sizes and the whole horizon, with states of charge as variables
+(22)  full_model(problem, "power")    the same, with the store's powers as variables
+(24)  block_model(...)                one day's operation, for given linking variables: the subproblem
+(35)  master_model(...)               the linking variables, with cuts in place of the days: the master
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from hrps_pyomo.contracts import Constraints
+from hrps_pyomo.extensions.extending import add_extension
+from hrps_pyomo.models import finance, generators, grid, storage, tariff
+from hrps_pyomo.models.finance import Cost
+from hrps_pyomo.models.sizes import Sizes, add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
+from hrps_pyomo.models.structure import add_steps, by_step, case_blocks, new_model
+from hrps_pyomo.problem.blocks import Layout
+from hrps_pyomo.problem.extension_blocks import owners
+from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.solvers.annotations import Curve
+
+
+def full_model(
+    problem: Problem,
+    formulation: str = "energy",
+    constraints: Constraints | None = None,
+    *,
+    every_flow: bool = False,
+    penalty: float | None = None,
+) -> pyo.ConcreteModel:
+    """Problem (23), or (22) in the power formulation. For the last two arguments, see `add_operation`."""
+    model = new_model("full model", problem, problem.running_weight * problem.step_cost)
+    with PauseGC():  # Python's collector would search the growing model again and again
+        sizes, invested = add_investment(model, constraints)
+        running = []
+        for case, block in zip(problem.cases, case_blocks(model), strict=True):
+            capacities = tariff.add_capacity_variables(block, case.tariff)
+            tariff.add_linking_constraints(block, case.tariff, capacities)  # (A10)
+            add_steps(block, range(problem.horizon.steps))
+            linear, curved = add_operation(
+                block, case, sizes, capacities, formulation, True, every_flow, penalty
+            )
+            running.append(Cost(tariff.capacity_costs(case.tariff, capacities) + linear, curved))
+        finance.add_total_cost(model, invested, running)  # (9)
+        if problem.extension is not None:
+            add_extension(model, penalty)
+    return model
+
+
+def block_model(
+    layout: Layout, number: int, case: Case, formulation: str = "energy", *, every_flow: bool = False
+) -> pyo.ConcreteModel:
+    """Problem (24), for a day or a longer block. It has its own copy of each linking variable."""
+    problem, steps, penalty = layout.problem, layout.steps(number), layout.problem.first_penalty
+    model = new_model(f"{layout.block} {number}", problem, problem.step_cost)
+    model.layout, model.block_number, model.additions.cost_weight = layout, number, 1.0
+    sizes = add_sizes(model)
+    capacities = tariff.add_capacity_variables(model, case.tariff, case.tariff.capacities_in(steps))
+    add_steps(model, steps)
+    linear, curved = add_operation(model, case, sizes, capacities, formulation, False, every_flow, penalty)
+    model.linear_cost = pyo.Expression(expr=linear, doc="The linear part of (24)")
+    model.running_cost = pyo.Objective(
+        expr=model.linear_cost + curved, doc="The block's cost, C_ener,d: (24)"
+    )
+    if problem.extension is not None:
+        add_extension(model, penalty, owners(problem, layout.block), number)
+    return model
+
+
+def master_model(layout: Layout, constraints: Constraints | None = None) -> pyo.ConcreteModel:
+    """Problem (35), before its first cut."""
+    problem = layout.problem
+    cost_scale = problem.step_cost * problem.horizon.steps / 1000
+    model = new_model("master", problem, problem.running_weight * cost_scale)
+    model.units.by_name["block_cost"] = cost_scale
+    sizes, invested = add_investment(model, constraints)
+    model.blocks = pyo.RangeSet(0, layout.blocks[-1], doc="The days, or longer blocks, of all cases")
+    states = [storage.add_linking_states(model, unit) for unit in problem.stores_of(problem.cases[0])]
+    model.block_cost = pyo.Var(model.blocks, initialize=0, doc="Money. The estimate of a block's cost: (35)")
+    running = []
+    for case, block, numbers in zip(
+        problem.cases, case_blocks(model), layout.by_case(layout.blocks), strict=True
+    ):
+        capacities = tariff.add_capacity_variables(block, case.tariff)
+        tariff.add_linking_constraints(block, case.tariff, capacities)  # (A10)
+        if problem.extension is None:  # a further load could need any capacity
+            tariff.add_capacity_bounds(block, case, capacities, sizes)  # (A12)
+        for unit, own_states in zip(problem.stores_of(case), states, strict=True):
+            storage.add_reachable_states(
+                storage.Store.of(block, unit, sizes), own_states, layout, numbers
+            )  # (A7)
+        estimates = pyo.quicksum(model.block_cost[b] for b in numbers)
+        running.append(Cost(tariff.capacity_costs(case.tariff, capacities) + estimates))
+    model.cuts = pyo.ConstraintList(doc="Money. The optimality cuts, which bound block_cost from below: (34)")
+    finance.add_total_cost(model, invested, running)
+    return model
+
+
+def add_investment(model: pyo.ConcreteModel, constraints: Constraints | None) -> tuple[Sizes, Any]:
+    """The sizes and their constraints. Returns the variables, and what they cost (19)."""
+    sizes = add_sizes(model)
+    add_size_constraints(model, sizes, constraints)  # (A3)
+    add_whole_units(model, sizes)  # (A1)
+    fixed_costs = add_fixed_costs(model, sizes)  # (A2)
+    return sizes, fixed_costs + finance.investment(model, sizes)
+
+
+def add_operation(
+    block: pyo.Block,
+    case: Case,
+    sizes: Sizes,
+    capacities: tariff.Capacities,
+    formulation: str,
+    cyclic: bool,
+    every_flow: bool,
+    penalty: float | None,
+) -> Cost:
+    """The flows and constraints of the block's steps, which (22), (23) and (24) share. Returns their cost.
+
+    cyclic: each store ends as it began. Otherwise it ends at a variable of its own, `level_end`.
+    every_flow: each flow is a variable even where fewer would do, so that an extension can use it.
+    penalty: per kW and step over a grid limit. With one, every ceiling may be exceeded at a price.
+    """
+    problem: Problem = block.model().problem
+    every_flow |= problem.extension is not None
+    drawn, wear = [], []
+    for number, unit in enumerate(case.stores):
+        store = storage.Store.of(block, unit, sizes)
+        if number in problem.active_stores:
+            end = storage.add_end_states(store, cyclic)
+            drawn.append(storage.FORMULATIONS[formulation](store, block.steps, end, every_flow))
+            wear += storage.wear_costs(store, block.steps)
+        elif every_flow:
+            storage.add_idle_store(store, block.steps)
+    generated = generators.generation(block, case, sizes)  # (1), (2)
+    grid.add_grid_flows(block)  # (17)
+    spilled = grid.add_spilling(block, case, generated, every_flow)  # (A8)
+    grid.add_balance(block, case, generated, spilled, drawn)  # (20), (21)
+    overruns = tariff.add_overruns(block, case.tariff, capacities)  # (A11)
+    penalties = tariff.add_ceilings(block, case.tariff, capacities, penalty)  # (A9)
+    linear = pyo.quicksum(grid.energy_costs(block, case) + wear + penalties)  # (18)
+    return Cost(linear, _add_curved_cost(block, case, grid.nonlinear_costs(block, case), overruns))
+
+
+def _add_curved_cost(block: pyo.Block, case: Case, nonlinear: list[Any], overruns: dict[int, Any]) -> Any:
+    """The costs that are not linear as one expression, with the same in numbers for Ipopt. 0 if none."""
+    terms = [*nonlinear, *overruns.values()]
+    block.curved_cost = pyo.Expression(expr=pyo.quicksum(terms), doc="The convex costs: (9), (A11)")
+    if not terms:
+        return 0
+    norm = by_step(block, case.tariff.norm_by_step) if overruns else {}
+    norms = np.array([norm[t] for t in overruns], dtype=np.int64)
+    keys = [case.tariff.capacities[i].key[1] for i in norms]
+    prefix = "" if block is block.model() else f"{block.name}."
+    block.model().curves.append(
+        Curve(prefix, case.nonlinear, block.dt, keys, case.tariff.exact_penalties[norms])
+    )
+    return block.curved_cost

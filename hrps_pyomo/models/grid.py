@@ -1,0 +1,72 @@
+"""The bus, and the energy that it takes from the grid and gives back.
+
+    generated_t − spilled_t − drawn_t + import_t − export_t = load_t           (20), (21)
+    spilled_t ≤ braking_t + generated_t                                        (A8)
+    cost = Σ_t dt · (buy_t · import_t − sell_t · export_t)                     (18)
+         + Σ_t dt · f(import_t)                                                (9), for a convex cost f
+
+The import and the export are the two parts of the grid's power (17). The paper's export is negative; ours is
+positive. Braking is a negative load. Generation may be spilled only where the scenario allows curtailment.
+"""
+
+from itertools import compress
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hrps_pyomo.models.storage import ByStep
+from hrps_pyomo.models.structure import by_step
+from hrps_pyomo.problem.problem import Case
+from hrps_pyomo.solvers.rows import rows
+
+_FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt, "abs": abs}
+
+
+def add_grid_flows(block: pyo.Block) -> None:
+    """(17)"""
+    block.import_kw = pyo.Var(block.steps, bounds=(0, None), doc="kW. From the grid, P_grid⁺: (17)")
+    block.export_kw = pyo.Var(block.steps, bounds=(0, None), doc="kW. To the grid, −P_grid⁻: (17)")
+
+
+def add_spilling(block: pyo.Block, case: Case, generated: ByStep, every_flow: bool) -> ByStep:
+    """(A8), in the steps where spilling can pay, or in all with `every_flow`. Returns the kW spilled."""
+    can_pay = case.may_spill(slice(block.steps.first(), block.steps.last() + 1))
+    if not (steps := list(compress(block.steps, can_pay | every_flow))):
+        return {}
+    load = by_step(block, case.load)
+    block.spilled_kw = pyo.Var(steps, bounds=(0, None), doc="kW. Curtailed, or burnt while braking: (A8)")
+    block.spill_limit = rows(
+        steps,
+        lambda t: block.spilled_kw[t] <= (generated[t] if case.curtailment else 0) + max(0, -load[t]),
+        "kW. No more is spilled than there is: (A8)",
+    )
+    return dict(block.spilled_kw.items())
+
+
+def add_balance(
+    block: pyo.Block, case: Case, generated: ByStep, spilled: ByStep, drawn: list[ByStep]
+) -> None:
+    """(20) or (21). `drawn` has an entry for each store."""
+    load = by_step(block, case.load)
+
+    def balance(t: int) -> Any:
+        supplied = generated[t] - spilled.get(t, 0)
+        for store in drawn:
+            supplied = supplied - store[t]
+        return supplied + block.import_kw[t] - block.export_kw[t] == load[t]
+
+    block.balance = rows(block.steps, balance, "kW. The power balance at the bus: (20), (21)")
+
+
+def energy_costs(block: pyo.Block, case: Case) -> list[Any]:
+    """The terms of (18)."""
+    buy, sell, dt = by_step(block, case.import_price), by_step(block, case.sell), block.dt
+    bought = [dt * price * block.import_kw[t] for t, price in buy.items() if price]
+    return bought + [-dt * price * block.export_kw[t] for t, price in sell.items() if price]
+
+
+def nonlinear_costs(block: pyo.Block, case: Case) -> list[Any]:
+    """The terms of (9) that a convex cost of the imported power adds."""
+    if (cost := case.nonlinear) is None:
+        return []
+    return [block.dt * cost.apply(block.import_kw[t], _FUNCTIONS) for t in block.steps]

@@ -1,0 +1,54 @@
+"""Where the components of a model stand: the model itself, a block for each case, and one for each device."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.extensions.additions import Additions
+from hrps_pyomo.problem.devices.base import Device
+from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.solvers.annotations import Units
+
+
+def new_model(name: str, problem: Problem, objective_scale: float) -> pyo.ConcreteModel:
+    """An empty model that knows its problem, and the orders of magnitude by which solvers scale it."""
+    model = pyo.ConcreteModel(name=name)
+    model.problem, model.curves = problem, []
+    model.additions = Additions(problem.cases[0].weight if len(problem.cases) == 1 else None)
+    model.units = Units(problem.power_scale, objective_scale, {})
+    return model
+
+
+def case_blocks(model: pyo.ConcreteModel) -> list[pyo.Block]:
+    """Where each case's components go: the model itself if there is one case, and else `model.case[k]`."""
+    problem = model.problem
+    if len(problem.cases) == 1:
+        return [model]
+    model.case = pyo.Block(range(len(problem.cases)), doc="The operation in one future and group of years")
+    for case, block in zip(problem.cases, model.case.values(), strict=True):
+        block.future, block.years = problem.futures.names[case.future], case.years
+    return list(model.case.values())
+
+
+def device_block(parent: pyo.Block, device: Device) -> pyo.Block:
+    """Where a device's components go: the parent for pv, wind and storage, and else `parent.device[name]`."""
+    if not device.block:
+        return parent
+    if parent.component("device") is None:
+        names = [each.block for each in parent.model().problem.equipment.devices if each.block]
+        parent.device = pyo.Block(names, doc="The variables and constraints of one named device")
+    return parent.device[device.block]
+
+
+def add_steps(block: pyo.Block, steps: range) -> None:
+    """The set of steps, their start times, and their length `dt` in hours."""
+    horizon = block.model().problem.horizon
+    block.steps = pyo.RangeSet(steps[0], steps[-1], doc="The steps, counted from the horizon's start")
+    block.time, block.dt = horizon.time, horizon.dt
+
+
+def by_step(block: pyo.Block, series: Array | Indices) -> dict[int, Any]:
+    """A series in the block's steps, as plain numbers, which Pyomo multiplies much faster than NumPy's."""
+    steps = block.steps
+    return dict(zip(steps, series[steps.first() : steps.last() + 1].tolist(), strict=True))

@@ -1,0 +1,58 @@
+"""PV arrays and wind turbines. Both are sized by area, as in the paper."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hrps_pyomo.arrays import Array
+from hrps_pyomo.problem.devices.base import Device, Measure, Service, Size, WorkingSize, cap
+from hrps_pyomo.problem.finance import Asset
+from hrps_pyomo.scenario import Scenario
+
+# By kind: the key of its rating, that rating's unit, and the labels of a standard device's rating and area.
+_WORDS = {"pv": ("kwp", "kWp", "PV", "area"), "wind": ("kw", "kW", "Wind", "swept area")}
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    """A plant, or one vintage of it, in one case. It gives `area` · `output` kW, before any spilling."""
+
+    device: Device
+    area: WorkingSize  # m²
+    output: Array  # kW per m², in each step
+
+
+def describe(device: Device, plant: Any, years: int) -> Device:
+    name, (rating, unit, label, area) = device.name, _WORDS[device.kind]
+    label = name if device.block else label
+    by_area = Measure(f"{name}_area_m2", f"{label} {area}", "m²", 1.0, device.key("max_area_m2"))
+    size = Size(name, f"{name}.{rating}", device.variable("area_m2"), name, by_area, Asset(life_years=years))
+    if plant is None:
+        return replace(device, sizes=(size,))
+    sizing = plant.sizing
+    cap_key = device.key(sizing.cap_key.rpartition(".")[2])
+    size = replace(
+        size,
+        measure=Measure(f"{name}_{rating}", label, unit, plant.kw_per_m2, cap_key)
+        if plant.in_kw
+        else by_area,
+        asset=Asset(
+            sizing.cost_per_m2,
+            plant.life_years or years,
+            plant.om_fraction_per_year,
+            plant.replacement_share,
+            plant.degradation_per_year,
+        ),
+        existing=sizing.existing_m2,
+        smallest=sizing.min_m2,
+        largest=cap(sizing.max_m2),
+        unit=sizing.unit_m2,
+        order_unit=getattr(plant, "rotor_area_m2", None) or 0.0,
+        count=device.prefix + "turbines" if device.kind == "wind" else "",
+        rating=plant.kw_per_m2,
+    )
+    return replace(device, sizes=(size,))
+
+
+def operate(device: Device, scenario: Scenario, service: Service) -> list[Generator]:
+    (size,) = device.sizes
+    return [Generator(device, service.working(size), scenario.plant_yield(device.name))]
