@@ -186,8 +186,9 @@ class Equipment:
         return WorkingSize(tuple(columns), (1.0,) * len(columns), constant)
 
     def healths(self, year: int) -> tuple[float, ...]:
-        """The share of each purchase that works in a year of the study, counted from 1."""
-        return tuple(each.size.asset.health(year - each.year) for each in self.purchases)
+        """The share that works of each purchase, and of what exists, in a year of the study from 1."""
+        existing = (size.asset.health_if_kept(year) for size in self.columns if size.existing)
+        return (*(each.size.asset.health(year - each.year) for each in self.purchases), *existing)
 
     def service(self, year: int, dt: float) -> Service:
         """What there is of each size in a year of the study, grouped by its health."""
@@ -350,9 +351,10 @@ class Equipment:
 
     def _vintages(self, size: Size, year: int) -> list[Vintage]:
         columns: dict[float, list[int]] = {}
-        constants = {size.asset.health(year): size.existing} if size.existing else {}
+        constants = {size.asset.health_if_kept(year): size.existing} if size.existing else {}
         for column in self.columns[size]:
-            if health := size.asset.health(year - self.purchases[column].year):
+            if (service_year := year - self.purchases[column].year) >= 1:
+                health = size.asset.health(service_year)
                 columns.setdefault(health, []).append(column)
                 constants[health] = constants.get(health, 0.0) - float(self.existing[column])
         return [

@@ -28,6 +28,10 @@ class Asset:
         age = (year - 1 + 1e-9) % self.life_years  # so that 11 years are five lives of 2.2, not a hair less
         return float((1 - self.loss_per_year) ** math.floor(age))
 
+    def health_if_kept(self, year: int) -> float:
+        """The same for equipment that exists already: it is never bought again, so it keeps ageing."""
+        return float((1 - self.loss_per_year) ** (year - 1))
+
 
 class Payment(NamedTuple):
     """Money that is paid `year` years from now. What comes back is negative."""

@@ -49,17 +49,18 @@ def test_a_ratchet_sees_one_year():
     assert result.total_cost == approx(10 * (12 * 100 + 1000 + 11 * 800) / 2)
 
 
-def test_a_look_back_reaches_only_its_own_months(tmp_path):
+@pytest.mark.parametrize("month", [3, 11])
+def test_a_look_back_reaches_only_its_own_months(tmp_path, month):
     hours = [[0] * 24] * 12
     record = {"energyratestructure": [[{"rate": 0}]], "energyweekdayschedule": hours}
     record |= {"energyweekendschedule": hours, "lookbackpercent": 0.8, "lookbackrange": 3}
     record |= {"flatdemandstructure": [[{"rate": 10}]], "flatdemandmonths": [0] * 12}
     (path := tmp_path / "rate.json").write_text(json.dumps(record))
-    scenario = spiky("2025-01-01", 730, {"2025-03-15": 1000}, {}).replace(
+    scenario = spiky("2025-01-01", 730, {f"2025-{month:02}-15": 1000}, {}).replace(
         {"currency": "USD", "grid": {"tariff": {"file": str(path)}}}
     )
     invoiced = hrps.solve(scenario).monthly_bill["demand_charges"].tolist()
-    assert invoiced == approx([1000] * 2 + [10_000] + [8000] * 3 + [1000] * 18)
+    assert invoiced == approx([1000] * (month - 1) + [10_000] + [8000] * 3 + [1000] * (21 - month))
 
 
 def test_the_strategies_agree_on_a_store_that_shaves_each_years_peak():

@@ -54,5 +54,11 @@ def describe(device: Device, plant: Any, years: int) -> Device:
 
 
 def operate(device: Device, scenario: Scenario, service: Service) -> list[Generator]:
+    """One generator, unless the panels age behind an inverter that clips: each vintage then has its own."""
     (size,) = device.sizes
+    clips = getattr(scenario.equipment[device.name], "dc_ac_ratio", None) is not None
+    if clips and size.asset.loss_per_year and (vintages := service.vintages[size]):
+        return [
+            Generator(device, area, scenario.plant_yield(device.name, health)) for health, area in vintages
+        ]
     return [Generator(device, service.working(size), scenario.plant_yield(device.name))]
