@@ -19,11 +19,10 @@ from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import SIZES, Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
 from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, WEAR, Problem
-from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.billing import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
 from hrps_pyomo.results.migration import message_of, migrated
-from hrps_pyomo.results.record import FORMAT, HISTORY_COLUMNS, RULES, Record, Rows, has_own_baseline
+from hrps_pyomo.results.record import FORMAT, HISTORY_COLUMNS, RULES, Figures, Record, Rows, has_own_baseline
 from hrps_pyomo.results.saved_extension import EXTENSION, read_extension
 from hrps_pyomo.results.saved_tables import Damage, read_table
 from hrps_pyomo.results.saving import (
@@ -34,13 +33,14 @@ from hrps_pyomo.results.saving import (
     UNFINISHED,
     is_our_document,
 )
+from hrps_pyomo.results.summary import summary_text
 from hrps_pyomo.runtime.files import as_folder
 from hrps_pyomo.scenario import load
 from hrps_pyomo.scenario.io.resolved import SCENARIO_FILE
 
 _GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
 _PER_KWH = ("energy_bought", "energy_sold", "delivery", "nonlinear", WEAR)  # alike in every release
-Kind = TypeVar("Kind", bound=Answer)
+Kind = TypeVar("Kind", bound=Figures)
 
 
 def read_answer(folder: str | os.PathLike[str], kind: type[Kind]) -> Kind:
@@ -221,7 +221,7 @@ def _rounds(path: Path, count: int, problem: Problem) -> tuple[Round, ...]:
     )
 
 
-def _require_whole(result: Answer, document: dict[str, Any]) -> None:
+def _require_whole(result: Figures, document: dict[str, Any]) -> None:
     """What the types alone do not ensure."""
     try:
         _ = (
@@ -229,13 +229,13 @@ def _require_whole(result: Answer, document: dict[str, Any]) -> None:
             result.cash_flows,
             result.monthly_bill,
             result.futures,
-            result.summary(),
+            summary_text(result),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise Damage(f"{DOCUMENT} lacks an entry or has a wrong one ({error})") from None
 
 
-def _require_agreement(result: Answer, dispatch: pd.DataFrame, outdated: bool) -> None:
+def _require_agreement(result: Figures, dispatch: pd.DataFrame, outdated: bool) -> None:
     problem, sizes, flows = result.problem, sizes_of(result.design), result.flows
     case, horizon = problem.cases[0], problem.horizon
     # By name, as some tools sort a JSON file's keys.

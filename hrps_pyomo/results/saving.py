@@ -56,7 +56,7 @@ def require_saveable(folder: str | os.PathLike[str]) -> None:
     """Refuse a folder that cannot be written, or where saving would replace anything but an older result."""
     folder = as_folder(folder)
     require_writable(folder, FILES)
-    if not _document(folder) and (taken := [name for name in FILES if os.path.lexists(folder / name)]):
+    if not _document_in(folder) and (taken := [name for name in FILES if os.path.lexists(folder / name)]):
         raise InputError(
             f"Saving in {folder} would overwrite {', '.join(taken)}, and the folder holds no earlier result "
             "that they belong to. Choose another folder, or move them away."
@@ -66,7 +66,7 @@ def require_saveable(folder: str | os.PathLike[str]) -> None:
 
 def belongs_to_result(path: Path) -> bool:
     """Whether a file is part of the result in its folder, going by that result's own files."""
-    if not (document := _document(path.parent)):
+    if not (document := _document_in(path.parent)):
         return False
     if path.name in _ALWAYS:
         return True
@@ -86,7 +86,7 @@ def is_our_document(document: Any) -> bool:
     return isinstance(versions, dict) and "hrps_pyomo" in versions and "format" in document
 
 
-def _document(folder: Path) -> dict[str, Any]:
+def _document_in(folder: Path) -> dict[str, Any]:
     """Empty unless the folder holds a result."""
     try:
         document = json.loads((folder / DOCUMENT).read_bytes())
