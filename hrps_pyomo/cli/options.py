@@ -107,7 +107,7 @@ def load_scenario(path: Path | None, settings: list[str] | None) -> "Scenario":
 
 def open_site(path: Path | None, settings: list[str] | None) -> "Scenario | Result":
     """Open the saved result that SCENARIO names. If it names a scenario, load that with each `--set`."""
-    from hrps_pyomo.results.saving import DOCUMENT
+    from hrps_pyomo.results.folder import DOCUMENT
     from hrps_pyomo.scenario.io.resolved import SCENARIO_FILE
 
     if path is None or not (path.name == DOCUMENT or os.path.isfile(path / DOCUMENT)):  # noqa: PTH113 (never raises)

@@ -49,7 +49,7 @@ def solve(
     with the best design so far.
     """
     import_strategies()
-    from hrps_pyomo.results.saving import require_saveable
+    from hrps_pyomo.results.folder import require_saveable
 
     chosen = options.choose_strategy(strategy, block, subsolver, formulation, method)
     if workers > 1 and chosen.name == "monolithic":

@@ -12,7 +12,7 @@ from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import WEAR, bill
+from hrps_pyomo.results.costs import WEAR, bill
 from hrps_pyomo.results.feasibility import power_tolerance
 
 # Make a controller's bill comparable with the optimum, so that it can never come out lower.

@@ -24,7 +24,7 @@ from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES, Design, Plan
 from hrps_pyomo.problem.equipment import DEVICES, Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE
-from hrps_pyomo.results.billing import account
+from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.rows import listed

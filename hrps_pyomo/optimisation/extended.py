@@ -14,7 +14,7 @@ from hrps_pyomo.models.builders import build_full_model
 from hrps_pyomo.problem.design import SIZES, Design, Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import account
+from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent

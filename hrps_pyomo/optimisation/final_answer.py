@@ -17,7 +17,7 @@ from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import account
+from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
 from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent

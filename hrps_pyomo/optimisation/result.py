@@ -10,8 +10,8 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.answer import Answer
+from hrps_pyomo.results.folder import read_answer
 from hrps_pyomo.results.operation import tidied
-from hrps_pyomo.results.reading import read_answer
 
 
 class Result(Answer):

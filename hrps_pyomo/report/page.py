@@ -14,7 +14,7 @@ from hrps_pyomo.report.chapters import chapters
 from hrps_pyomo.report.parts import PAGE, WRITER, Parts, read_parts
 from hrps_pyomo.report.pictures import pictures
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.concerns import concerns
+from hrps_pyomo.results.summary import concerns
 from hrps_pyomo.runtime.files import as_folder
 
 _LINE, _ROOM = 125, 11  # characters in a printed line, and the lines that the first page has for warnings

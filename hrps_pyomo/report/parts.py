@@ -17,8 +17,7 @@ from pydantic import BaseModel, ValidationError
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.reading import read_answer
-from hrps_pyomo.results.saving import DOCUMENT
+from hrps_pyomo.results.folder import DOCUMENT, read_answer
 from hrps_pyomo.runtime.folders import Writer
 
 INDEX, PAGE, WORKBOOK, RESIZED = "study.json", "report.html", "study.xlsx", "resized"

@@ -17,8 +17,7 @@ from hrps_pyomo.report.first_page import at_a_glance
 from hrps_pyomo.report.parts import Parts
 from hrps_pyomo.report.style import UNPRINTABLE
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.concerns import concerns
-from hrps_pyomo.results.summary import NOTES
+from hrps_pyomo.results.summary import NOTES, concerns
 from hrps_pyomo.runtime.files import spreadsheet_safe
 
 _SHOWN_NUMBER = re.compile(r"-?\d{1,3}(,\d{3})*(?:\.(\d+))?")

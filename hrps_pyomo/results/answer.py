@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from hrps_pyomo.results.folder import save_result
 from hrps_pyomo.results.record import Figures
-from hrps_pyomo.results.saving import save_result
 from hrps_pyomo.results.summary import summary_html, summary_text
 
 

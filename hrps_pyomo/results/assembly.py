@@ -17,7 +17,7 @@ from hrps_pyomo.errors import SolverError
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import Account, account
+from hrps_pyomo.results.costs import Account, account
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment

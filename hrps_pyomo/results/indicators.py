@@ -10,7 +10,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.problem.design import ENERGY
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import Account
+from hrps_pyomo.results.costs import Account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.investment import HIGHEST_RATE, LOWEST_RATE, Investment

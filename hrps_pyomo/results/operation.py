@@ -9,7 +9,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import ENERGY, Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
-from hrps_pyomo.results.billing import Bill, bill
+from hrps_pyomo.results.costs import Bill, bill
 from hrps_pyomo.results.extension import Extended, exact
 from hrps_pyomo.results.feasibility import CheckFailure, check, power_tolerance
 

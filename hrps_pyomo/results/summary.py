@@ -2,13 +2,35 @@
 
 import math
 import textwrap
+from collections.abc import Iterable
 from html import escape
 from typing import Any, NamedTuple
 
+from hrps_pyomo.messages import SEVERITIES, Message
 from hrps_pyomo.problem.equipment import sizes_of
-from hrps_pyomo.results.concerns import concerns
+from hrps_pyomo.results.migration import message_of
 from hrps_pyomo.results.record import Figures
 from hrps_pyomo.results.text import counted, number, text_table
+
+# A result's warnings in order of severity.
+
+
+class Concerns(NamedTuple):
+    warnings: tuple[Message, ...]  # cautions first
+    notes: tuple[Message, ...]
+
+
+def concerns(warnings: Iterable[str]) -> Concerns:
+    """Split warnings into those that may change the decision, and notes on how an input was read."""
+    ordered = sorted(
+        (each if isinstance(each, Message) else message_of(each) for each in dict.fromkeys(warnings)),
+        key=lambda each: SEVERITIES.index(each.severity),
+    )
+    return Concerns(
+        tuple(each for each in ordered if each.severity != "note"),
+        tuple(each for each in ordered if each.severity == "note"),
+    )
+
 
 SIZE_LABELS = (
     ("PV area", "m²"),

@@ -24,7 +24,7 @@ from hrps_pyomo.problem.builder import as_problem
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import DEVICE_OF, Equipment, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.billing import account
+from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import checked_sizes
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario

@@ -21,7 +21,7 @@ from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows, sizes_of
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.billing import account
+from hrps_pyomo.results.costs import account
 
 SWING, RATE_SWING = 0.2, 0.02
 _GAP = Gap(relative=1e-6)

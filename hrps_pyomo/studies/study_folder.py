@@ -19,8 +19,8 @@ from hrps_pyomo.report.parts import (
     read_parts,
 )
 from hrps_pyomo.results.answer import Answer
+from hrps_pyomo.results.folder import FILES, result_files
 from hrps_pyomo.results.record import RULES
-from hrps_pyomo.results.saving import FILES, result_files
 from hrps_pyomo.runtime.files import json_text, write_in_order
 from hrps_pyomo.runtime.folders import File
 from hrps_pyomo.scenario import Scenario, load, resolved_files

@@ -7,7 +7,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.report import wording
 from hrps_pyomo.report.assumptions import assumptions
-from hrps_pyomo.results.concerns import concerns
+from hrps_pyomo.results.summary import concerns
 from tests.report.cases import solved
 
 

@@ -8,7 +8,8 @@ from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design, Flows
 from hrps_pyomo.problem.equipment import sizes_of
-from hrps_pyomo.results import billing, feasibility
+from hrps_pyomo.results import costs as billing
+from hrps_pyomo.results import feasibility
 from hrps_pyomo.results.assembly import result_fields
 from hrps_pyomo.results.frozen import frozen
 from hrps_pyomo.results.operation import audited

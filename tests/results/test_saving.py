@@ -11,7 +11,7 @@ import hrps_pyomo as hrps
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import Design
-from hrps_pyomo.results.saving import FILES
+from hrps_pyomo.results.folder import FILES
 from hrps_pyomo.runtime.folders import RECORD
 from tests.results.sites import PV, result_of, site, varied_result
 
