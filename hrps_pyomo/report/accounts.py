@@ -1,13 +1,11 @@
 """A design's tables of money, energy and carbon."""
 
-from hrps_pyomo.problem.problem import EQUIPMENT_PARTS
+from hrps_pyomo.problem.problem import RUNNING_PARTS
 from hrps_pyomo.report.advice import Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.money import cost_parts
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import COST_LABELS, nothing
-
-_NOT_IN_THE_BILL = (*EQUIPMENT_PARTS, "fixed", "risk")
 
 
 def costs(answer: Answer) -> Table:
@@ -46,10 +44,11 @@ def cash_flow(option: Option) -> Table:
 def yearly_bill(answer: Answer) -> Table:
     """Each part as the even yearly payment that is worth the same over the study."""
     before, annuity = dict(answer.baseline_costs or {}), answer.problem.finance.annuity
+    running = (*RUNNING_PARTS, *(answer.problem.extension.costs if answer.problem.extension else ()))
     parts = {
         COST_LABELS.get(part, part): (cost / annuity, before.get(part, 0.0) / annuity)
         for part, cost in answer.costs.items()
-        if part not in _NOT_IN_THE_BILL and max(abs(cost), abs(before.get(part, 0.0))) >= 0.5
+        if part in running and max(abs(cost), abs(before.get(part, 0.0))) >= 0.5
     }
     total = sum(new for new, _ in parts.values()), sum(old for _, old in parts.values())
     rows = [

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.report import wording
 from hrps_pyomo.report.parts import CONTROLLER, Document, Parts
 from hrps_pyomo.report.wording import money
@@ -48,7 +47,7 @@ class Option:
         """With the shortfall spread evenly over the years."""
         answer, flows = self.answer, self.answer.cash_flows[1:]
         bills = -flows["bill"].to_numpy(), flows["avoided_bill"].to_numpy()
-        foreseen = Investment.of(answer.problem, sizes_of(answer.design), *bills)
+        foreseen = Investment.of(answer.problem, answer.problem.equipment.sizes_of(answer.design), *bills)
         return replace(foreseen, bills=foreseen.bills + self.shortfall / answer.problem.finance.annuity)
 
     @property

@@ -12,7 +12,6 @@ from hrps_pyomo.report.vocabulary import SERIES, SHARES, TITLES, WORDS
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import Section
 from hrps_pyomo.scenario import Scenario, series_origins
-from hrps_pyomo.scenario.data import FIELDS
 from hrps_pyomo.scenario.io.resolved import SERIES_FILE, TARIFF_FILE
 from hrps_pyomo.scenario.listing import nested
 
@@ -113,7 +112,7 @@ def _setting(table: str, key: str, value: Any, currency: str) -> Row:
 
 def _series(scenario: Scenario, key: str, source: Any = None) -> Iterator[Row]:
     words, unit = SERIES[key]
-    values, unit = getattr(scenario.data, FIELDS[key]), unit.replace("¤", scenario.currency)
+    values, unit = scenario.data.series[key], unit.replace("¤", scenario.currency)
     if values.min() == values.max():
         yield words, _shown(values[0]), unit * bool(np.isfinite(values[0]))
     else:

@@ -201,12 +201,11 @@ def sensitivities(advice: Advice, document: Document) -> Table:
         columns = {"Advised design": table["resized"]} | columns
         unchanged.insert(0, advised.indicators.npv if saves else advised.total_cost)
     equipment = result.problem.equipment
-    for measure, smallest, largest in zip(
-        equipment.measures, equipment.smallest, equipment.largest, strict=True
-    ):
-        if smallest < largest and measure.name in table:
+    sizes = equipment.sizes_of(result.design)
+    for size, own in equipment.columns.items():
+        if (equipment.smallest < equipment.largest)[own].any() and (measure := size.measure).name in table:
             columns[f"{measure.label} ({measure.unit})"] = table[measure.name]
-            unchanged.append(getattr(result.design, measure.name))
+            unchanged.append(measure.per_size * equipment.total(size).at(sizes))
     labels = table["factor"] + ": " + table["change"]
     rows = [[label, *map(amount, row)] for label, *row in zip(labels, *columns.values(), strict=True)]
     title = f"{'Saving' if saves else 'Total cost'} with foresight, in {result.scenario.currency}"
@@ -218,7 +217,8 @@ def sensitivities(advice: Advice, document: Document) -> Table:
 def spans(result: Answer, document: Document) -> pd.DataFrame:
     """The ranges of the sizes that the site can have, as `hrps.ranges` gives them."""
     table = pd.DataFrame(document["rows"]).set_index("size")[["smallest", "optimal", "largest"]]
-    return table.astype(float).fillna({"largest": math.inf})[result.problem.equipment.largest > 0]
+    absent = [size.measure.name for size in result.problem.equipment.columns if not size.largest]
+    return table.astype(float).fillna({"largest": math.inf}).drop(absent, errors="ignore")
 
 
 def ranges(result: Answer, document: Document) -> Table:

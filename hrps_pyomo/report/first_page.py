@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from hrps_pyomo.problem.design import SIZES
+from hrps_pyomo.problem.devices.base import Size
 from hrps_pyomo.report.advice import Advice, Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.style import shortened
@@ -14,7 +14,6 @@ Card = tuple[str, str, str]  # a label, a figure, and a remark below it
 Line = tuple[str, Callable[[Option], Cell]]
 
 MOST_CLASSES = 6  # of a subscription, on the first page
-_COUNTS = {"turbines": "turbines", "power_modules": "power modules", "storage_modules": "energy modules"}
 
 
 def cards(advice: Advice) -> list[Card]:
@@ -67,22 +66,21 @@ def contract(first: Option) -> Iterator[Line]:
 def _sizes(first: Option) -> Iterator[Line]:
     equipment = first.answer.problem.equipment
 
-    def size(name: str, per_size: float = 1.0) -> Callable[[Option], Cell]:
+    def line(label: str, size: Size, scale: float, less: float = 0.0) -> Line:
         def cell(option: Option) -> Cell:
-            value = per_size * getattr(option.answer.design, name)
+            own = equipment.total(size).at(equipment.sizes_of(option.answer.design))
+            value = round(scale * (own - less), 9)
             return amount(value, 0 if value >= 100 or value == round(value) else 2)
 
-        return cell
+        return label, cell
 
-    for name, measure, largest, there in zip(
-        SIZES, equipment.measures, equipment.largest, equipment.existing, strict=True
-    ):
-        if largest:
-            exists = f", of which {number(there * measure.per_size)} exist" * bool(there)
-            yield f"{measure.label} ({measure.unit}{exists})", size(name, measure.per_size)
-    for name, words in _COUNTS.items():
-        if getattr(first.answer.design, name):
-            yield f"New {words}", size(name)
+    for size in (size for size in equipment.columns if equipment.total(size).at(equipment.largest)):
+        measure = size.measure
+        exists = f", of which {number(size.existing * measure.per_size)} exist" * bool(size.existing)
+        yield line(f"{measure.label} ({measure.unit}{exists})", size, measure.per_size)
+        if size.order_unit:
+            units = "turbines" if size.count.endswith("turbines") else "modules"
+            yield line(f"{measure.label}, new {units}", size, 1 / size.order_unit, size.existing)
 
 
 def _money(first: Option) -> Iterator[Line]:

@@ -15,7 +15,6 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.folder import DOCUMENT, read_answer
 from hrps_pyomo.runtime.folders import Writer
@@ -102,7 +101,8 @@ class Parts:
 
 
 def identity(result: Answer) -> Document:
-    figures = {"sizes": sizes_of(result.design).tolist(), "total_cost": result.total_cost}
+    sizes = result.problem.equipment.sizes_of(result.design)
+    figures = {"sizes": sizes.tolist(), "total_cost": result.total_cost}
     posed = {"constraints": list(result.constraints), "design_given": result.design_given}
     return figures | posed | {"extended": result.extended}
 
@@ -140,7 +140,11 @@ def _resized(folder: Path, expected: Document) -> Answer | None:
 def _from_tables(result: Answer, folder: Path) -> dict[str, Document]:
     """What `hrps replay` and `hrps ranges` saved here after the result, if it agrees with the result."""
     documents = {}
-    measures, sizes = result.problem.equipment.measures, sizes_of(result.design)
+    equipment = result.problem.equipment
+    totals = {
+        size.measure: equipment.total(size).at(equipment.sizes_of(result.design))
+        for size in equipment.columns
+    }
     rows = _rows(folder, "replay.csv", "controller")
     if {FORESIGHT, CONTROLLER} <= rows.keys() and _agree(
         rows[FORESIGHT].get("total_cost"), result.total_cost
@@ -149,7 +153,7 @@ def _from_tables(result: Answer, folder: Path) -> dict[str, Document]:
     rows = _rows(folder, "ranges.csv", "size")
     if all(
         _agree(rows.get(measure.name, {}).get("optimal"), measure.per_size * size, 1e-3)
-        for measure, size in zip(measures, sizes, strict=True)
+        for measure, size in totals.items()
     ):
         documents["ranges"] = {"rows": list(rows.values())}
     return documents

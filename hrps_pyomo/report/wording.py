@@ -1,10 +1,18 @@
 """What the report says in sentences."""
 
-from hrps_pyomo.problem.design import ENERGY, POWER, PV, WIND, Design
-from hrps_pyomo.problem.equipment import Equipment, sizes_of
+from hrps_pyomo.problem.design import Design
+from hrps_pyomo.problem.devices.base import Device, Size
+from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import nothing
 from hrps_pyomo.results.text import counted, number
+
+_KINDS = {
+    "pv": "{} of PV panels",
+    "storage": "storage of {}",
+    "reinforcement": "{} more grid connection",
+    "inverter": "an inverter of {}",
+}
 
 
 def money(result: Answer, amount: float) -> str:
@@ -13,26 +21,46 @@ def money(result: Answer, amount: float) -> str:
     return f"{figure} {result.scenario.currency}"
 
 
+def device_name(device: Device) -> str:
+    """What a sentence calls a device: "PV", "wind" or "storage", or the name that the user gave it."""
+    return f"“{device.name}”" if device.block else device.name.replace("pv", "PV")
+
+
 def purchases(equipment: Equipment, design: Design) -> str:
-    """What is new in a design, in the scenario's own units; empty if nothing is."""
-    sizes = sizes_of(design)
-    new = (sizes - equipment.existing) * [measure.per_size for measure in equipment.measures]
-    amounts = [
-        f"{number(size, 0 if size >= 100 else 1)} {measure.unit}"
-        for size, measure in zip(new, equipment.measures, strict=True)
-    ]
-    is_built, turbines = new >= 0.05, equipment.design(sizes).to_dict()["turbines"]
-    rotors = counted(turbines, "wind turbine") if isinstance(turbines, int) else "wind turbines"
-    wind = f"{rotors} of {amounts[WIND]}" + " in all" * isinstance(turbines, int) * (turbines != 1)
-    if equipment.measures[WIND].unit == "m²":
-        wind = f"{rotors} that sweep{'s' * (turbines == 1)} {amounts[WIND]}"
-    store = " and ".join(amounts[size] for size in (ENERGY, POWER) if is_built[size])
-    devices = (
-        (is_built[PV], f"{amounts[PV]} of PV panels"),
-        (is_built[WIND], wind),
-        (store, f"storage of {store}"),
+    """What a design buys and when, in the scenario's own units. It is empty if nothing is new."""
+    new, by_year = equipment.sizes_of(design) - equipment.existing, dict[int, list[str]]()
+    for project, (device, year, *_) in enumerate(equipment.projects):
+        columns = [
+            column for column in equipment.columns_of(device) if equipment.project_of[column] == project
+        ]
+        bought = {equipment.purchases[column].size: float(new[column]) for column in columns}
+        if words := _purchase(device, bought):
+            by_year.setdefault(year, []).append(words)
+    if by_year.keys() <= {0}:
+        return listed(by_year.get(0, []))
+    return "; ".join(
+        f"{listed(words)} {f'in year {year}' if year else 'now'}" for year, words in sorted(by_year.items())
     )
-    return listed([words for built, words in devices if built])
+
+
+def _purchase(device: Device, bought: dict[Size, float]) -> str:
+    shown = {size: size.measure.per_size * new for size, new in reversed(bought.items())}
+    amounts = " and ".join(
+        f"{number(new, 0 if new >= 100 else 1)} {size.measure.unit}"
+        for size, new in shown.items()
+        if new >= 0.05
+    )
+    if not amounts:
+        return ""
+    words = _KINDS.get(device.kind, "{} of " + device.kind).format(amounts)
+    if device.kind == "wind":
+        ((size, area),) = bought.items()
+        count = round(area / size.order_unit, 9) if size.order_unit else 0.5
+        rotors = counted(int(count), "wind turbine") if count.is_integer() else "wind turbines"
+        words = f"{rotors} of {amounts}" + " in all" * (count.is_integer() and count != 1)
+        if size.measure.unit == "m²":
+            words = f"{rotors} that sweep{'s' * (count == 1)} {amounts}"
+    return words + f" ({device_name(device)})" * bool(device.block and device.name != device.kind)
 
 
 def listed(items: list[str]) -> str:

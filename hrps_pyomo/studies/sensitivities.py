@@ -9,23 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, baselines, best_plans
 from hrps_pyomo.optimisation.preflight import require_an_optimum
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
+from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.equipment import DEVICES, SizeRows, sizes_of
+from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.report.wording import device_name
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.costs import account
 
 SWING, RATE_SWING = 0.2, 0.02
 _GAP = Gap(relative=1e-6)
-_COSTS = {"pv": "Cost of PV", "wind": "Cost of wind", "storage": "Cost of storage"}
 
 
 class Variant(NamedTuple):
@@ -61,12 +60,13 @@ def _variants(result: Answer) -> Iterator[Variant]:
         if any(case.tariff.prices.any() for case in cases):
             power = tuple(_with_power_prices(case, scale) for case in cases)
             yield Variant("Charges on power", side, change, replace(problem, cases=power))
-        for device, sizes in DEVICES.items():
+        for device in equipment.devices:
+            sizes = equipment.columns_of(device)
             if is_for_sale[sizes].any():
                 costs = equipment.life_costs.copy()
                 costs[sizes] *= scale
                 dearer = problem.with_equipment(replace(equipment, life_costs=costs))
-                yield Variant(_COSTS[device], side, change, dearer)
+                yield Variant(f"Cost of {device_name(device)}", side, change, dearer)
     rate = problem.finance.discount_rate
     for side, other in (
         ("low", max(rate - RATE_SWING, min(rate, 0.0))),
@@ -92,8 +92,8 @@ def _with_energy_prices(case: Case, scale: float) -> Case:
 
 
 def _with_power_prices(case: Case, scale: float) -> Case:
-    levels = tuple(level._replace(price=scale * level.price) for level in case.tariff.levels)
-    return replace(case, tariff=replace(case.tariff, capacities=levels))
+    capacities = tuple(each._replace(price=scale * each.price) for each in case.tariff.capacities)
+    return replace(case, tariff=replace(case.tariff, capacities=capacities))
 
 
 def _baseline(result: Answer, varied: Problem) -> float | None:
@@ -105,7 +105,7 @@ def _baseline(result: Answer, varied: Problem) -> float | None:
 
 
 def _held(design: Answer, problem: Problem, varied: Problem) -> float:
-    sizes = sizes_of(design.design)
+    sizes = problem.equipment.sizes_of(design.design)
     if varied.cases is problem.cases:  # it is run as before
         return design.total_cost + varied.equipment.cost(sizes) - problem.equipment.cost(sizes)
     operations = all_operated(varied, sizes, best_plans(varied, sizes, _GAP))
@@ -121,6 +121,6 @@ def _chosen_again(problem: Problem, rows: SizeRows | None) -> dict[str, Any]:
         best = None
     if best is None:
         return {"free_cost": None}
-    sizes: Array = best.point[SIZE_COLUMNS]
-    measures = zip(problem.equipment.measures, sizes.tolist(), strict=True)
-    return {"free_cost": best.cost} | {measure.name: measure.per_size * size for measure, size in measures}
+    equipment = problem.equipment
+    totals = {size.measure: equipment.total(size).at(best.point) for size in equipment.columns}
+    return {"free_cost": best.cost} | {each.name: each.per_size * total for each, total in totals.items()}

@@ -16,7 +16,7 @@ from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import SIZES, Design
+from hrps_pyomo.problem.design import FIELDS, Design
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.advice import advise
 from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Document, Index, Parts, identity
@@ -78,7 +78,7 @@ class Steps:
 
     def resize(self) -> Document:
         found = _without_breaches(replay(self.result, resize=True, progress=self.progress.shown).to_dict())
-        design = Design(*(found["design"][size] for size in SIZES))
+        design = Design(**{name: found["design"][name] for name in FIELDS.values()})
         if design == self.result.design:
             self.resized = None
             return found

@@ -69,7 +69,7 @@ def test_the_mean_year_averages_output_charges_limits_and_growth():
     problem = build_problem(scenario)
     mean, unaveraged = mean_year(scenario, problem)
     first, second = mean.cases
-    assert first.wind_yield == pytest.approx((1 + 8) / 2 * problem.cases[0].wind_yield)
+    assert first.generators[-1].output == pytest.approx((1 + 8) / 2 * problem.cases[0].generators[-1].output)
     assert (first.load[0], second.load[0], second.import_price[0]) == pytest.approx((1000, 1100, 0.2))
     assert first.tariff.prices[0] == pytest.approx(problem.cases[-1].tariff.prices[0] / 2)
     assert first.tariff.limit_kw("import_kw") == pytest.approx(4000) and unaveraged == ["grid.curtailment"]
