@@ -8,12 +8,115 @@ from typing import Any
 import numpy as np
 
 from hrps_pyomo.report.labels import unit_of
-from hrps_pyomo.report.vocabulary import SERIES, SHARES, TITLES, WORDS
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import Section
 from hrps_pyomo.scenario import Scenario, series_origins
 from hrps_pyomo.scenario.io.resolved import SERIES_FILE, TARIFF_FILE
 from hrps_pyomo.scenario.listing import nested
+
+# The scenario's tables and keys, as the report calls them.
+
+TITLES = {
+    "time": "Horizon",
+    "economics": "Economics",
+    "load": "Trains",
+    "grid": "Grid",
+    "pv": "PV",
+    "wind": "Wind",
+    "storage": "Storage",
+}
+# Each series' words and unit; ¤ stands for the currency.
+SERIES = {
+    "load.power": ("Load", "kW"),
+    "pv.irradiance": ("Irradiance", "W/m²"),
+    "pv.output": ("Output", "kW/kWp"),
+    "wind.speed": ("Wind speed", "m/s"),
+    "wind.output": ("Output", "kW/kW"),
+    "grid.buy_price": ("Buying price", "¤/kWh"),
+    "grid.sell_price": ("Selling price", "¤/kWh"),
+    "grid.import_limit_kw": ("Import limit", "kW"),
+    "grid.export_limit_kw": ("Export limit", "kW"),
+    "grid.co2_kg_per_kwh": ("Carbon dioxide", "kg/kWh"),
+}
+# By key, or by table and key. One that is missing here is spelled out as it is.
+WORDS = {
+    "timezone": "Clock",
+    "step_minutes": "Step",
+    "days": "Length",
+    "years": "Length of the study",
+    "price_growth_per_year": "Yearly growth of the grid bill",
+    "salvage": "Unused life is credited at the end",
+    "growth_per_year": "Yearly growth of the load",
+    "cost_per_m2": "Purchase cost",
+    "cost_per_kwp": "Purchase cost",
+    "wind.cost_per_kw": "Purchase cost",
+    "cost_per_kwh": "Cost of energy capacity",
+    "cost_per_kw": "Cost of power",
+    "fixed_cost": "Fixed cost, if any is built",
+    "replacement_share": "Price of a replacement, against the first",
+    "min_area_m2": "Smallest area",
+    "max_area_m2": "Largest area",
+    "min_kwp": "Smallest size",
+    "max_kwp": "Largest size",
+    "existing_kwp": "Already there",
+    "min_kw": "Smallest size",
+    "max_kw": "Largest size",
+    "existing_kw": "Already there",
+    "min_energy_kwh": "Smallest energy",
+    "max_energy_kwh": "Largest energy",
+    "existing_energy_kwh": "Energy already there",
+    "min_power_kw": "Smallest power",
+    "max_power_kw": "Largest power",
+    "existing_power_kw": "Power already there",
+    "module_kwh": "One energy module",
+    "module_kw": "One power module",
+    "min_hours": "Shortest time at full power",
+    "max_hours": "Longest time at full power",
+    "reserve_kwh": "Reserve",
+    "om_fraction_per_year": "Yearly upkeep",
+    "degradation_per_year": "Yearly loss of output",
+    "fade_per_year": "Yearly loss of capacity",
+    "life_years": "Life",
+    "energy_life_years": "Life of the energy capacity",
+    "power_life_years": "Life of the converters",
+    "dc_ac_ratio": "Panels' power over the inverters'",
+    "azimuth": "Facing",
+    "measured_height_m": "Height of measurement",
+    "hub_height_m": "Hub height",
+    "rotor_diameter_m": "Rotor diameter",
+    "whole_turbines": "Whole turbines only",
+    "cut_in_speed": "Cut-in speed",
+    "cut_off_speed": "Cut-off speed",
+    "round_trip_efficiency": "Round-trip efficiency",
+    "self_discharge_per_day": "Daily self-discharge",
+    "min_soc": "Lowest level",
+    "wear_cost_per_kwh": "Wear cost",
+    "cap_sell_at_buy": "Selling price capped at the buying price",
+    "curtailment": "PV and wind may be spilled",
+    "peak_charge_per_kw_month": "Peak charge",
+    "fixed_charge_per_month": "Fixed charge",
+    "metering_minutes": "The meter's interval",
+    "co2_price_per_tonne": "Price of carbon dioxide",
+    "nonlinear": "Hourly cost of importing p kW",
+    "ratchet": "Least share of the highest month that is paid",
+    "power_price_per_kw_year": "Power price",
+    "energy_price_per_kwh": "Energy price",
+    "weight": "Weight of the dearest futures",
+    "worst_share": "Their share of the probability",
+}
+# How the keys end that are shown as percentages.
+SHARES = (
+    "efficiency",
+    "discount_rate",
+    "_per_year",
+    "_per_day",
+    "_share",
+    "min_soc",
+    "losses",
+    "ratchet",
+    "weight",
+)
+
 
 Row = tuple[str, str, str]
 
