@@ -72,6 +72,8 @@ class _MachineCode:
         fast = plain | _FOR_SPEED
         cached = fast | {"cache": True}
         self._function, self._attempts = function, [cached, cached, fast, plain]
+        self.compiled: Any = None
+        self._saved = 0  # versions that this process has compiled, one for each set of argument types
         self._prepare()
         if not all(map(_is_intact, self.files("nbc"))):  # damaged machine code would crash the process
             self._discard()
@@ -100,7 +102,6 @@ class _MachineCode:
 
     def _prepare(self) -> None:
         self.folder: Path | None = None
-        self._saved = 0  # versions that this process has compiled, one for each set of argument types
         while True:
             options = self._attempts.pop(0)
             try:
