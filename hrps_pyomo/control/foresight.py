@@ -8,7 +8,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.control.plant import Plant
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
@@ -39,7 +39,7 @@ def prohibitive(alone: Problem) -> float:
     )
 
 
-def best_operation(held: Problem, penalty: float, gap: Gap) -> tuple[Layout, Trial]:
+def best_operation(held: Problem, penalty: float, gap: Gap) -> tuple[Layout, Iterate]:
     """The cheapest storage levels and tariff levels. The cost includes any penalty paid."""
     layout = Layout(held, fastest_block(held))
     search = CuttingPlanes(layout, None, Settings(gap, raise_penalty=False))

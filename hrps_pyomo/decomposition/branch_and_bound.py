@@ -42,7 +42,7 @@ class Relaxed(Protocol):
 Found = TypeVar("Found", bound=Relaxed)
 
 
-class Tree:
+class BranchAndBound:
     def __init__(self, equipment: Equipment, rounding: Array) -> None:
         """A size within `rounding` of a whole unit, or of what exists, is taken to lie on it."""
         self.equipment, self.rounding, self._newest = equipment, rounding, count(0, -1)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Evaluation, Gap, Outcome, Subsolver
 from hrps_pyomo.decomposition.feasible_region import first_guess
-from hrps_pyomo.decomposition.grid_limits import Limits
-from hrps_pyomo.decomposition.iterates import Trial, Trials
+from hrps_pyomo.decomposition.grid_limits import GridLimits
+from hrps_pyomo.decomposition.iterates import Iterate, Iterates
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
-from hrps_pyomo.decomposition.master import Master, Proposal
+from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.decomposition.outcomes import master_values, outcome_of
 from hrps_pyomo.decomposition.stabilisation import Stabiliser
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
@@ -31,8 +31,8 @@ class Settings(NamedTuple):
 class CuttingPlanes:
     """The state of the loop. The subsolver defaults to the kernel."""
 
-    trials: Trials
-    proposal: Proposal | None
+    trials: Iterates
+    proposal: MasterSolution | None
     _stabiliser: Stabiliser
 
     def __init__(
@@ -48,12 +48,12 @@ class CuttingPlanes:
         self.subsolver = subsolver or KernelSubsolver(layout, layout.blocks)
         self.master = Master(layout, constraints, budget)
         self.budget, self._late_rounds = budget, 0
-        self.limits = Limits(self.master)
+        self.limits = GridLimits(self.master)
         self.point = self.master.towards(first_guess(layout))
         self.bound, self._leeway = -math.inf, 1.0
         self._search(layout.problem.equipment, layout.problem.equipment.in_any_amount(), None)
 
-    def step(self, budget: Budget | None = None) -> Trial:
+    def step(self, budget: Budget | None = None) -> Iterate:
         self._late_rounds += self.budget is not None and self.budget.spent
         if self._late_rounds > _LATE_ROUNDS:
             raise BudgetSpent
@@ -78,7 +78,7 @@ class CuttingPlanes:
     def finished(self) -> bool:
         return self.closed or self._idle_rounds > _PATIENCE
 
-    def run(self, budget: Budget | None = None) -> Trial | None:
+    def run(self, budget: Budget | None = None) -> Iterate | None:
         """To the end, or a few rounds past the search's own time limit. Returns the best trial."""
         try:
             while not self.finished:
@@ -88,14 +88,16 @@ class CuttingPlanes:
                 raise
         return self.best
 
-    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Trial:
+    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Iterate:
         """Solve the blocks at a point, give the master their cuts, and keep the point if it is the best."""
         accuracy = self._accuracy() if accuracy is None else accuracy
         found = self.subsolver.evaluate(point, self.limits.penalty, accuracy, budget)
         self.master.add(found.cuts, point)
         self.limits.forbid(found.forbidden)
         self._learn_waste(found, point, accuracy)
-        trial = Trial(point, self.layout.total_cost(point, found.costs), found, self.limits.penalty, accuracy)
+        trial = Iterate(
+            point, self.layout.total_cost(point, found.costs), found, self.limits.penalty, accuracy
+        )
         before = math.inf if self.best is None else self.best.cost
         self.trials.add(trial)
         self._idle_rounds += 1
@@ -110,7 +112,7 @@ class CuttingPlanes:
         self.point = self.master.solve().point
 
     @property
-    def best(self) -> Trial | None:
+    def best(self) -> Iterate | None:
         return self.trials.best
 
     @property
@@ -127,33 +129,33 @@ class CuttingPlanes:
 
     # The safeguards.
 
-    def _search(self, allowed: Equipment, searched: Equipment, kept: Trial | None) -> None:
+    def _search(self, allowed: Equipment, searched: Equipment, kept: Iterate | None) -> None:
         self._equipment, self._in_any_amount = allowed, searched is not allowed
         self.master.gap = self.settings.gap
         self.master.choose_among(searched)
-        self.trials = Trials(allowed, searched)
+        self.trials = Iterates(allowed, searched)
         if kept is not None:
             self.trials.add(kept)
         self.proposal = None
         self._late_rounds = 0
         self._stabiliser, self._idle_rounds = Stabiliser(self.master, self.settings.stabilise), 0
 
-    def _raise_bound(self, proposal: Proposal) -> None:
+    def _raise_bound(self, proposal: MasterSolution) -> None:
         if proposal.bound > self.bound:
             self._note_progress(proposal.bound - self.bound, proposal.objective)
             self.bound = proposal.bound
 
-    def _widen_box(self, proposal: Proposal) -> None:
+    def _widen_box(self, proposal: MasterSolution) -> None:
         """The master's optimum is a bound once its box no longer holds it back."""
-        if proposal.held_back.any() and (least := self.trials.least) is not None:
+        if proposal.active_bounds.any() and (least := self.trials.least) is not None:
             near_edge = least.point[SIZE_COLUMNS] > self.master.box / 2
             settled = least.cost - proposal.objective <= self._allowed(proposal.objective)
             stalled = self._idle_rounds > _PATIENCE / 2
-            if (wider := proposal.held_back & (near_edge | settled | stalled)).any():
+            if (wider := proposal.active_bounds & (near_edge | settled | stalled)).any():
                 self.master.widen(wider)
                 self._idle_rounds = 0
 
-    def _enforce_limits(self, trial: Trial, proposal: Proposal) -> None:
+    def _enforce_limits(self, trial: Iterate, proposal: MasterSolution) -> None:
         if not (self.settings.raise_penalty and self.limits.is_too_cheap(trial, proposal)):
             return
         risen = self.limits.raise_penalty()
@@ -161,9 +163,9 @@ class CuttingPlanes:
             self.trials.forget_penalised()
             self._idle_rounds = 0
         if not risen or self.layout.problem.futures.risk_weight > 0.5:
-            self.limits.cut_off(trial.point)
+            self.limits.add_feasibility_cuts(trial.point)
 
-    def _insist_on_whole_units(self, proposal: Proposal) -> None:
+    def _insist_on_whole_units(self, proposal: MasterSolution) -> None:
         """Cuts are found faster with sizes in any amount, and they hold for whole units too."""
         if self._in_any_amount and (least := self.trials.least) is not None:
             nearly = max(_NEARLY * self.layout.problem.cost_scale, self._allowed(least.cost))

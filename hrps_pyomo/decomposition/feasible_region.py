@@ -8,7 +8,7 @@ from hrps_pyomo.problem.design import POWER
 from hrps_pyomo.solvers.standard_form import StandardForm
 
 
-class Region:
+class FeasibleRegion:
     """lower ≤ point ≤ upper and row_lower ≤ matrix @ point ≤ row_upper"""
 
     def __init__(self, layout: Layout, form: StandardForm, columns: Indices) -> None:

@@ -5,23 +5,23 @@ from functools import cached_property
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
-from hrps_pyomo.decomposition.master import Master, Proposal
+from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.kernel.cycle import PROHIBITIVE
 from hrps_pyomo.problem.blocks import Cuts, Layout
 
 _MAGNIFIED = 100  # so that what the master lets pass is well below what counts as an excess
 
 
-class Limits:
+class GridLimits:
     """A penalty per kW and step, which rises until exceeding a limit no longer pays, and feasibility cuts."""
 
     def __init__(self, master: Master) -> None:
         self.master, self.problem = master, master.problem
         self.penalty = self.problem.first_penalty
 
-    def is_too_cheap(self, trial: Trial, proposal: Proposal) -> bool:
+    def is_too_cheap(self, trial: Iterate, proposal: MasterSolution) -> bool:
         """At twice the limit's worth, a trial would lie at least half its penalty above the bound."""
         paid = self.problem.running_weight / len(self.problem.cases) * self.penalty * trial.found.excess_kw
         return paid > 0 and paid > 2 * (trial.cost - proposal.objective)
@@ -38,7 +38,7 @@ class Limits:
         broken = np.flatnonzero(found.costs > 0)
         return Cuts(found.cuts.constants[broken], found.cuts.slopes[broken]) if found.excess_kw else None
 
-    def cut_off(self, point: Array) -> bool:
+    def add_feasibility_cuts(self, point: Array) -> bool:
         """Forbid such a point. No penalty can where cost has no say, as in a future that risk ignores."""
         # Blocks with an extension give such cuts themselves, at every point.
         return self.problem.extension is None and self.forbid(self.feasibility_cuts(point))

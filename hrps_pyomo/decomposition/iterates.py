@@ -8,7 +8,7 @@ from hrps_pyomo.problem.blocks import SIZE_COLUMNS
 from hrps_pyomo.problem.equipment import Equipment
 
 
-class Trial(NamedTuple):
+class Iterate(NamedTuple):
     """A point, its total cost with penalties, and how it was evaluated."""
 
     point: Array
@@ -18,15 +18,15 @@ class Trial(NamedTuple):
     accuracy: float
 
 
-class Trials:
+class Iterates:
     def __init__(self, allowed: Equipment, searched: Equipment) -> None:
         """`searched` is the `allowed` equipment as the master sees it, which at first is in any amount."""
         self._allowed, self._searched = allowed, searched
-        self.best: Trial | None = None  # the cheapest that can be built and respects the limits
-        self.least: Trial | None = None  # the cheapest, counting penalties
-        self._centres: dict[bytes, Trial] = {}  # by choice of whole units
+        self.best: Iterate | None = None  # the cheapest that can be built and respects the limits
+        self.least: Iterate | None = None  # the cheapest, counting penalties
+        self._centres: dict[bytes, Iterate] = {}  # by choice of whole units
 
-    def add(self, trial: Trial) -> None:
+    def add(self, trial: Iterate) -> None:
         sizes = trial.point[SIZE_COLUMNS]
         if not self._searched.allows(sizes):
             return
@@ -41,7 +41,7 @@ class Trials:
         choice = self._searched.choice(sizes)
         self._centres[choice] = min(self._centres.get(choice, trial), trial, key=_rank)
 
-    def centre(self, point: Array) -> Trial | None:
+    def centre(self, point: Array) -> Iterate | None:
         """The best trial with the same whole units as this point, within the limits if any is."""
         return self._centres.get(self._searched.choice(point[SIZE_COLUMNS]))
 
@@ -51,5 +51,5 @@ class Trials:
         self.least = min(self._centres.values(), key=_rank, default=None)
 
 
-def _rank(trial: Trial) -> tuple[bool, float]:
+def _rank(trial: Iterate) -> tuple[bool, float]:
     return bool(trial.found.excess_kw), trial.cost

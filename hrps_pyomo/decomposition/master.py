@@ -9,8 +9,8 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.contracts import Constraints, Gap
-from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree, require_whole_solutions
-from hrps_pyomo.decomposition.feasible_region import Region
+from hrps_pyomo.decomposition.branch_and_bound import Branch, BranchAndBound, require_whole_solutions
+from hrps_pyomo.decomposition.feasible_region import FeasibleRegion
 from hrps_pyomo.errors import InfeasibleError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.formulations import master_model
@@ -30,12 +30,12 @@ _CAUSES = {
 }
 
 
-class Proposal(NamedTuple):
+class MasterSolution(NamedTuple):
     point: Array
     block_costs: Array
     objective: float  # a lower bound inside the box
     bound: float  # and one outside it too
-    held_back: Mask  # the sizes whose box makes the two differ
+    active_bounds: Mask  # the sizes whose box makes the two differ
     reduced_costs: Array
 
 
@@ -55,7 +55,7 @@ class Master:
         self.columns = np.array([form.column(*key) for key in layout.keys], dtype=np.int64)
         self.block_columns, self._builds = form.columns_of("block_cost"), form.columns_of("builds")
         self._with_fixed_cost = self.problem.equipment.fixed_costs > 0
-        self.region = Region(layout, form, self.columns)
+        self.region = FeasibleRegion(layout, form, self.columns)
         self._made_at: dict[int, Array] = {}  # by the row of the first block's cut
         self._bounds_set: bytes | None = None
         self.box = self.region.upper[SIZE_COLUMNS]
@@ -67,7 +67,7 @@ class Master:
         """Start a new search for designs within these bounds and units, keeping the cuts."""
         caps = self.region.upper[SIZE_COLUMNS]
         self.equipment = equipment.within(equipment.smallest, np.minimum(equipment.largest, caps))
-        self._tree = Tree(self.equipment, NEGLIGIBLE * self.problem.typical_sizes)
+        self._tree = BranchAndBound(self.equipment, NEGLIGIBLE * self.problem.typical_sizes)
         self._set_box(np.maximum(self.box, equipment.smallest))
 
     def add(self, cuts: Cuts, made_at: Array) -> None:
@@ -90,12 +90,12 @@ class Master:
         rows = Rows(slopes.indptr, self.columns[slopes.indices], -slopes.data)
         self.solver.add_rows(rows, constants, self.solver.form.column("storage_power_kw"))
 
-    def solve(self, relax: Callable[[Branch], Proposal | None] | None = None) -> Proposal:
+    def solve(self, relax: Callable[[Branch], MasterSolution | None] | None = None) -> MasterSolution:
         """The optimum over the cuts so far, in whole units; InfeasibleError if there is no design."""
         proposal = self._tree.lowest(relax or self.relax, self.budget)
         return proposal._replace(point=self.region.tidy(proposal.point))
 
-    def relax(self, branch: Branch) -> Proposal | None:
+    def relax(self, branch: Branch) -> MasterSolution | None:
         """The optimum of a branch in any amounts, or None. A box that holds none of its designs grows."""
         far = FAR * np.maximum(self.problem.typical_sizes, self.smallest[SIZE_COLUMNS])
         while (found := self._solve_in(branch, self.box)) is None:
@@ -129,7 +129,7 @@ class Master:
         self.solver.set_costs(columns, costs)
         self.choose_among(self.equipment)
 
-    def _solve_in(self, branch: Branch, box: Array) -> Proposal | None:
+    def _solve_in(self, branch: Branch, box: Array) -> MasterSolution | None:
         upper = np.minimum(branch.upper, box)
         if (branch.lower > upper).any():
             return None
@@ -147,12 +147,17 @@ class Master:
             point, reduced_costs = solution.at(self.columns)
             # Beyond the box, the cost falls no faster than it does at its edge.
             slope, boxed = np.minimum(reduced_costs[SIZE_COLUMNS], 0.0), upper < branch.upper
-            held_back = -slope * np.where(boxed, upper, 0.0) > 1e-4 * self.gap.allowed(solution.objective)
+            active_bounds = -slope * np.where(boxed, upper, 0.0) > 1e-4 * self.gap.allowed(solution.objective)
             bound = solution.objective + float(
-                slope[held_back] @ (branch.upper[held_back] - upper[held_back])
+                slope[active_bounds] @ (branch.upper[active_bounds] - upper[active_bounds])
             )
-            return Proposal(
-                point, solution.at(self.block_columns)[0], solution.objective, bound, held_back, reduced_costs
+            return MasterSolution(
+                point,
+                solution.at(self.block_columns)[0],
+                solution.objective,
+                bound,
+                active_bounds,
+                reduced_costs,
             )
         return None
 
@@ -175,7 +180,7 @@ class Master:
         self.solver.set_costs(sizes, size_costs)
         try:
             tree, caps = (
-                Tree(equipment, NEGLIGIBLE * self.problem.typical_sizes),
+                BranchAndBound(equipment, NEGLIGIBLE * self.problem.typical_sizes),
                 self.region.upper[SIZE_COLUMNS],
             )
             return self.region.tidy(

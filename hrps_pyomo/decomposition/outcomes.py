@@ -7,7 +7,7 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Outcome
 from hrps_pyomo.decomposition.branch_and_bound import branch_of
-from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, case_prefix
@@ -17,7 +17,7 @@ from hrps_pyomo.problem.problem import Problem
 
 def outcome_of(
     layout: Layout,
-    trial: Trial,
+    trial: Iterate,
     lower_bound: float | None = None,
     stopped_early: bool = False,
     worth: dict[str, float] | None = None,

@@ -7,8 +7,8 @@ the best guess so far, gives cuts where they matter.
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.decomposition.iterates import Trial
-from hrps_pyomo.decomposition.master import Master, Proposal
+from hrps_pyomo.decomposition.iterates import Iterate
+from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.problem.design import ENERGY
 
 _DEEP_CUT = 0.6  # of the gap, at the master's point
@@ -29,7 +29,7 @@ class Stabiliser:
         self._rounds, self._held = 0, np.zeros(layout.width)
 
     def next_point(
-        self, centre: Trial | None, last: Trial, previous: Proposal | None, proposal: Proposal
+        self, centre: Iterate | None, last: Iterate, previous: MasterSolution | None, proposal: MasterSolution
     ) -> Array:
         """`last` is the trial that answered the `previous` proposal."""
         if centre is None:

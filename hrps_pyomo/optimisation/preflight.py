@@ -12,16 +12,50 @@ import numpy as np
 from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.kernel_subsolver import CaseKernel
 from hrps_pyomo.decomposition.master import FAR
 from hrps_pyomo.errors import InfeasibleError, UnboundedError
-from hrps_pyomo.optimisation.sufficing import is_plainly_feasible
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.equipment import DEVICES, SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
+
+# A quick proof that a feasible design exists, which spares most sites the search for one.
+
+
+def is_plainly_feasible(problem: Problem) -> bool:
+    """Whether the least sizes, or else ample ones, serve every case. False proves nothing."""
+    equipment = problem.equipment
+    ample = np.clip(equipment.rounded(problem.typical_sizes), equipment.smallest, equipment.largest)
+    return any(
+        all(serves(case, sizes, problem.horizon.dt) for case in problem.cases)
+        for sizes in (equipment.smallest, ample)
+        if equipment.hours is None or (equipment.hours.excess(sizes, problem.typical_sizes) <= 0).all()
+    )
+
+
+def serves(case: Case, sizes: Array, dt: float) -> bool:
+    """With a store that fills whenever it can, and gives only what the import limit lacks."""
+    store, (floor, ceiling) = case.store, case.level_bounds(sizes)
+    if floor > ceiling:
+        return False
+    may_idle = floor == 0 or store.keep == 1
+    if may_idle and not case.tariff.limits:
+        return True
+    made, power = case.generation(sizes), case.stores[0].power.at(sizes)
+    surplus = 0.0 if case.curtailment else made - np.maximum(case.load, 0.0)
+    room = np.minimum(case.tariff.limit_kw("import_kw") - (case.load - made), power)
+    if np.any(surplus > case.tariff.limit_kw("export_kw")) or room.min() < -power:
+        return False
+    if may_idle and room.min() >= 0:
+        return True
+    inflow = np.minimum(room * store.charge_efficiency, room / store.discharge_efficiency)
+    gains = dt * inflow - (1 - store.keep) * ceiling  # it leaks no more than when it is full
+    level = np.cumsum(np.tile(gains, 2))  # twice round the cycle holds every fall
+    return bool(gains.sum() >= 0 and (np.maximum.accumulate(level) - level).max() <= ceiling - floor)
+
 
 _SPOKEN = {"pv": "PV", "wind": "wind", "storage": "storage"}
 
@@ -130,7 +164,7 @@ def _can_earn(case: Case) -> bool:
     return bool(np.any(sells | ((case.tariff.limit_kw("import_kw") > 0) & (case.import_price < 0))))
 
 
-def _shortfall(layout: Layout, closest: Trial, allowed: str) -> str:
+def _shortfall(layout: Layout, closest: Iterate, allowed: str) -> str:
     """Names the case that is furthest from its limits, the first step, and the remedy."""
     problem, horizon, equipment = layout.problem, layout.problem.horizon, layout.problem.equipment
     worst = int(closest.found.costs.argmax())

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from hrps_pyomo.arguments import require_choice
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome, Strategy, Task, require_continuous
-from hrps_pyomo.decomposition.branch_and_bound import Branch, Tree
+from hrps_pyomo.decomposition.branch_and_bound import Branch, BranchAndBound
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.outcomes import limit_names, marginal_values
 from hrps_pyomo.decomposition.subsolvers import require_able
@@ -153,7 +153,7 @@ def _lowest(compiled: CompiledModel, branched: Equipment, task: Task) -> _Solved
         return _Solved(solution.at(sizes)[0], solution.bound, solution)
 
     rounding = NEGLIGIBLE * task.problem.typical_sizes
-    solved = Tree(branched, rounding).lowest(relax, task.budget)
+    solved = BranchAndBound(branched, rounding).lowest(relax, task.budget)
     unbuilt = (solved.point < equipment.existing + 10 * rounding) & (equipment.fixed_costs > 0)[DEVICE_OF]
     return solved._replace(point=np.where(unbuilt, equipment.existing, equipment.rounded(solved.point)))
 

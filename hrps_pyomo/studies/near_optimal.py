@@ -10,8 +10,8 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Gap
 from hrps_pyomo.decomposition.branch_and_bound import Branch, branch_of
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.decomposition.iterates import Trial
-from hrps_pyomo.decomposition.master import FAR, Proposal
+from hrps_pyomo.decomposition.iterates import Iterate
+from hrps_pyomo.decomposition.master import FAR, MasterSolution
 from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.errors import InfeasibleError, SolverError
 from hrps_pyomo.extensions.constraints import read_constraints
@@ -57,12 +57,12 @@ class Explorer(CuttingPlanes):
         self.problem, self._rows = problem, rows
         if (optimum := self.run(budget)) is None:
             raise SolverError("No design within the grid limits was found. Run `hrps solve` to see why.")
-        self.optimum: Trial = optimum
+        self.optimum: Iterate = optimum
         shown, _ = finished(problem, rows, outcome_of(self.layout, optimum, self.lower_bound), Gap(), budget)
-        self.optimal_sizes, self.first_box = sizes_of(shown.design), self.master.box.copy()
+        self.optimal_sizes, self.first_trust_region = sizes_of(shown.design), self.master.box.copy()
         self.settings = self.settings._replace(raise_penalty=False)
 
-    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Trial:
+    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Iterate:
         """After the optimum, a trial shows an excess only if that is forced, and is then cut off.
 
         A penalty would not do: where a limit alone ends a range, none is high enough.
@@ -71,14 +71,14 @@ class Explorer(CuttingPlanes):
             raise BudgetSpent
         trial = super().evaluate(point, budget, accuracy)
         if trial.found.excess_kw and not self.settings.raise_penalty:
-            if not self.limits.cut_off(point):
+            if not self.limits.add_feasibility_cuts(point):
                 while trial.found.excess_kw and self.limits.raise_penalty():
                     trial = super().evaluate(point, budget, accuracy)
             self.trials.forget_penalised()
         return trial
 
     def restart(self, equipment: Equipment, gap: Gap | None = None) -> None:
-        self.master.box = self.first_box  # one that an earlier search made vast would cost precision
+        self.master.box = self.first_trust_region  # one that an earlier search made vast would cost precision
         super().restart(equipment, gap)
 
     def holding(self, size: int, value: float) -> Equipment:
@@ -87,7 +87,7 @@ class Explorer(CuttingPlanes):
             np.where(held, value, equipment.smallest), np.where(held, value, equipment.largest)
         )
 
-    def priced(self, trial: Trial, names: tuple[str, ...]) -> dict[str, Any]:
+    def priced(self, trial: Iterate, names: tuple[str, ...]) -> dict[str, Any]:
         """These fields of a trial's design, and its total cost after the independent check."""
         sizes = checked_sizes(self.problem, trial.point[SIZE_COLUMNS], self._rows) + 0.0
         operations = all_operated(self.problem, sizes, self.layout.plans(trial.point, trial.accuracy))
@@ -110,7 +110,7 @@ class End(NamedTuple):
     reached: float
     bound: float
     closed: bool
-    trial: Trial
+    trial: Iterate
 
 
 class NearOptimal:
@@ -155,7 +155,7 @@ class NearOptimal:
         scale = min(self.explorer.problem.typical_sizes[size], equipment.largest[size]) or 1.0
         limit, share, reward, tried = self._bound, 0.5, sign * self.turnover / scale, set()
 
-        def reach(trial: Trial) -> float:
+        def reach(trial: Iterate) -> float:
             return float(sign * trial.point[size])
 
         self._aim(size, reward)
@@ -168,7 +168,7 @@ class NearOptimal:
             if math.isinf(limit) and reached > self._endless(size):
                 return End(math.inf, math.inf, True, inner)
             proposal = master.solve(self._relax if equipment.has_integers else None)
-            target, held = proposal.point, proposal.held_back
+            target, held = proposal.point, proposal.active_bounds
             if not held.any():
                 self._bound = target[size]
             width = sign * (target[size] - reached) / max(scale, reached)
@@ -197,7 +197,7 @@ class NearOptimal:
                 self._aim(size, reward)
         return None
 
-    def _relax(self, branch: Branch) -> Proposal | None:
+    def _relax(self, branch: Branch) -> MasterSolution | None:
         """The branch's least cost comes first: HiGHS can take minutes to find a budget out of reach."""
         master, solver = self.master, self.master.solver
         solver.set_costs(self._columns, solver.form.cost)
@@ -208,7 +208,7 @@ class NearOptimal:
         return master.relax(branch) if is_within else None
 
     def _advance(
-        self, centre: Trial, start: Trial, target: Array, share: float, error: float, size: int
+        self, centre: Iterate, start: Iterate, target: Array, share: float, error: float, size: int
     ) -> bool:
         """Try a point on the way to the target. False if its cuts put the target over the budget."""
         region, way = self.master.region, target[size] - start.point[size]
@@ -224,13 +224,13 @@ class NearOptimal:
         at_target = self.master.layout.total_cost(target, trial.found.cuts.at(target))
         return at_target <= self.budget + self.rounding
 
-    def _evaluate(self, point: Array, error: float) -> Trial:
+    def _evaluate(self, point: Array, error: float) -> Iterate:
         trial = self.explorer.evaluate(point, None, min(1e-4, error / self.explorer.problem.cost_scale))
         if self._admits(trial):
             self._inside.append(trial)
         return trial
 
-    def _enter(self, equipment: Equipment) -> Trial | None:
+    def _enter(self, equipment: Equipment) -> Iterate | None:
         """A design of this equipment well within the budget. If there is none, the cuts now prove it."""
         search = self.explorer
         self.master.set_costs(self._columns, self.master.solver.form.cost)
@@ -254,14 +254,14 @@ class NearOptimal:
     def _piece(self, point: Array) -> bytes:
         return self.equipment.choice(point[SIZE_COLUMNS])
 
-    def _admits(self, trial: Trial) -> bool:
+    def _admits(self, trial: Iterate) -> bool:
         return not trial.found.excess_kw and trial.cost <= self.budget + self.rounding
 
     def _aim(self, size: int, reward: float) -> None:
         master, furthest = self.master, np.max([trial.point[SIZE_COLUMNS] for trial in self._inside], axis=0)
         self._rewards = -reward * (self._columns == master.columns[size])
         master.set_costs(self._columns, self._rewards)
-        master.box = np.maximum(self.explorer.first_box, furthest)
+        master.box = np.maximum(self.explorer.first_trust_region, furthest)
         master.gap = Gap(TOLERANCE * self.turnover, 0)
         master.choose_among(self.equipment)
 

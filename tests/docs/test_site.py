@@ -13,7 +13,7 @@ pytest.importorskip("mkdocs")
 
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = """
-site_name: Trial
+site_name: Iterate
 use_directory_urls: false
 theme: {name: material, font: false}
 validation: {anchors: warn}

@@ -7,8 +7,7 @@ import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
-from hrps_pyomo.optimisation.preflight import find_feasible
-from hrps_pyomo.optimisation.sufficing import is_plainly_feasible, serves
+from hrps_pyomo.optimisation.preflight import find_feasible, is_plainly_feasible, serves
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.solvers import HighsModel
 from tests.sites import random_study, series, site

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.decomposition.master import Master, Proposal
+from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts
 from hrps_pyomo.problem.design import ENERGY, POWER
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem, colours
@@ -55,7 +55,7 @@ class Sampler:
                 point = outer.evaluate(outer.region.between(outer.least.point, point)).point
             yield possible
 
-    def _best_step(self, sizes: Array, reach: float) -> Proposal:
+    def _best_step(self, sizes: Array, reach: float) -> MasterSolution:
         problem = self.outer.layout.problem
         equipment, radius = problem.equipment, reach * (sizes + problem.typical_sizes)
         near = equipment.within(np.maximum(equipment.smallest, sizes - radius), sizes + radius)

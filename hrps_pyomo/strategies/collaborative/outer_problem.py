@@ -11,7 +11,7 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.contracts import Subsolver, Task
 from hrps_pyomo.decomposition.feasible_region import first_guess
-from hrps_pyomo.decomposition.iterates import Trial
+from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import ENERGY, SIZES
@@ -33,9 +33,9 @@ class OuterProblem:
         self.min_soc, self.reserve = store.min_soc, store.reserve
         self.penalty = problem.first_penalty
         self.step = 1e-2  # of the finite differences, as a share of each variable's scale
-        self.best: Trial | None = None  # the cheapest that respects the limits
-        self._least: Trial | None = None
-        self._last: Trial | None = None
+        self.best: Iterate | None = None  # the cheapest that respects the limits
+        self._least: Iterate | None = None
+        self._last: Iterate | None = None
 
         self.touches = _days_touched(layout)
         # A day's cost is about 1, and so is its curvature in each y.
@@ -97,7 +97,7 @@ class OuterProblem:
         where = np.append(everything, levels), np.append(everything, np.full(len(levels), ENERGY))
         return self.region.matrix[rows] @ sparse.csr_array((np.append(own, by_energy), where))
 
-    def evaluate(self, point: Array) -> Trial:
+    def evaluate(self, point: Array) -> Iterate:
         """Equation (24) for every day, at a point that may become the answer."""
         last = self._last
         if last is not None and last.penalty == self.penalty and np.array_equal(last.point, point):
@@ -116,7 +116,7 @@ class OuterProblem:
         return self._solve_days(point).found.costs
 
     @property
-    def least(self) -> Trial:
+    def least(self) -> Iterate:
         """The cheapest point, counting penalties."""
         assert self._least is not None
         return self._least
@@ -137,11 +137,11 @@ class OuterProblem:
         self.penalty *= 10
         self.evaluate(point)
 
-    def _solve_days(self, point: Array) -> Trial:
+    def _solve_days(self, point: Array) -> Iterate:
         if self.budget.spent and self._least is not None:
             raise BudgetSpent
         found = self.subsolver.evaluate(point, self.penalty, _ACCURACY, self.budget)
-        return Trial(point, self.layout.total_cost(point, found.costs), found, self.penalty, _ACCURACY)
+        return Iterate(point, self.layout.total_cost(point, found.costs), found, self.penalty, _ACCURACY)
 
     def _feasible(self, y: Array) -> Array:
         """The point of y, with its levels drawn towards the floor until every day can reach its end."""

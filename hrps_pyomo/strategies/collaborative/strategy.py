@@ -9,19 +9,53 @@ import numpy as np
 
 from hrps_pyomo.arguments import require_choice, require_count
 from hrps_pyomo.arrays import Indices
-from hrps_pyomo.contracts import Outcome, Strategy, Task, require_continuous
+from hrps_pyomo.contracts import Gap, Outcome, Strategy, Task, require_continuous
+from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.blocks import Layout
+from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import ENERGY, POWER
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import BudgetSpent
 from hrps_pyomo.strategies.collaborative.gradient_sampling import Sampler
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem
 from hrps_pyomo.strategies.collaborative.outer_solvers import OUTER_SOLVERS
-from hrps_pyomo.strategies.collaborative.yardstick import Yardstick
+
+# The double loop cannot tell an optimum from a stall, so its answer is held to a bound from the kernel.
+#
+# The bound never steers the search, and appears only in a warning.
+
+_WORTH_A_WARNING = 1e-3  # of the bound
+_ROUNDING = 1e-8  # of the cost's scale
+
+
+class Yardstick:
+    """Made before the search and in at most half its time, so that an early stop has a bound too."""
+
+    def __init__(self, task: Task) -> None:
+        problem, half = task.problem, task.budget.remaining / 2
+        self.rounding = _ROUNDING * problem.cost_scale
+        gap = Gap(self.rounding / 10, _WORTH_A_WARNING / 100)
+        search = CuttingPlanes(
+            Layout(problem, fastest_block(problem)), task.constraints, Settings(gap), budget=task.budget
+        )
+        while not (search.finished or task.budget.spent or task.budget.remaining < half):
+            search.step()
+        self.bound = search.lower_bound
+
+    def warnings(self, cost: float) -> list[str]:
+        remedy = "The default strategy, Benders, finds the optimum and proves it."
+        if self.bound is None:
+            return [f"There was no time to prove a bound, so the cost may be far above the optimum. {remedy}"]
+        proven = f"no design costs less than {self.bound:,.2f}. {remedy}"
+        above = cost - self.bound
+        if above <= max(_WORTH_A_WARNING * abs(self.bound), self.rounding):
+            return []
+        share = f" ({above / self.bound:,.2%})" if self.bound > self.rounding else ""
+        return [f"The cost may be up to {above:,.2f}{share} above the optimum: {proven}"]
+
 
 _FINE_STEP = 1e-4  # of the outer solver's differences after its first run
 _WINDOW = 10  # rounds over which progress is judged
