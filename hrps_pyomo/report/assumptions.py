@@ -14,8 +14,6 @@ from hrps_pyomo.scenario import Scenario, series_origins
 from hrps_pyomo.scenario.io.resolved import SERIES_FILE, TARIFF_FILE
 from hrps_pyomo.scenario.listing import nested
 
-# The scenario's tables and keys, as the report calls them.
-
 TITLES = {
     "time": "Horizon",
     "economics": "Economics",
