@@ -33,7 +33,7 @@ def main(words: list[str] | None = None) -> int:
         return name in latest[side] and check(name, latest[side]).counts
 
     def tables() -> str:
-        return report(latest["results"], options.days is None, latest.get("release"))
+        return report(latest["results"], latest.get("release"))
 
     chosen = [] if options.table else _chosen(options)
     due = [

@@ -32,3 +32,11 @@ def check(name: str, latest: dict[str, Record]) -> Check:
     error = (record["cost"] - optimum) / abs(optimum)
     agrees = abs(error) <= measurement.tolerance
     return Check(agrees, f"{'' if agrees else '**differs**: '}{error:+.1e} from {source}", abs(error))
+
+
+def ratio(name: str, latest: dict[str, Record]) -> float | None:
+    """A measurement's time over the default's on the same problem. None unless both count."""
+    reference = BY_NAME[name].reference
+    if reference is None or not (check(name, latest).counts and check(reference, latest).counts):
+        return None
+    return float(latest[name]["seconds"] / latest[reference]["seconds"])

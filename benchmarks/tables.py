@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from benchmarks.checks import check
+from benchmarks.checks import check, ratio
 from benchmarks.plan import BY_NAME, PLAN
 from benchmarks.records import Record, describe
-from benchmarks.targets import TARGETS, Target, judge
 
 _METHOD = """\
 Each row ran in a fresh process, one at a time. Seconds are wall time from series in memory to the answer,
@@ -26,25 +25,21 @@ def number(value: float | None, unit: str = "") -> str:
     return f"{value:,.0f}{unit}" if abs(value) >= 100 else f"{value:.3g}{unit}"
 
 
-def report(latest: dict[str, Record], whole_horizon: bool, release: dict[str, Record] | None = None) -> str:
+def report(latest: dict[str, Record], release: dict[str, Record] | None = None) -> str:
     names = [each.name for each in PLAN if each.name in latest]
     columns = (
         "Measurement",
         "Case",
         "Days",
         "Seconds",
+        "Times the default's",
         "CPU seconds",
-        "Rounds",
+        "Iterations",
         "Peak MB",
         "Cost",
         "Check",
     )
     parts = [
-        "## Targets",
-        markdown_table(
-            ("Target", "Measured", "Needed", "Verdict"),
-            (_target_row(target, latest, whole_horizon) for target in TARGETS),
-        ),
         "## Measurements",
         markdown_table(columns, (row for name in names for row in _measurement_rows(name, latest))),
         *(["## Against the release", _release_table(latest, release)] if release else []),
@@ -60,8 +55,8 @@ def _release_table(latest: dict[str, Record], release: dict[str, Record]) -> str
         counts = check(name, release).counts and check(name, latest).counts
         cells = [name]
         for key in ("seconds", "cpu_seconds", "peak_mb"):
-            ratio = then[key] / now[key] if counts and then.get(key) and now.get(key) else None
-            cells += [number(then.get(key)), number(now.get(key)), number(ratio, "×")]
+            gain = then[key] / now[key] if counts and then.get(key) and now.get(key) else None
+            cells += [number(then.get(key)), number(now.get(key)), number(gain, "×")]
         if counts and "cost" in now:
             return [*cells, f"{now['cost'] / then['cost'] - 1:+.1e}"]
         return [*cells, check(name, release).text]
@@ -73,22 +68,11 @@ def _release_table(latest: dict[str, Record], release: dict[str, Record]) -> str
     return markdown_table(("Measurement", *sides, "Cost, now against then"), map(row, names))
 
 
-def _target_row(target: Target, latest: dict[str, Record], whole_horizon: bool) -> tuple[str, ...]:
-    figure, word = judge(target, latest)
-    measured = number(figure, target.unit)
-    if figure is not None and not whole_horizon:
-        word = "not judged on a short horizon"
-    needed = (
-        "to finish" if target.relation is None else f"{target.relation} {number(target.bound, target.unit)}"
-    )
-    return target.text, measured, needed, word
-
-
 def _measurement_rows(name: str, latest: dict[str, Record]) -> list[tuple[object, ...]]:
     record, title = latest[name], BY_NAME[name].title
     if "figures" in record:
         return [
-            (f"{title}: {key.removesuffix('_seconds').replace('_', ' ')}", "", "", number(seconds), *[""] * 5)
+            (f"{title}: {key.removesuffix('_seconds').replace('_', ' ')}", "", "", number(seconds), *[""] * 6)
             for key, seconds in record["figures"].items()
         ]
     seconds, each = number(record.get("seconds")), record.get("each_seconds", [])
@@ -101,6 +85,7 @@ def _measurement_rows(name: str, latest: dict[str, Record]) -> list[tuple[object
             f"`{case}`" if case else "",
             number(record.get("days")),
             seconds,
+            number(ratio(name, latest), "×"),
             number(record.get("cpu_seconds")),
             number(record.get("rounds")),
             number(record["peak_mb"]),

@@ -11,7 +11,7 @@ from hrps_pyomo.models import build_full_model, model_size
 def count(scenario: hrps.Scenario, formulation: str, days: int) -> Record:
     model = build_full_model(shortened(scenario, days), formulation=formulation)
     size, problem = model_size(model), model.problem
-    n = problem.horizon.steps
+    n, scenario_data = problem.horizon.steps, shortened(scenario, days).data
     return {
         "formulation": formulation,
         "steps": n,
@@ -20,8 +20,8 @@ def count(scenario: hrps.Scenario, formulation: str, days: int) -> Record:
         "inequalities": size.inequalities,
         "nonzeros": size.nonzeros,
         "paper_nonzeros": 14 * n + (4 if formulation == "energy" else n**2),
-        "steps_without_sun": n - int(np.count_nonzero(problem.cases[0].pv_yield)),
-        "steps_without_wind": n - int(np.count_nonzero(problem.cases[0].wind_yield)),
+        "steps_without_sun": n - int(np.count_nonzero(scenario_data.pv_yield)),
+        "steps_without_wind": n - int(np.count_nonzero(scenario_data.wind_yield)),
     }
 
 

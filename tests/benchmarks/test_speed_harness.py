@@ -5,13 +5,11 @@ import pytest
 import hrps_pyomo as hrps
 from benchmarks import cases, random_sites, records
 from benchmarks.__main__ import main
-from benchmarks.checks import check
+from benchmarks.checks import check, ratio
 from benchmarks.job import Case
 from benchmarks.plan import BY_NAME, select
-from benchmarks.targets import TARGETS, judge
 
 BUNDLED = cases.ROOT / "scenarios"
-AGAINST_CLARABEL = next(each for each in TARGETS if each.needs == ("default-paper", "clarabel-paper"))
 
 
 @pytest.fixture(autouse=True)
@@ -25,18 +23,18 @@ def race(**peer):
 
 
 @pytest.mark.parametrize(
-    ("peer", "figure", "word"),
+    ("peer", "figure"),
     [
-        ({}, 120, "met"),
-        ({"seconds": 40.0}, 80, "**missed**"),
-        ({"cost": 1000.1}, None, "**not shown**: see clarabel-paper"),
-        ({"cost": float("nan")}, None, "**not shown**: see clarabel-paper"),
-        ({"fingerprint": "b"}, None, "**not shown**: see clarabel-paper"),
-        ({"status": "failed"}, None, "**not shown**: see clarabel-paper"),
+        ({}, 120),
+        ({"seconds": 40.0}, 80),
+        ({"cost": 1000.1}, None),
+        ({"cost": float("nan")}, None),
+        ({"fingerprint": "b"}, None),
+        ({"status": "failed"}, None),
     ],
 )
-def test_only_a_peer_with_the_same_answer_counts(peer, figure, word):
-    assert judge(AGAINST_CLARABEL, race(**peer)) == (figure, word)
+def test_only_a_peer_with_the_same_answer_counts(peer, figure):
+    assert ratio("clarabel-paper", race(**peer)) == figure
 
 
 def test_the_default_is_held_to_a_known_optimum():
@@ -45,9 +43,9 @@ def test_the_default_is_held_to_a_known_optimum():
     assert not check("default-paper", latest).counts
 
 
-def test_a_group_brings_its_reference_and_every_target_is_planned():
+def test_a_group_brings_its_reference_and_every_reference_is_planned():
     assert [each.name for each in select(["pypsa"])] == ["default-paper", "pypsa-paper"]
-    assert {name for target in TARGETS for name in target.needs} <= set(BY_NAME)
+    assert {each.reference for each in BY_NAME.values()} <= {None, *BY_NAME}
 
 
 def test_results_add_up_over_runs_and_the_latest_is_shown(tmp_path, capsys):
