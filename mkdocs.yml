@@ -45,6 +45,7 @@ nav:
       - python.md
       - api.md
       - architecture.md
+      - kernel.md
 
 validation:
   omitted_files: warn

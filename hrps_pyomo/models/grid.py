@@ -24,8 +24,10 @@ _FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt, "abs": abs}
 
 def add_grid_flows(block: pyo.Block) -> None:
     """(17)"""
-    block.import_kw = pyo.Var(block.steps, bounds=(0, None), doc="kW. From the grid, P_grid⁺: (17)")
-    block.export_kw = pyo.Var(block.steps, bounds=(0, None), doc="kW. To the grid, −P_grid⁻: (17)")
+    block.import_kw = pyo.Var(block.steps, bounds=(0, None), doc="kW. From the grid, P_grid+: (17)")
+    block.export_kw = pyo.Var(
+        block.steps, bounds=(0, None), doc="kW. To the grid, the opposite of P_grid-: (17)"
+    )
 
 
 def add_spilling(block: pyo.Block, case: Case, generated: ByStep, every_flow: bool) -> ByStep:

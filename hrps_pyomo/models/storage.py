@@ -112,7 +112,7 @@ def add_state_of_charge(store: Store, steps: Any) -> ByStep:
 
 
 def add_storage_power(store: Store, steps: Any) -> ByStep:
-    store.block.storage_kw = pyo.Var(steps, doc="kW. What the store draws from the bus, −P_sto: (4d)")
+    store.block.storage_kw = pyo.Var(steps, doc="kW. What the store draws from the bus, -P_sto: (4d)")
     return dict(store.block.storage_kw.items())
 
 

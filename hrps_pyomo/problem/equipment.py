@@ -245,6 +245,15 @@ class Equipment:
     def free_of_charge(self) -> Self:
         return replace(self, life_costs=np.zeros(self.width), fixed_costs=np.zeros(len(self.projects)))
 
+    def with_prices(self, device: Device, factor: float) -> Self:
+        """The same with the prices of one device's sizes multiplied by a factor. Its fixed cost stays."""
+        factors = np.where([each.size.device == device.name for each in self.purchases], factor, 1.0)
+        purchases = (
+            each._replace(payments=tuple(p._replace(amount=times * p.amount) for p in each.payments))
+            for each, times in zip(self.purchases, factors.tolist(), strict=True)
+        )
+        return replace(self, purchases=tuple(purchases), life_costs=factors * self.life_costs)
+
     # Between the columns and a user's `Design`.
 
     def design(self, sizes: Sequence[Any] | Array) -> Design:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import hrps_pyomo as hrps
@@ -9,19 +10,46 @@ from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY
+from hrps_pyomo.models import build_full_model
 from hrps_pyomo.problem.blocks import BLOCKS, Layout
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import ENERGY, POWER
 from tests.sites import random_site, random_study, site
 
 LINEAR_SEEDS, STUDY_SEEDS = range(60), range(50)
 
 
+def plain_verdict(scenario, constraints):
+    """The error that the full model deserves, by Pyomo's own HiGHS; None if it has an optimum."""
+    model = build_full_model(scenario, constraints=constraints)
+    if model.component("pays_fixed_cost") is not None:  # its stand-in cap would hide endless growth
+        model.pays_fixed_cost.deactivate()
+    model.curved_cost.set_value(0)  # which is at least zero, so the rest must be unbounded if the whole is
+
+    def ending(objective):
+        model.total_cost.set_value(objective)
+        return pyo.SolverFactory("highs").solve(model, load_solutions=False).solver.termination_condition
+
+    if ending(model.pv_area_m2) != pyo.TerminationCondition.optimal:
+        return hrps.InfeasibleError
+    return None if ending(model.linear_cost) == pyo.TerminationCondition.optimal else hrps.UnboundedError
+
+
 def verdict(scenario, strategy, constraints):
+    """The result, or None after a refusal that a plain solver confirms."""
     try:
         return hrps.solve(scenario, strategy, constraints=constraints)
-    except (hrps.InfeasibleError, hrps.UnboundedError):
+    except (hrps.InfeasibleError, hrps.UnboundedError) as error:
+        assert plain_verdict(scenario, constraints) is type(error), strategy.label
         return None
+
+
+def test_a_preflight_that_refuses_a_feasible_site_is_caught(monkeypatch):
+    def refuse(*arguments, **options):
+        raise hrps.InfeasibleError("refused")
+
+    monkeypatch.setattr("hrps_pyomo.optimisation.solve.require_an_optimum", refuse)
+    with pytest.raises(AssertionError):
+        verdict(site(), hrps.Benders(), None)
 
 
 def assert_same_optimum(scenario, reference, strategies, constraints=None):
@@ -140,10 +168,10 @@ def test_the_seeds_cover_the_awkward_sites():
         "zero load": lambda p, c: not c.load.any(),
         "braking": lambda p, c: c.load.min() < 0,
         "tied prices": lambda p, c: np.array_equal(c.import_price, c.sell),
-        "negative prices with losses": lambda p, c: c.import_price.min() < 0 and not c.store.converts_freely,
+        "negative prices with losses": lambda p, c: c.import_price.min() < 0 and not c.stores[0].is_lossless,
         "one day": lambda p, c: p.horizon.days == 1,
-        "a slow store": lambda p, c: 0 < 24 * p.equipment.largest[POWER] < p.equipment.largest[ENERGY],
-        "a floor that leaks": lambda p, c: c.store.min_soc and c.store.keep < 1,
+        "a slow store": lambda p, c: 0 < 24 * p.equipment.largest[-2] < p.equipment.largest[-1],
+        "a floor that leaks": lambda p, c: c.stores[0].min_soc and c.stores[0].retention < 1,
         "limits and a bill": lambda p, c: (
             c.tariff.limits and c.tariff.class_names and len(c.tariff.ceilings) > 3
         ),

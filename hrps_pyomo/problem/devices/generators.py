@@ -19,6 +19,7 @@ class Generator:
     device: Device
     area: WorkingSize  # m²
     output: Array  # kW per m², in each step
+    health: float = 1.0  # the ageing that is in `output` and not in `area`
 
 
 def describe(device: Device, plant: Any, years: int) -> Device:
@@ -59,6 +60,7 @@ def operate(device: Device, scenario: Scenario, service: Service) -> list[Genera
     clips = getattr(scenario.equipment[device.name], "dc_ac_ratio", None) is not None
     if clips and size.asset.loss_per_year and (vintages := service.vintages[size]):
         return [
-            Generator(device, area, scenario.plant_yield(device.name, health)) for health, area in vintages
+            Generator(device, area, scenario.plant_yield(device.name, health), health)
+            for health, area in vintages
         ]
     return [Generator(device, service.working(size), scenario.plant_yield(device.name))]
