@@ -14,7 +14,7 @@ from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY, Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.regeneration import reordered, stretches_with
 from hrps_pyomo.kernel.stage_cost import FixedDesign
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts, Layout
+from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.tariff import NONE
 from hrps_pyomo.runtime.budget import Budget
@@ -72,12 +72,11 @@ class CaseKernel:
         self.formula = CutFormula(layout, blocks, self.dispatcher)
 
     def fix(self, point: Array, penalty: float, accuracy: float) -> FixedDesign:
-        return self.dispatcher.fix(point[SIZE_COLUMNS], point[self.tariff_columns], penalty, accuracy)
-
-    given = fix
+        return self.dispatcher.fix(point, point[self.tariff_columns], penalty, accuracy)
 
     def spans(self, point: Array) -> Spans:
-        return Spans(self.formula.starts, *self.layout.levels(point, self.blocks))
+        start, end = self.layout.states(point, self.blocks)  # with no rows where there is no store
+        return Spans(self.formula.starts, start.sum(axis=0), end.sum(axis=0))
 
     def flows(self, point: Array, penalty: float, accuracy: float = FINEST_ACCURACY) -> Flows:
         return self.dispatcher.flows(self.fix(point, penalty, accuracy), self.spans(point))
@@ -121,29 +120,29 @@ class CutFormula:
         first, rows = blocks.start % layout.per_case, np.arange(len(blocks))
         self.starts = layout.starts[first : first + len(blocks) + 1]
         self.firsts, self.lasts = self.starts[:-1] - self.starts[0], self.starts[1:] - 1 - self.starts[0]
-        self.has_store = bool(layout.level_columns.size)
+        self.has_store = bool(layout.state_columns.size)
 
         # The sums of `sum_terms` are slopes in the working sizes, which are affine in the point's sizes.
         case, width = dispatcher.case, layout.problem.equipment.width
         working = {duality.PLANTS + k: each.area for k, each in enumerate(case.generators)}
         if self.has_store:
-            working |= {duality.POWER: case.stores[0].power, duality.ENERGY: case.stores[0].energy}
+            working |= {duality.POWER: dispatcher.store.power, duality.ENERGY: dispatcher.store.energy}
         sizes = np.array(sorted({column for each in working.values() for column in each.columns}), np.int64)
         self.terms, self.constants = list(working), np.array([each.constant for each in working.values()])
         self.weights = np.reshape([each.weights(width) for each in working.values()], (-1, width))[:, sizes]
         places = [(np.repeat(rows, len(sizes)), np.tile(sizes, len(rows)))]
         if self.has_store:
-            places += [(rows, layout.level_columns[each]) for each in (blocks, layout.previous[blocks])]
+            places += [(rows, layout.state_columns[0, each]) for each in (blocks, layout.previous[blocks])]
 
         run_row = np.searchsorted(self.starts, table.firsts, side="right") - 1
         ours = ((run_row >= 0) & (run_row < len(blocks)))[:, None]
-        self.ceilings = np.flatnonzero(ours & (table.level != NONE))
+        self.ceilings = np.flatnonzero(ours & (table.capacity != NONE))
         self.norms = np.flatnonzero(ours & (table.norm != NONE))
-        self.ceiling_rows = run_row[self.ceilings // table.level.shape[1]]
+        self.ceiling_rows = run_row[self.ceilings // table.capacity.shape[1]]
         offset = layout.tariff_columns[layout.case_number(blocks.start)].start
-        places.append((self.ceiling_rows, offset + table.level.flat[self.ceilings]))
-        places.append((run_row[self.norms // table.level.shape[1]], offset + table.norm.flat[self.norms]))
-        self.lift, self.norm_penalty = table.lift.flat[self.ceilings], table.penalty.flat[self.norms]
+        places.append((self.ceiling_rows, offset + table.capacity.flat[self.ceilings]))
+        places.append((run_row[self.norms // table.capacity.shape[1]], offset + table.norm.flat[self.norms]))
+        self.offsets, self.norm_penalty = table.offset.flat[self.ceilings], table.penalty.flat[self.norms]
 
         flat = np.concatenate([row * layout.width + column for row, column in places])
         taken, self._slots = np.unique(flat, return_inverse=True)
@@ -165,8 +164,8 @@ class CutFormula:
             slopes += [value[self.lasts], -site.store.retention * value[self.firsts]]
         if self.ceilings.size:
             by_ceiling = self.dt * shadow.ceilings.reshape(-1, 3)
-            by_level = -by_ceiling[self.ceilings, duality.SUM]
+            by_capacity = -by_ceiling[self.ceilings, duality.SUM]
             by_norm = -by_ceiling[self.norms, duality.SQUARES] / np.maximum(2 * self.norm_penalty, 1e-300)
-            slopes += [by_level, by_norm]
-            constants = constants + np.bincount(self.ceiling_rows, by_level * self.lift, len(constants))
+            slopes += [by_capacity, by_norm]
+            constants = constants + np.bincount(self.ceiling_rows, by_capacity * self.offsets, len(constants))
         return constants, np.asarray(np.bincount(self._slots, np.concatenate(slopes)), dtype=float)

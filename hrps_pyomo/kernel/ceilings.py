@@ -12,7 +12,7 @@ from hrps_pyomo.problem.tariff import NONE, Tariff
 class CeilingTable:
     """The ceilings by run and column. The first column is the export limit, and the others are on the import.
 
-    `level` and `norm` number the tariff's variables, `lift` is the kW added to the level, and `penalty` is
+    `capacity` and `norm` number capacity variables, `offset` is the kW added to the first, and `penalty` is
     the price of a kWh over it, which is NaN for a limit. No run crosses a step in `breaks`.
     """
 
@@ -22,21 +22,23 @@ class CeilingTable:
         exports = [each for each in tariff.ceilings if each.flow == "export_kw"]
         shape = len(firsts), 1 + len(imports)
         self.firsts, self.dt = firsts, dt
-        self.level, self.norm, self.lift = np.full(shape, NONE), np.full(shape, NONE), np.zeros(shape)
+        self.capacity, self.norm, self.offset = np.full(shape, NONE), np.full(shape, NONE), np.zeros(shape)
         for column, ceiling in (*enumerate(exports), *enumerate(imports, start=1)):
-            self.level[:, column] = ceiling.level[firsts]
-            if ceiling.lift is not None:
-                self.lift[:, column] = ceiling.lift[firsts]
+            self.capacity[:, column] = ceiling.capacity[firsts]
+            if ceiling.offset is not None:
+                self.offset[:, column] = ceiling.offset[firsts]
             if ceiling.norm is not None:
                 self.norm[:, column] = ceiling.norm[firsts]
-        self.penalty = np.append(tariff.tolls, 0.0)[np.where(self.norm == NONE, self.level, self.norm)] / dt
+        priced_by = np.where(self.norm == NONE, self.capacity, self.norm)
+        self.penalty = np.append(tariff.exact_penalties, 0.0)[priced_by] / dt
         self.is_limit = np.isnan(self.penalty)
+        self.level, self.lift = self.capacity, self.offset  # transitional
 
-    def at(self, levels: Array, penalty: float) -> Array:
+    def at(self, capacities: Array, penalty: float) -> Array:
         """TOP, WIDTH and PENALTY by run and ceiling. `penalty` is the price per kW and step over a limit."""
-        table = np.empty((*self.level.shape, 3))
-        padded = np.append(levels, math.inf)
-        table[..., TOP] = padded[self.level] + self.lift
+        table = np.empty((*self.capacity.shape, 3))
+        padded = np.append(capacities, math.inf)
+        table[..., TOP] = padded[self.capacity] + self.offset
         padded[NONE] = 0.0
         table[..., WIDTH] = padded[self.norm]
         table[..., PENALTY] = np.where(self.is_limit, penalty / self.dt, self.penalty)

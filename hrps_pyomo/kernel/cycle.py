@@ -10,7 +10,7 @@ from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.recovery import NOTES, best_responses, lowest_peak, recover_flows
 from hrps_pyomo.kernel.regeneration import reordered, stored_after, trends
 from hrps_pyomo.kernel.stage_cost import FixedDesign, Site, floor_at
-from hrps_pyomo.problem.design import Flows, Plan
+from hrps_pyomo.problem.design import Flows, Plan, StoreFlows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 
 _RUN_UP_DAYS = 14  # within which a store that is not seasonal forgets its first state of charge
@@ -18,11 +18,20 @@ PROHIBITIVE = 1e6  # times the first penalty
 
 
 def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> Flows:
-    """Dispatch a whole case, at no more cost than any dispatch with the plan's levels and first charge."""
-    dispatcher, steps = Dispatcher(problem, case), problem.horizon.steps
+    """Dispatch a whole case, at no more cost than any dispatch with the plan's capacities and first state."""
+    dispatcher = Dispatcher(problem, case)
     design = dispatcher.fix(sizes, np.array(plan.levels), PROHIBITIVE * problem.first_penalty, plan.accuracy)
-    site = dispatcher.site
-    stored = min(max(plan.stored_kwh, float(floor_at(site, design, steps - 1))), design.energy)
+    flows = _best_cycle(dispatcher, design, plan.stored_kwh)
+    if len(case.stores) == 1:
+        return flows
+    idle = StoreFlows(*np.zeros((3, problem.horizon.steps)))
+    stores = [flows.stores[0] if each is dispatcher.store else idle for each in case.stores]
+    return Flows.of(flows.spilled_kw, stores, flows.import_kw, flows.export_kw)
+
+
+def _best_cycle(dispatcher: Dispatcher, design: FixedDesign, stored: float) -> Flows:
+    problem, site, steps = dispatcher.problem, dispatcher.site, dispatcher.problem.horizon.steps
+    stored = min(max(stored, float(floor_at(site, design, steps - 1))), design.energy)
     if design.power > 0:
         # The plan's first state of charge may be one of many optima, so try the λ of a horizon that repeats.
         run_up = min(steps, round(_RUN_UP_DAYS * 24 / problem.horizon.dt))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.ceilings import CeilingTable
 from hrps_pyomo.kernel.duality import ShadowPrices, split_prices
 from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values, merges_steps
@@ -33,8 +34,10 @@ class Dispatcher:
     """
 
     def __init__(self, problem: Problem, case: Case, breaks: Indices | None = None) -> None:
-        horizon, store = problem.horizon, case.store
-        self.problem, self.case = problem, case
+        horizon, (store, *others) = problem.horizon, problem.stores_of(case) or case.stores[:1]
+        if others:
+            raise InputError("The kernel runs one store. For several, use hrps.Monolithic().")
+        self.problem, self.case, self.store = problem, case, store
         breaks = np.array([0, horizon.steps]) if breaks is None else breaks
         self.table = CeilingTable(case.tariff, breaks, horizon.dt)
         self.knots: Knots | None = None
@@ -52,7 +55,7 @@ class Dispatcher:
             store=Store(
                 store.charge_efficiency,
                 store.discharge_efficiency,
-                store.keep,
+                store.retention,
                 store.min_soc,
                 store.wear_cost,
                 store.reserve,
@@ -65,24 +68,22 @@ class Dispatcher:
         self._room, self._passes, self._halve_from = 1, 0, 0
 
     def fix(
-        self, sizes: Array, levels: Array, penalty: float, accuracy: float = FINEST_ACCURACY
+        self, sizes: Array, capacities: Array, penalty: float, accuracy: float = FINEST_ACCURACY
     ) -> FixedDesign:
-        """Fix the sizes and the tariff's levels, with a penalty per kW and step over a limit.
+        """Fix the sizes and the capacity variables, with a penalty per kW and step over a limit.
 
         This writes the plants' generation into `site`. It also fits the knots of a nonlinear cost, so that
         they waste at most the share `accuracy` of it.
         """
         plants = [float(each.area.at(sizes)) for each in self.case.generators]
-        power, energy = (
-            float(each.at(sizes)) for each in (self.case.stores[0].power, self.case.stores[0].energy)
-        )
+        power, energy = float(self.store.power.at(sizes)), float(self.store.energy.at(sizes))
         if plants != self._plants:
             self._plants = plants
             np.einsum("p,pt->t", plants, self.yields, out=self.site.generation)
         if self.case.nonlinear is not None:
             self._fit_knots(power, accuracy)
         floor = min(energy, self.site.store.min_soc * energy + self.site.store.reserve)
-        return FixedDesign(power, energy, floor, self.table.at(levels, penalty))
+        return FixedDesign(power, energy, floor, self.table.at(capacities, penalty))
 
     def with_some_power(self, design: FixedDesign) -> FixedDesign:
         """The design with a trace of power. With none, a cut would not tell what the first kW is worth."""
@@ -133,7 +134,7 @@ class Dispatcher:
         if len(getattr(_threads, "notes", ())) < steps * columns:
             _threads.notes = np.empty(steps * columns)
         notes = _threads.notes[: steps * columns].reshape(steps, columns)
-        segments = len(self.site.knot_kw) + 2 * self.table.level.shape[1] + 8
+        segments = len(self.site.knot_kw) + 2 * self.table.capacity.shape[1] + 8
         entries, heap = np.empty((2 * self._room * (_SHORT + 12 * segments), COLUMNS)), None
         if self._room > 1 and steps > 4 * _SHORT:
             entries, heap = (
@@ -148,7 +149,7 @@ class Dispatcher:
 
     def _is_worth_halving(self, design: FixedDesign, steps: int) -> bool:
         """Several cases have a thread each, and a pass over merged steps may end before a thread wakes."""
-        is_quick = merges_steps(self.site, self.with_some_power(design)) and self.table.level.shape[1] == 1
+        is_quick = merges_steps(self.site, self.with_some_power(design)) and self.table.capacity.shape[1] == 1
         return steps >= _WORTH_HALVING * (10 if is_quick else 1) and len(self.problem.cases) == 1
 
     def _solved(self, site: Site, design: FixedDesign, parts: Sequence[Spans]) -> list[Array]:

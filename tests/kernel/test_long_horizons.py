@@ -37,7 +37,7 @@ def long_site(seed, hours):
     storage = {"cost_per_kwh": 1, "cost_per_kw": 1, "max_energy_kwh": hours * scale / 2, **sizes, **losses}
     layout = Layout(build_problem(scenario.replace({"storage": storage})), "horizon")
     point = first_guess(layout)
-    point[layout.level_columns] = 0
+    point[layout.state_columns] = 0
     return layout, point
 
 
