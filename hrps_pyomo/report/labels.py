@@ -1,11 +1,11 @@
 """Words and units for the columns and keys that plots and the report show."""
 
-from hrps_pyomo.problem.design import SIZES
-from hrps_pyomo.results.summary import SIZE_LABELS
-
 # Each name's words and unit; ¤ stands for the currency.
 COLUMNS = {
-    **dict(zip(SIZES, SIZE_LABELS, strict=True)),
+    "pv_area_m2": ("PV area", "m²"),
+    "wind_area_m2": ("Wind swept area", "m²"),
+    "storage_power_kw": ("Storage power", "kW"),
+    "storage_energy_kwh": ("Storage energy", "kWh"),
     "pv_kwp": ("PV", "kWp"),
     "turbines": ("New turbines", ""),
     "storage_modules": ("New energy modules", ""),

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from hrps_pyomo.report import style
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.summary import COST_LABELS, nothing
+from hrps_pyomo.results.summary import cost_labels, nothing
 
 _MOST_NAMED = 25  # futures
 _KINDS = {
@@ -28,9 +28,9 @@ _KIND_COLOURS = {
 
 def cost_parts(result: Answer) -> list[tuple[str, float, float | None]]:
     """Each part that is paid, then the total: its name, its cost, and its cost with nothing built."""
-    before = result.baseline_costs
+    before, labels = result.baseline_costs, cost_labels(result)
     parts = [
-        (COST_LABELS.get(part, part), cost, None if before is None else before.get(part, 0.0))
+        (labels[part], cost, None if before is None else before.get(part, 0.0))
         for part, cost in result.costs.items()
     ]
     paid = [part for part in parts if max(abs(part[1]), abs(part[2] or 0.0)) >= 0.5]

@@ -14,16 +14,14 @@ import pandas as pd
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.errors import SolverError
-from hrps_pyomo.messages import Message
-from hrps_pyomo.problem.equipment import sizes_of
+from hrps_pyomo.messages import Message, as_message
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.costs import Account, account
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment
-from hrps_pyomo.results.migration import message_of
 from hrps_pyomo.results.operation import Operation
-from hrps_pyomo.results.record import RULES, Rows, has_own_baseline
+from hrps_pyomo.results.record import RULES, Rows, has_own_baseline, history_sizes
 from hrps_pyomo.version import __version__
 
 
@@ -35,8 +33,12 @@ def result_fields(
     gap: Gap,
     rounds: Sequence[Round],
 ) -> dict[str, Any]:
-    """All of an `Answer` that follows from its dispatches. A case that cannot run unbuilt has no baseline."""
-    sizes, existing = sizes_of(outcome.design), problem.equipment.existing
+    """Compute the fields of an `Answer` that follow from the operation of each case.
+
+    A case that cannot run with nothing built has None among the `baselines`.
+    """
+    sizes = operations[0].sizes
+    existing = next((each.sizes for each in baselines if each), problem.equipment.existing)
     paid = account(problem, sizes, [each.bill for each in operations])
     unbuilt = account(problem, existing, [each and each.bill for each in baselines])
     first, before = operations[0], baselines[0] if all(baselines) else None
@@ -52,6 +54,7 @@ def result_fields(
         "total_cost": paid.total,
         "lower_bound": lower_bound,
         "design": problem.equipment.design(sizes),
+        "sizes": sizes,
         "subscribed_kw": FrozenDict(zip(names, first.subscribed_kw, strict=True)),
         "costs": FrozenDict(paid.costs),
         "baseline_cost": before and unbuilt.total,
@@ -61,8 +64,7 @@ def result_fields(
         "marginal_values": None if worth is None else FrozenDict({key: _number(worth[key]) for key in worth}),
         "iterations": len(rounds),
         "warnings": tuple(
-            each if isinstance(each, Message) else message_of(each)
-            for each in dict.fromkeys([*problem.warnings, *outcome.warnings, *unproven, *burning])
+            map(as_message, dict.fromkeys([*problem.warnings, *outcome.warnings, *unproven, *burning]))
         ),
         "versions": _versions(),
         "problem": problem,
@@ -73,7 +75,7 @@ def result_fields(
         "_baseline_import": baseline_flows.import_kw
         if baseline_flows and has_own_baseline(problem)
         else None,
-        "_rounds": tuple(_for_history(problem, each) for each in rounds),
+        "_history": _history(problem, rounds),
         "_cash_flows": _rows(investment.cash_flows()),
         "_monthly_bill": _monthly_bill(problem, first, baselines[0]),
         "_futures": _futures(problem, operations, paid, unbuilt),
@@ -102,9 +104,17 @@ def _open_gap(total: float, bound: float | None, gap: Gap) -> list[str]:
     return [Message(text, "open_gap")]
 
 
-def _for_history(problem: Problem, step: Round) -> Round:
-    design = problem.equipment.design(sizes_of(step.design))
-    return Round(int(step.number), _number(step.lower_bound), _number(step.upper_bound), design, step.seconds)
+def _history(problem: Problem, rounds: Sequence[Round]) -> Array:
+    equipment = problem.equipment
+    totals = [(equipment.total(size), scale) for size, scale in history_sizes(problem).values()]
+    table = np.zeros((len(rounds), 4 + len(totals)))
+    for row, each in zip(table, rounds, strict=True):
+        sizes, bounds = (
+            equipment.sizes_of(each.design),
+            (_number(each.lower_bound), _number(each.upper_bound)),
+        )
+        row[:] = each.number, *bounds, *(scale * total.at(sizes) for total, scale in totals), each.seconds
+    return table
 
 
 def _futures(problem: Problem, operations: Sequence[Operation], paid: Account, unbuilt: Account) -> Rows:

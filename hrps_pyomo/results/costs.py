@@ -7,13 +7,14 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.devices.base import Device
 from hrps_pyomo.problem.horizon import Horizon
-from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, RUNNING_PARTS, WEAR, Case, Problem
+from hrps_pyomo.problem.problem import RUNNING_PARTS, Case, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Bill:
-    """One case, by part and at the first year's prices."""
+    """The running costs of one case, by part and at the scenario's prices."""
 
     monthly: dict[str, Array]  # what each month pays for the days that the horizon covers
     yearly: dict[str, float]
@@ -21,7 +22,7 @@ class Bill:
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """The whole study."""
+    """The costs of the whole study."""
 
     costs: dict[str, float]  # discounted, and the mean over the futures; `risk` is what CVaR adds
     by_future: Array  # the total cost in each
@@ -50,10 +51,13 @@ def bill(
     """
     imported, tariff = flows.import_kw, case.tariff
     per_hour = {part: price * imported for part, price in case.energy_prices.items()}
-    per_hour |= {"energy_sold": -case.sell * flows.export_kw, WEAR: case.wear_cost * flows.discharge_kw}
+    per_hour["energy_sold"] = -case.sell * flows.export_kw
+    for store, own in zip(case.stores, flows.stores, strict=True):
+        if store.wear_price:
+            per_hour[wear_part(store.device)] = store.wear_price * own.discharge_kw
     if case.nonlinear is not None:
         per_hour["nonlinear"] = case.nonlinear(np.maximum(imported, 0.0))  # a solver's -1e-12 has no root
-    monthly = {part: np.zeros(horizon.months) for part in RUNNING_PARTS} | dict(added or {})
+    monthly = {part: np.zeros(horizon.months) for part in _running_parts(case)} | dict(added or {})
     for part, cost in per_hour.items():
         monthly[part] += horizon.dt * np.add.reduceat(cost, horizon.month_starts[:-1])
     yearly = {part: horizon.weight * float(months.sum()) for part, months in monthly.items()}
@@ -64,15 +68,16 @@ def bill(
         if (horizon.month_shares == 1).all()
         else np.full(horizon.months, 1 / horizon.weight)
     )
-    for level, kw in zip(tariff.levels, tariff.metered(imported, subscribed_kw).tolist(), strict=True):
-        if level.price:
-            per_year = horizon.weight * level.price * kw
-            yearly[level.part] += per_year
-            if (m := level.month) is None:
-                days = horizon.days_by_month(level.year)
-                monthly[level.part] += per_year * days / (days.sum() * horizon.weight)
+    powers = tariff.least_capacities(imported, subscribed_kw).tolist()
+    for capacity, kw in zip(tariff.capacities, powers, strict=True):
+        if capacity.price:
+            per_year = horizon.weight * capacity.price * kw
+            yearly[capacity.part] += per_year
+            if (m := capacity.month) is None:
+                days = horizon.days_by_month(capacity.year)
+                monthly[capacity.part] += per_year * days / (days.sum() * horizon.weight)
             else:
-                monthly[level.part][m] += per_year * by_month[m]
+                monthly[capacity.part][m] += per_year * by_month[m]
     yearly["fixed_charge"] = horizon.weight * tariff.fixed_charge
     per_month = horizon.weight * (tariff.fixed_charge - tariff.daily_charge * horizon.days) / 12
     monthly["fixed_charge"] = (
@@ -82,11 +87,11 @@ def bill(
 
 
 def account(problem: Problem, sizes: Array, bills: Sequence[Bill | None]) -> Account:
-    """From the bill of every case. Whatever a missing bill enters is NaN."""
+    """Add up the equipment and the bill of every case. Whatever a missing bill enters is NaN."""
     finance, futures, equipment = problem.finance, problem.futures, problem.equipment
-    parts = [*RUNNING_PARTS, *(problem.extension.costs if problem.extension else ())]
+    parts = [*_running_parts(problem.cases[0]), *(problem.extension.costs if problem.extension else ())]
     paid = np.zeros((len(futures.names), finance.years, len(parts)))
-    grows = np.array([part != WEAR for part in parts])
+    grows = ~np.isin(parts, [wear_part(store.device) for store in problem.cases[0].stores])
     for case, each in zip(problem.cases, bills, strict=True):
         first_year = np.nan if each is None else np.array([each.yearly[part] for part in parts])
         paid[case.future, np.array(case.years) - 1] = first_year * np.where(
@@ -94,11 +99,19 @@ def account(problem: Problem, sizes: Array, bills: Sequence[Bill | None]) -> Acc
         )
     discounted = np.array([finance.discount(year) for year in range(1, finance.years + 1)]) @ paid
     operating = discounted.sum(axis=1)
-    costs = dict(
-        zip(EQUIPMENT_PARTS, (equipment.life_costs * (sizes - equipment.existing)).tolist(), strict=True)
-    )
+    by_column = equipment.life_costs * (sizes - equipment.existing)
+    costs = {size.part: float(by_column[columns].sum()) for size, columns in equipment.columns.items()}
     costs["fixed"] = float(equipment.fixed_costs @ equipment.builds(sizes))
     by_future = sum(costs.values()) + operating
     costs |= zip(parts, (futures.probabilities @ discounted + 0.0).tolist(), strict=True)
     costs["risk"] = futures.value(operating) - float(futures.probabilities @ operating)
     return Account(costs, by_future, futures.probabilities @ paid.sum(axis=2))
+
+
+def wear_part(store: Device) -> str:
+    """The part of the costs that holds a store's wear."""
+    return f"{store.name}_wear"
+
+
+def _running_parts(case: Case) -> list[str]:
+    return list(dict.fromkeys([*RUNNING_PARTS, *(wear_part(store.device) for store in case.stores)]))

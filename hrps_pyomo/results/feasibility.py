@@ -1,20 +1,21 @@
 """Every constraint of the model, checked without any solver."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import SolverError
-from hrps_pyomo.problem.design import POWER, SIZES, Flows
+from hrps_pyomo.problem.design import Flows, StoreFlows
+from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.extension import Extended
 
 TOLERANCE = 1e-6  # of a row's scale
-# Beside a plant that dwarfs the load, rounding leaves this share of its power in every row.
-_ROUNDING = 2e-9
+_ROUNDING = 2e-3  # of the bus's tolerance: what a plant that dwarfs the load leaves in every row
 _OF_A_STATED_AMOUNT = 1e-4  # the most by which a limit or a reserve may be missed, however small it is
 
 
@@ -25,6 +26,22 @@ class Row(NamedTuple):
     excess: Array
     tolerance: Array | float
     unit: str = "kW"
+
+
+class _Scale(NamedTuple):
+    """The tolerances of one dispatch, in kW."""
+
+    bus: float  # that of the largest power at the bus
+    least: float
+
+    def of_term(self, largest: float) -> float:
+        """The tolerance of a row with this largest term."""
+        return max(TOLERANCE * largest, self.least)
+
+    def tightened(self, tolerance: float, amount: Array | float) -> Array:
+        """The tolerance, made so tight that a stated limit or reserve cannot vanish in it."""
+        tight = np.clip(_OF_A_STATED_AMOUNT * amount, _ROUNDING * self.bus, tolerance)
+        return np.where(np.greater(amount, 0), tight, tolerance)
 
 
 class CheckFailure(SolverError):
@@ -42,7 +59,7 @@ class CheckFailure(SolverError):
 
 
 def checked_sizes(problem: Problem, sizes: Array, constraints: SizeRows | None = None) -> Array:
-    """The sizes exactly within their bounds and on whole units; `SolverError` if they were far off."""
+    """Put the sizes exactly within their bounds and on whole units, or fail if they are far off."""
     equipment = problem.equipment
     if not np.isfinite(sizes).all():
         raise CheckFailure(f"a size is not finite in {sizes.tolist()}")
@@ -54,12 +71,9 @@ def checked_sizes(problem: Problem, sizes: Array, constraints: SizeRows | None =
         fault = f"is outside its bounds, {low:.9g} to {high:.9g}"
         if abs(inside[size] - sizes[size]) <= slack[size]:
             fault = f"does not come in whole units of {unit:.9g}"
-        raise CheckFailure(f"{SIZES[size]} = {sizes[size]:.9g} {fault}")
-    for rows in (equipment.hours, constraints):
-        for row in (
-            () if rows is None else np.flatnonzero(rows.excess(exact, problem.typical_sizes) > TOLERANCE)
-        ):
-            assert rows is not None
+        raise CheckFailure(f"{equipment.names[size]} = {sizes[size]:.9g} {fault}")
+    for rows in filter(None, (equipment.rows, constraints)):
+        for row in np.flatnonzero(rows.excess(exact, problem.typical_sizes) > TOLERANCE):
             raise CheckFailure(f"the constraint {rows.texts[row]} is broken by the sizes {exact.tolist()}")
     return exact
 
@@ -81,21 +95,26 @@ def check(
     _check_contract(case, subscribed, kw := power_tolerance(problem, case, sizes, flows))
     supplies = _checked_supplies(problem, sizes, flows, subscribed_kw, own)
     kw = max(kw, TOLERANCE * np.abs(supplies).max(initial=0.0))
-    for rows in (
-        _bus_rows(case, sizes, flows, subscribed, supplies.sum(axis=0), kw),
-        _storage_rows(case, sizes, flows, problem.horizon.dt, kw),
+    # Solvers scale by the load, so no row is held to less than the load's tolerance.
+    least = max(TOLERANCE * max(case.load.max(), -case.load.min()) or kw, _ROUNDING * kw)
+    scale, stores = _Scale(kw, float(least)), zip(case.stores, flows.stores, strict=True)
+    for name, excess, tolerance, unit in chain(
+        _bus_rows(case, sizes, flows, subscribed, supplies.sum(axis=0) if len(supplies) else 0.0, scale),
+        *(_storage_rows(store, sizes, own, problem.horizon.dt, scale) for store, own in stores),
     ):
-        for name, excess, tolerance, unit in rows:
-            if (broken := np.flatnonzero(excess > tolerance)).size:
-                raise CheckFailure(
-                    f"{name} is broken by {excess[broken[0]]:.6g} {unit} {_at(problem, case, broken)}"
-                )
+        if (broken := np.flatnonzero(excess > tolerance)).size:
+            raise CheckFailure(
+                f"{name} is broken by {excess[broken[0]]:.6g} {unit} {_at(problem, case, broken)}"
+            )
 
 
 def power_tolerance(problem: Problem, case: Case, sizes: Array, flows: Flows) -> float:
     """The kW below which a flow is a solver's noise. Equipment may dwarf the load, so it counts too."""
-    made = sizes[:POWER] @ [case.pv_yield.max(), case.wind_yield.max()]
-    moved = min(sizes[POWER], max(flows.charge_kw.max(), flows.discharge_kw.max()))
+    made = sum(area * each.output.max() for each in case.generators if (area := each.area.at(sizes)))
+    moved = sum(
+        min(store.power.at(sizes), max(own.charge_kw.max(), own.discharge_kw.max()))
+        for store, own in zip(case.stores, flows.stores, strict=True)
+    )
     return TOLERANCE * float(max(problem.power_scale, made, moved))
 
 
@@ -114,60 +133,59 @@ def _checked_supplies(
 
 
 def _bus_rows(
-    case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array, kw: float
+    case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array | float, scale: _Scale
 ) -> Iterator[Row]:
-    """The balance, spilling and the grid. `kw` is the tolerance of the largest power at the bus."""
-    spilled, charge, discharge, _, imported, exported = flows
-    made, tariff = np.add(*case.made(sizes)), case.tariff
+    """The signs of the flows, the balance, spilling and the grid."""
+    spilled, imported, made, tariff = flows.spilled_kw, flows.import_kw, case.generation(sizes), case.tariff
     for name, flow in flows._asdict().items():
-        if name != "stored_kwh":
-            yield Row(f"{name} >= 0", -flow, kw)
-    fed = made + supplied - spilled + discharge - charge + imported - exported
-    yield Row("the power balance", np.abs(fed - case.load), kw)
-    yield Row("the limit on spilling", spilled - case.curtailment * made + np.minimum(case.load, 0.0), kw)
+        for row in np.atleast_2d(flow) if name != "stored_kwh" else ():
+            if row.min() < 0:
+                yield Row(f"{name} >= 0", -row, scale.bus)
+    fed = made + supplied - spilled + imported - flows.export_kw
+    for own in flows.stores:
+        fed += own.discharge_kw - own.charge_kw
+    yield Row("the power balance", np.abs(fed - case.load), scale.bus)
+    excess = spilled - case.curtailment * made + np.minimum(case.load, 0.0)
+    yield Row("the limit on spilling", excess, scale.bus)
     for limit, (name, excess) in zip(tariff.limits, tariff.over_limits(flows).items(), strict=True):
-        own = _tolerance(case, kw, getattr(flows, limit.flow).max())
-        yield Row(name, excess, _of_stated(limit.heights(tariff.given_levels), own, kw))
+        if excess.max() > 0:
+            tolerance = scale.of_term(getattr(flows, limit.flow).max())
+            yield Row(name, excess, scale.tightened(tolerance, limit.bounds(tariff.given_capacities)))
     if (ban := tariff.ban_on_overruns) is not None:
-        excess = imported - ban.heights(tariff.metered(imported, subscribed))
-        yield Row("the ban on overruns of the subscribed power", excess, _tolerance(case, kw, imported.max()))
+        excess = imported - ban.bounds(tariff.least_capacities(imported, subscribed))
+        yield Row("the ban on overruns of the subscribed power", excess, scale.of_term(imported.max()))
 
 
-def _storage_rows(case: Case, sizes: Array, flows: Flows, dt: float, kw: float) -> Iterator[Row]:
-    """A store is judged by its own flows and level, however large the plant beside it."""
-    store, level, (floor, ceiling) = case.store, flows.stored_kwh, case.level_bounds(sizes)
-    moved = flows.charge_kw + flows.discharge_kw
-    power = _tolerance(case, kw, min(sizes[POWER], moved.max()))
-    energy = max(power, TOLERANCE * min(ceiling, level.max()))
-    gained = store.charge_efficiency * flows.charge_kw - flows.discharge_kw / store.discharge_efficiency
-    drift = np.abs(level - store.keep * np.roll(level, 1) - dt * gained)
-    held = _of_stated(floor, energy, kw) if store.reserve else energy
-    yield Row("the storage power limit", moved - sizes[POWER], power)
-    yield Row("the storage level's recursion", drift, energy, "kWh")
-    yield Row("the lowest storage level", floor - level, held, "kWh")
-    yield Row("the storage capacity", level - ceiling, held, "kWh")
-
-
-def _tolerance(case: Case, kw: float, largest_term: float) -> float:
-    """That of a row with this term. Solvers scale by the load, so no row is held to less than its share."""
-    load = TOLERANCE * float(np.abs(case.load).max())
-    return max(TOLERANCE * largest_term, load or kw, _ROUNDING / TOLERANCE * kw)
-
-
-def _of_stated(amount: Array | float, tolerance: float, kw: float) -> Array:
-    """The tolerance, tightened so that a small limit or reserve cannot vanish in it."""
-    tight = np.clip(_OF_A_STATED_AMOUNT * amount, _ROUNDING / TOLERANCE * kw, tolerance)
-    return np.where(np.greater(amount, 0), tight, tolerance)
+def _storage_rows(
+    store: StorageUnit, sizes: Array, flows: StoreFlows, dt: float, scale: _Scale
+) -> Iterator[Row]:
+    """A store is judged by its own flows and state of charge, however large the plant beside it."""
+    (charge, discharge, state), (lowest, highest) = flows, store.bounds(sizes)
+    moved, rating = charge + discharge, store.power.at(sizes)
+    power = scale.of_term(min(rating, moved.max()))
+    energy = max(power, TOLERANCE * min(highest, state.max()))
+    held = scale.tightened(energy, lowest) if store.reserve else energy
+    drift = np.abs(state - store.retention * np.roll(state, 1) - dt * store.inflow(charge, discharge))
+    of = f" of {store.device.name!r}" * bool(store.device.block)
+    yield Row(f"the storage power limit{of}", moved - rating, power)
+    yield Row(f"the state of charge's recursion{of}", drift, energy, "kWh")
+    yield Row(f"the lowest state of charge{of}", lowest - state, held, "kWh")
+    yield Row(f"the storage capacity{of}", state - highest, held, "kWh")
 
 
 def _check_numbers(problem: Problem, case: Case, flows: Flows, subscribed: Array) -> None:
     if not np.isfinite(subscribed).all():
         raise CheckFailure(f"a subscribed power is not finite in {subscribed.tolist()}")
+    steps = problem.horizon.steps
     for name, flow in flows._asdict().items():
-        if flow.shape != (problem.horizon.steps,):
-            raise CheckFailure(f"{name} has {flow.size:,} values for {problem.horizon.steps:,} steps")
-        if not (finite := np.isfinite(flow)).all():
-            raise CheckFailure(f"{name} is not finite {_at(problem, case, np.flatnonzero(~finite))}")
+        rows, count = np.atleast_2d(flow), len(case.stores) if name in StoreFlows._fields else 1
+        if rows.shape != (count, steps):
+            stores = f" of {count} stores" * (count > 1)
+            raise CheckFailure(f"{name} has {rows.size:,} values for {steps:,} steps{stores}")
+        if not (finite := np.isfinite(rows)).all():
+            raise CheckFailure(
+                f"{name} is not finite {_at(problem, case, np.flatnonzero(~finite.all(axis=0)))}"
+            )
 
 
 def _check_contract(case: Case, subscribed: Array, kw: float) -> None:

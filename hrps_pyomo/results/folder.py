@@ -1,10 +1,10 @@
-"""Write a result's folder."""
+"""A result's folder: writing it, and opening it if its files still belong together."""
 
 import json
 import math
 import os
 import re
-from dataclasses import fields, replace
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,17 +12,26 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from hrps_pyomo.contracts import Round
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import SIZES, Flows, Plan
-from hrps_pyomo.problem.equipment import SizeRows, sizes_of
-from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, WEAR, Problem
+from hrps_pyomo.problem.design import FIELDS, Flows, Plan, StoreFlows
+from hrps_pyomo.problem.equipment import SizeRows
+from hrps_pyomo.problem.problem import WEAR, Problem
 from hrps_pyomo.results.costs import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
 from hrps_pyomo.results.migration import message_of, migrated
-from hrps_pyomo.results.record import FORMAT, HISTORY_COLUMNS, RULES, Figures, Record, Rows, has_own_baseline
+from hrps_pyomo.results.record import (
+    FORMAT,
+    RULES,
+    Figures,
+    Record,
+    Rows,
+    has_own_baseline,
+    history_columns,
+    storage_column,
+)
 from hrps_pyomo.results.saved_extension import EXTENSION, extension_text, read_extension
 from hrps_pyomo.results.saved_tables import Damage, read_table
 from hrps_pyomo.results.summary import summary_text
@@ -113,9 +122,8 @@ def _document_in(folder: Path) -> dict[str, Any]:
     return dict(document) if is_our_document(document) else {}
 
 
-# Open a saved result, and make sure that its files still belong together.
-
 _GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
+_BUS_FLOWS = ("spilled_kw", "import_kw", "export_kw")
 _PER_KWH = ("energy_bought", "energy_sold", "delivery", "nonlinear", WEAR)  # alike in every release
 Kind = TypeVar("Kind", bound=Figures)
 
@@ -146,7 +154,7 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         problem = build_problem(scenario)
     except InputError as error:
         raise Damage(error) from None
-    sizes = sizes_of(record.design)
+    sizes = _sizes(document, record, problem)
     if record.design_given:
         problem = problem.with_equipment(problem.equipment.held_at(sizes))
     own = None
@@ -154,9 +162,6 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         extension, own = read_extension(folder / EXTENSION, problem)
         problem = replace(problem, extension=extension)
     dispatch = _dispatch(folder / DISPATCH, problem)
-    flows = Flows(*(dispatch[name].to_numpy(copy=True) for name in Flows._fields))
-    for flow in flows:
-        flow.setflags(write=False)
     tables = {
         f"_{name}": _validated(Rows, document.get(name), name) for name in ("cash_flows", "monthly_bill")
     }
@@ -168,12 +173,13 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         **stated,
         scenario=scenario,
         problem=problem,
-        flows=flows,
+        sizes=sizes,
+        flows=_flows(dispatch, problem),
         _own=own,
         plans=() if outdated else _plans(document, problem),
-        size_rows=_size_rows(document, record),
+        size_rows=_size_rows(document, record, problem),
         _baseline_import=dispatch[BASELINE_COLUMN].to_numpy() if BASELINE_COLUMN in dispatch else None,
-        _rounds=_rounds(folder / HISTORY, record.iterations, problem),
+        _history=_history(folder / HISTORY, record.iterations, problem),
     )
     _require_whole(result, document)
     _require_agreement(result, dispatch, outdated)
@@ -195,16 +201,29 @@ def _warnings(document: dict[str, Any], record: Record) -> tuple[Message, ...]:
     return tuple(Message(text, kind.code, kind.severity) for text, kind in pairs)
 
 
+def _sizes(document: dict[str, Any], record: Record, problem: Problem) -> Array:
+    """The four fields of the design are its columns, unless there are more devices or build years."""
+    equipment = problem.equipment
+    if equipment.width == len(FIELDS):
+        return np.array(astuple(record.design), dtype=float)
+    sizes = np.array(_validated(list[float], document.get("size_columns"), "size_columns"))
+    if len(sizes) != equipment.width or document["design"] != json.loads(
+        json_text(equipment.design(sizes).to_dict())
+    ):
+        raise Damage(f"the design and the size_columns of {DOCUMENT} disagree")
+    return sizes
+
+
 def _plans(document: dict[str, Any], problem: Problem) -> tuple[Plan, ...]:
     if len(problem.cases) == 1:
         return ()
     plans = _validated(tuple[Plan, ...], document.get("plans"), "plans")
-    if [len(plan.levels) for plan in plans] != [len(case.tariff.levels) for case in problem.cases]:
+    if [len(plan.levels) for plan in plans] != [len(case.tariff.capacities) for case in problem.cases]:
         raise Damage(f"{DOCUMENT} does not hold a plan for each future and year")
     return tuple(plans)
 
 
-def _size_rows(document: dict[str, Any], record: Record) -> SizeRows | None:
+def _size_rows(document: dict[str, Any], record: Record, problem: Problem) -> SizeRows | None:
     if not record.constraints:
         return None
     try:
@@ -212,7 +231,7 @@ def _size_rows(document: dict[str, Any], record: Record) -> SizeRows | None:
             np.array(document["constraint_rows"][name], dtype=float) for name in ("weights", "lower", "upper")
         )
         weights, sides = (
-            weights.reshape(len(record.constraints), len(SIZES)),
+            weights.reshape(len(record.constraints), problem.equipment.width),
             np.reshape([lower, upper], (2, len(record.constraints))),
         )
     except (KeyError, TypeError, ValueError):
@@ -264,7 +283,11 @@ def _validated(kind: Any, value: Any, *place: str) -> Any:
 def _dispatch(path: Path, problem: Problem) -> pd.DataFrame:
     """The rows in the order of time, whatever a spreadsheet sorted them by."""
     horizon, baseline = problem.horizon, [BASELINE_COLUMN] * has_own_baseline(problem)
-    table = read_table(path, numbers=(*_derived_columns(problem), *baseline, *Flows._fields), stamps="time")
+    table = read_table(
+        path,
+        numbers=(*_derived_columns(problem), *baseline, *_storage_columns(problem), *_BUS_FLOWS),
+        stamps="time",
+    )
     if len(table) != horizon.steps:
         raise Damage(f"{DISPATCH} has {len(table):,} rows for {horizon.steps:,} steps")
     if (absent := ~horizon.time.isin(table["time"])).any():
@@ -273,36 +296,42 @@ def _dispatch(path: Path, problem: Problem) -> pd.DataFrame:
 
 
 def _derived_columns(problem: Problem) -> list[str]:
-    """Those that follow from the rest, with each supply whose name no spreadsheet would rewrite."""
+    """The columns that follow from the rest, but for those whose names a spreadsheet might rewrite."""
     supplies = problem.extension.supplies if problem.extension else ()
-    return [*_GIVEN_COLUMNS, *(f"{name}_kw" for name in supplies if re.fullmatch("[a-z0-9_]+", name))]
+    names = dict.fromkeys(
+        [*(each.device.name for each in problem.cases[0].generators if each.device.block), *supplies]
+    )
+    return [*_GIVEN_COLUMNS, *(f"{name}_kw" for name in names if re.fullmatch("[a-z0-9_]+", name))]
 
 
-def _rounds(path: Path, count: int, problem: Problem) -> tuple[Round, ...]:
-    table = read_table(path, numbers=HISTORY_COLUMNS, may_be_empty=("lower_bound", "upper_bound", "gap"))
+def _storage_columns(problem: Problem) -> list[str]:
+    stores = problem.cases[0].stores
+    return [storage_column(store.device, flow) for store in stores for flow in StoreFlows._fields]
+
+
+def _flows(dispatch: pd.DataFrame, problem: Problem) -> Flows:
+    spilled, imported, exported = (dispatch[name].to_numpy(copy=True) for name in _BUS_FLOWS)
+    own = [dispatch[name].to_numpy(copy=True) for name in _storage_columns(problem)]
+    flows = Flows.of(
+        spilled, [StoreFlows(*own[k : k + 3]) for k in range(0, len(own), 3)], imported, exported
+    )
+    for flow in flows:
+        flow.setflags(write=False)
+    return flows
+
+
+def _history(path: Path, count: int, problem: Problem) -> Array:
+    table = read_table(path, numbers=history_columns(problem), may_be_empty=("lower_bound", "upper_bound"))
     if len(table) != count:
         raise Damage(f"{HISTORY} has {len(table):,} rows for {count:,} rounds")
-
-    def bound(value: float) -> float | None:
-        return None if math.isnan(value) else value
-
-    return tuple(
-        Round(
-            int(row["round"]),
-            bound(row["lower_bound"]),
-            bound(row["upper_bound"]),
-            problem.equipment.design([row[size] for size in SIZES]),
-            row["seconds"],
-        )
-        for row in table.sort_values("round", kind="stable").to_dict("records")
-    )
+    return table.sort_values("round", kind="stable").to_numpy()
 
 
 def _require_whole(result: Figures, document: dict[str, Any]) -> None:
     """What the types alone do not ensure."""
     try:
         _ = (
-            [document["design"][size] for size in SIZES],
+            [document["design"][size] for size in FIELDS.values()],
             result.cash_flows,
             result.monthly_bill,
             result.futures,
@@ -313,7 +342,7 @@ def _require_whole(result: Figures, document: dict[str, Any]) -> None:
 
 
 def _require_agreement(result: Figures, dispatch: pd.DataFrame, outdated: bool) -> None:
-    problem, sizes, flows = result.problem, sizes_of(result.design), result.flows
+    problem, sizes, flows = result.problem, result.sizes, result.flows
     case, horizon = problem.cases[0], problem.horizon
     # By name, as some tools sort a JSON file's keys.
     subscribed = [result.subscribed_kw.get(name, math.nan) for name in case.tariff.class_names]
@@ -334,12 +363,13 @@ def _require_agreement(result: Figures, dispatch: pd.DataFrame, outdated: bool) 
     stated = {"total_cost": result.total_cost, **result.costs}
     found = {"total_cost": paid.total, **paid.costs}
     if outdated or len(problem.cases) > 1:  # only the first case's dispatch is saved
+        equipment = {size.part for size in problem.equipment.columns}
         parts, months = list(_PER_KWH if outdated else first.monthly), result.monthly_bill
         stated["the first year's bill"] = float(months.reindex(columns=parts).sum().sum())
         found = {
             name: cost
             for name, cost in found.items()
-            if name in EQUIPMENT_PARTS or (math.isfinite(cost) and not outdated)
+            if name in equipment or (math.isfinite(cost) and not outdated)
         }
         found |= {
             "total_cost": sum(result.costs.values()),

@@ -8,13 +8,12 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
-from hrps_pyomo.problem.design import ENERGY
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.costs import Account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.investment import HIGHEST_RATE, LOWEST_RATE, Investment
-from hrps_pyomo.results.operation import Operation, Use
+from hrps_pyomo.results.operation import Energies, Operation
 
 
 @dataclass(frozen=True)
@@ -65,12 +64,13 @@ def compute_indicators(
     paid: Account,
     unbuilt: Account,
 ) -> Indicators:
-    """Yearly figures are means over the years and the futures, and peaks are the highest in any."""
+    """Compute the indicators. Yearly figures are means over the years and futures; peaks are the highest."""
     finance, chances, noise = problem.finance, problem.futures.probabilities, TOLERANCE * problem.power_scale
     shares = np.array([chances[case.future] * len(case.years) / finance.years for case in problem.cases])
     discounted = [chances[case.future] * sum(map(finance.discount, case.years)) for case in problem.cases]
-    use = Use(*(shares @ [each.use for each in operations]).tolist())
-    delivered = float(np.dot(discounted, [each.use.demand for each in operations]))
+    use = Energies(*(shares @ [each.energies for each in operations]).tolist())
+    delivered = float(np.dot(discounted, [each.energies.demand for each in operations]))
+    cycles = _mean_cycles(shares, operations)
     before = [each for each in baselines if each is not None]
     no_baseline = NO_BASELINE if len(before) < len(baselines) else None
     no_return = no_baseline or (
@@ -86,7 +86,7 @@ def compute_indicators(
         return cost / delivered if delivered else NO_DEMAND
 
     figures: dict[str, Figure] = {
-        "investment": float(investment.purchases[0]),
+        "investment": float(investment.paid("purchase")[0]),
         "npv": no_baseline or unbuilt.total - paid.total,
         "irr": no_return or _irr(investment),
         "payback_years": no_return or _payback(investment),
@@ -95,7 +95,7 @@ def compute_indicators(
         "self_supply_share": min(1.0, use.own_supply / use.demand) if use.demand else NO_DEMAND,
         "peak_before_kw": float(max(peaks_before)),
         "peak_after_kw": max(each.peak_kw for each in operations),
-        "storage_cycles_per_year": use.cycles if sizes[ENERGY] > noise else "no storage is built",
+        "storage_cycles_per_year": next(iter(cycles.values()), "no storage is built"),
         "demand_kwh_per_year": use.demand,
         "pv_kwh_per_year": use.pv,
         "wind_kwh_per_year": use.wind,
@@ -109,7 +109,7 @@ def compute_indicators(
         "braking_burnt_kwh_per_year": max(use.braking - use.braking_reused - use.braking_exported, 0.0),
         "co2_tonnes_per_year": use.co2_tonnes,
         "baseline_co2_tonnes_per_year": no_baseline
-        or float(shares @ [each.use.co2_tonnes for each in before]),
+        or float(shares @ [each.energies.co2_tonnes for each in before]),
         # Where the site cannot run without it, a design does not lose.
         "chance_of_loss": float(chances @ loses) if np.isfinite(unbuilt.by_future).any() else NO_BASELINE,
     }
@@ -118,8 +118,17 @@ def compute_indicators(
     return Indicators(**numbers, reasons=reasons)
 
 
+def _mean_cycles(shares: Array, operations: Sequence[Operation]) -> dict[str, float]:
+    """By store, over the cases in which it is there."""
+    means = {}
+    for name in dict.fromkeys(name for each in reversed(operations) for name in each.cycles):
+        weights = shares * [name in each.cycles for each in operations]
+        means[name] = float(weights @ [each.cycles.get(name, 0.0) for each in operations] / weights.sum())
+    return means
+
+
 def _irr(investment: Investment) -> Figure:
-    if not investment.purchases.any():
+    if not investment.paid("purchase").any():
         return "the equipment costs nothing"
     rates = investment.rates_of_return()
     if len(rates) == 1:

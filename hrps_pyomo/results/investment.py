@@ -1,90 +1,93 @@
 """A design as an investment: its payments in time, their rate of return and their payback."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.problem.finance import Finance
+from hrps_pyomo.problem.finance import Finance, Payment
 from hrps_pyomo.problem.problem import Problem
 
 LOWEST_RATE, HIGHEST_RATE = -0.99, 1000.0
+_ACCRUING = ("upkeep",)  # for the payback, these payments are spread evenly over their year
 
 
 @dataclass(frozen=True, eq=False)
 class Investment:
-    """What the equipment and the bill cost, and when. All amounts are positive when usual."""
+    """The payments of a design and of its baseline. What exists already is part of neither."""
 
     finance: Finance
-    purchase_years: Array  # rising from 0, and not always whole
-    purchases: Array
-    salvage: float
-    upkeep: float  # per year
+    payments: tuple[Payment, ...]  # for the equipment
     bills: Array  # from year 1
     baseline_bills: Array  # NaN without a baseline
 
     @classmethod
     def of(cls, problem: Problem, sizes: Array, bills: Array, baseline_bills: Array) -> Self:
-        """What exists is not part of it."""
-        finance, equipment = problem.finance, problem.equipment
-        paid, salvage, upkeep = {0.0: 0.0}, 0.0, 0.0
-        for _, (kind, year, amount) in equipment.payments(sizes):
-            if kind == "purchase":
-                paid[year] = paid.get(year, 0.0) + amount
-            salvage -= amount * (kind == "salvage")
-            upkeep += amount * (kind == "upkeep" and year == 1)
-        years, purchases = np.array(sorted(paid.items())).T
-        return cls(finance, years, purchases, salvage, upkeep, bills, baseline_bills)
+        payments = tuple(payment for _, payment in problem.equipment.payments(sizes))
+        return cls(problem.finance, payments, bills, baseline_bills)
 
-    @property
-    def gains(self) -> Array:
-        """What the equipment saves in each year, after upkeep."""
-        return self.baseline_bills - self.bills - self.upkeep
+    def paid(self, kind: str) -> Array:
+        """The payments of one kind by year, from 0. One at year 7.5 falls in year 8."""
+        return self._by_year([each for each in self.payments if each.kind == kind])
 
     def cash_flows(self) -> dict[str, Array]:
         """Columns for years 0 to the last, money coming in being positive."""
-        year = np.arange(self.finance.years + 1)
-        running, last = year > 0, year == self.finance.years
-        row = np.ceil(self.purchase_years).astype(int)
-        growth, at_first = 1.0 + self.finance.discount_rate, 0.0 * self.baseline_bills.sum()
-        purchases = np.bincount(row, self.purchases, len(year))
-        discounted_purchases = np.bincount(row, self.purchases * growth**-self.purchase_years, len(year))
-        income = np.append(at_first, self.gains) + self.salvage * last
-        discounted = income * growth**-year - discounted_purchases
+        at_first = 0.0 * self.baseline_bills.sum()  # NaN without a baseline
+        gains = self._gains()
+        discounted = [each._replace(amount=self.finance.present_value([each])) for each in gains]
+        net, today = self._by_year(gains) + at_first, self._by_year(discounted) + at_first
         return {
-            "year": year,
-            "purchases": 0.0 - purchases,
-            "upkeep": 0.0 - self.upkeep * running,
-            "salvage": self.salvage * last,
+            "year": np.arange(self.finance.years + 1),
+            "purchases": 0.0 - self.paid("purchase"),
+            "upkeep": 0.0 - self.paid("upkeep"),
+            "salvage": 0.0 - self.paid("salvage"),
             "bill": 0.0 - np.append(0.0, self.bills),
             "avoided_bill": np.append(at_first, self.baseline_bills),
-            "net": income - purchases,
-            "cumulative": np.cumsum(income - purchases),
-            "discounted": discounted,
-            "cumulative_discounted": np.cumsum(discounted),
+            "net": net,
+            "cumulative": np.cumsum(net),
+            "discounted": today,
+            "cumulative_discounted": np.cumsum(today),
         }
 
     def rates_of_return(self) -> list[float]:
         """Every rate at which the net present value changes sign; replacements can make several."""
-        last = self.finance.years
-        years = np.concatenate([self.purchase_years, np.arange(1, last + 1), [last]])
-        return zero_value_rates(years, np.concatenate([-self.purchases, self.gains, [self.salvage]]))
+        _, years, amounts = zip(*self._gains(), strict=True)
+        moments, moment_of = np.unique(years, return_inverse=True)
+        return zero_value_rates(moments, np.bincount(moment_of, amounts).astype(float))
 
     def payback_years(self) -> float | None:
-        """From when the undiscounted balance stays at or above zero, each year's gain coming in evenly."""
-        last, paid = self.finance.years, np.cumsum(self.purchases)
-        # Between two of these moments, the balance is a straight line.
-        moments = np.union1d(self.purchase_years, np.arange(last + 1))
-        gained = np.interp(moments, np.arange(last + 1), np.append(0.0, np.cumsum(self.gains)))
-        balance = gained - paid[np.searchsorted(self.purchase_years, moments, side="right") - 1]
-        rounding = 1e-12 * paid[-1]
-        if balance[-1] < -rounding:
-            return float(last) if balance[-1] + self.salvage >= -rounding else None
-        if not (in_debt := np.flatnonzero(balance < -rounding)).size:
+        """The time from which the undiscounted balance stays at or above zero; None if it ends below."""
+        gains, whole_years = self._gains(), np.arange(self.finance.years + 1)
+        even = self._by_year([each for each in gains if each.kind in _ACCRUING])
+        lumps = [each for each in gains if each.kind not in _ACCRUING]
+        # The balance jumps at these moments, and is a straight line between them.
+        moments = np.union1d([each.year for each in lumps], whole_years)
+        places = np.searchsorted(moments, [each.year for each in lumps])
+        jumps = np.bincount(places, [each.amount for each in lumps], len(moments))
+        after = np.interp(moments, whole_years, np.cumsum(even)) + np.cumsum(jumps)
+        before, rounding = after - jumps, 1e-12 * np.abs(jumps).sum()
+        if after[-1] < -rounding:
+            return None
+        if not (in_debt := np.flatnonzero(np.minimum(after[:-1], before[1:]) < -rounding)).size:
             return 0.0
         k = in_debt[-1]
-        return float(moments[k] - balance[k] * (moments[k + 1] - moments[k]) / (gained[k + 1] - gained[k]))
+        share = 1.0 if before[k + 1] < 0 else after[k] / (after[k] - before[k + 1])
+        return float(moments[k] + share * (moments[k + 1] - moments[k]))
+
+    def _gains(self) -> list[Payment]:
+        """What the design gains over the baseline, and when. A bill accrues as upkeep does."""
+        saved = enumerate((self.baseline_bills - self.bills).tolist(), start=1)
+        return [
+            *(Payment("upkeep", year, amount) for year, amount in saved),
+            *(each._replace(amount=-each.amount) for each in self.payments),
+        ]
+
+    def _by_year(self, payments: Sequence[Payment]) -> Array:
+        rows = np.array([math.ceil(each.year) for each in payments], dtype=int)
+        return np.bincount(rows, [each.amount for each in payments], self.finance.years + 1).astype(float)
 
 
 def zero_value_rates(years: Array, amounts: Array) -> list[float]:

@@ -1,4 +1,4 @@
-"""One case's dispatch, checked and billed, with all that a result keeps of it once the flows are gone."""
+"""The operation of one case: its dispatch checked, billed and summed up."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,15 +7,15 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.messages import Message
-from hrps_pyomo.problem.design import ENERGY, Flows, Plan
+from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Bill, bill
 from hrps_pyomo.results.extension import Extended, exact
-from hrps_pyomo.results.feasibility import CheckFailure, check, power_tolerance
+from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, power_tolerance
 
 
-class Use(NamedTuple):
-    """Energies in kWh, and what else adds up, per year."""
+class Energies(NamedTuple):
+    """The kWh of a year, and its carbon dioxide."""
 
     demand: float
     pv: float
@@ -28,16 +28,19 @@ class Use(NamedTuple):
     braking_exported: float
     braking_sold: float  # the part of that which is paid for
     own_supply: float  # of the demand
-    cycles: float
     co2_tonnes: float
 
 
 class Operation(NamedTuple):
+    """All that a result needs of one case."""
+
+    sizes: Array
     flows: Flows | None  # kept for the first case alone
     plan: Plan
     subscribed_kw: tuple[float, ...]
     bill: Bill
-    use: Use
+    energies: Energies
+    cycles: dict[str, float]  # a year, of each store that is there
     peak_kw: float
     warnings: tuple[str, ...]
     own: Array | None = None  # the values of an extension's own variables
@@ -53,31 +56,46 @@ def audited(
     *,
     own: Array | None = None,
 ) -> Operation:
-    """Check a dispatch, tidy it and bill it. `plan` is the one that gave it, if any did."""
+    """Check a dispatch, remove its rounding noise and bill it. `plan` is the one that gave it, if any did."""
     check(problem, case, sizes, flows, subscribed_kw, own)
     subscribed = tuple((np.maximum.accumulate([0.0, *subscribed_kw])[1:] + 0.0).tolist())
-    noise, added = power_tolerance(problem, case, sizes, flows), None
     if problem.extension is None or own is None:
-        flows = tidied(case, flows)
-    else:
-        own = exact(problem.extension, own)
-        flows = tidied(case, flows, _may_net(problem, sizes, flows, subscribed, own))
-        check(problem, case, sizes, flows, subscribed, own)  # a big M magnifies the rounding of an integer
-        added = Extended(problem, sizes, flows, subscribed, own).monthly_costs
+        return billed(problem, case, sizes, tidied(case, flows), subscribed, plan)
+    own = exact(problem.extension, own)
+    flows = tidied(case, flows, _may_net(problem, sizes, flows, subscribed, own))
+    check(problem, case, sizes, flows, subscribed, own)  # a big M magnifies the rounding of an integer
+    return billed(problem, case, sizes, flows, subscribed, plan, own=own)
+
+
+def billed(
+    problem: Problem,
+    case: Case,
+    sizes: Array,
+    flows: Flows,
+    subscribed_kw: Sequence[float],
+    plan: Plan | None = None,
+    *,
+    own: Array | None = None,
+) -> Operation:
+    """Bill a dispatch and sum it up without checking it, as a controller's may exceed a limit."""
+    subscribed, noise = tuple(subscribed_kw), power_tolerance(problem, case, sizes, flows)
+    added = None if own is None else Extended(problem, sizes, flows, subscribed, own).monthly_costs
     return Operation(
+        sizes,
         flows if case is problem.cases[0] else None,
         plan or case.plan_of(flows, subscribed),
         subscribed,
         bill(problem.horizon, case, flows, subscribed, added),
-        _use(problem, case, sizes, flows),
+        _energies(problem, case, sizes, flows),
+        _cycles(problem, case, sizes, flows),
         float(flows.import_kw.max()),
-        (*_both_ways(problem, case, flows, noise), *_through_the_meter(problem, flows, noise)),
+        (*_simultaneous_charge(problem, case, flows, noise), *_simultaneous_import(problem, flows, noise)),
         own,
     )
 
 
 def _may_net(problem: Problem, sizes: Array, flows: Flows, subscribed: Sequence[float], own: Array) -> bool:
-    """An extension can need opposite flows, or pay for them."""
+    """Whether opposite flows may be netted. An extension can need them, or pay for them."""
     netted = tidied(problem.cases[0], flows)
     try:
         check(problem, problem.cases[0], sizes, netted, subscribed, own)
@@ -91,14 +109,15 @@ def _may_net(problem: Problem, sizes: Array, flows: Flows, subscribed: Sequence[
 
 
 def tidied(case: Case, flows: Flows, net: bool = True) -> Flows:
-    """A read-only copy without negative noise, and without opposite flows that cancel exactly.
+    """Copy a dispatch without its negative noise, and without opposite flows that cancel exactly.
 
     Solvers leave such pairs where prices tie. Netting them breaks none of the model's own constraints.
     """
     tidy = Flows(*(np.maximum(flow, 0.0) + 0.0 for flow in flows))
     pairs = [(tidy.import_kw, tidy.export_kw)]
-    if case.store.charge_efficiency == case.store.discharge_efficiency == 1:
-        pairs.append((tidy.charge_kw, tidy.discharge_kw))
+    for store, own in zip(case.stores, tidy.stores, strict=True):
+        if store.charge_efficiency == store.discharge_efficiency == 1:
+            pairs.append((own.charge_kw, own.discharge_kw))
     for one_way, other_way in pairs if net else ():
         both = np.minimum(one_way, other_way)
         one_way -= both
@@ -108,25 +127,28 @@ def tidied(case: Case, flows: Flows, net: bool = True) -> Flows:
     return tidy
 
 
-def _use(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Use:
+def _energies(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Energies:
     def per_year(power: Array) -> float:
         return problem.horizon.weight * problem.horizon.dt * float(power.sum())
 
+    def made_by(kind: str) -> float:
+        plants = (each for each in case.generators if each.device.kind == kind)
+        return float(sum(each.area.at(sizes) * per_year(each.output) for each in plants))
+
     drawn, braking = np.maximum(case.load, 0.0), np.maximum(-case.load, 0.0)
-    pv, wind = case.made(sizes)
-    # Own power serves the trains first and the store next. The store gives back the mix that it took in.
-    own = np.maximum(pv + wind + braking - flows.spilled_kw, 0.0)
+    charge, discharge = (each.sum(axis=0) if each.ndim > 1 else each for each in flows[1:3])
+    # Own power serves the trains first and the stores next. They give back the mix that they took in.
+    own = np.maximum(case.generation(sizes) + braking - flows.spilled_kw, 0.0)
     direct = np.minimum(own, drawn)
-    charged, own_charge = per_year(flows.charge_kw), per_year(np.minimum(own - direct, flows.charge_kw))
-    through_store = per_year(np.minimum(flows.discharge_kw, drawn - direct)) * own_charge / (charged or 1.0)
-    # Spilling counts against braking before PV and wind, and the store takes it before the grid does.
+    charged, own_charge = per_year(charge), per_year(np.minimum(own - direct, charge))
+    through_store = per_year(np.minimum(discharge, drawn - direct)) * own_charge / (charged or 1.0)
+    # Spilling counts against braking before PV and wind, and the stores take it before the grid does.
     unburnt = np.maximum(braking - flows.spilled_kw, 0.0)
-    braking_exported = np.minimum(np.maximum(unburnt - flows.charge_kw, 0.0), flows.export_kw)
-    emptied, capacity = per_year(flows.discharge_kw) / case.store.discharge_efficiency, sizes[ENERGY]
-    return Use(
+    braking_exported = np.minimum(np.maximum(unburnt - charge, 0.0), flows.export_kw)
+    return Energies(
         demand=per_year(drawn),
-        pv=per_year(pv),
-        wind=per_year(wind),
+        pv=made_by("pv"),
+        wind=made_by("wind"),
         spilled=per_year(flows.spilled_kw),
         imported=per_year(flows.import_kw),
         exported=per_year(flows.export_kw),
@@ -135,16 +157,28 @@ def _use(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Use:
         braking_exported=per_year(braking_exported),
         braking_sold=per_year(braking_exported[case.sell > 0]),
         own_supply=per_year(direct) + through_store,
-        cycles=float(emptied / capacity) if capacity else 0.0,
         co2_tonnes=per_year(case.co2 * flows.import_kw) / 1000,
     )
 
 
-def _both_ways(problem: Problem, case: Case, flows: Flows, noise: float) -> tuple[str, ...]:
-    both, horizon = np.minimum(flows.charge_kw, flows.discharge_kw), problem.horizon
-    steps = np.flatnonzero(both > noise)
-    if not steps.size:
+def _cycles(problem: Problem, case: Case, sizes: Array, flows: Flows) -> dict[str, float]:
+    """The energy taken from each store in a year, over the rated energy that has been bought by then."""
+    hours, cycles = problem.horizon.weight * problem.horizon.dt, {}
+    for store, own in zip(case.stores, flows.stores, strict=True):
+        rated = problem.equipment.total(store.device.sizes[1], case.years[0] - 1).at(sizes)
+        if rated > TOLERANCE * min(problem.power_scale, np.abs(case.load).max() or 1.0):
+            cycles[store.device.name] = float(
+                hours * own.discharge_kw.sum() / store.discharge_efficiency / rated
+            )
+    return cycles
+
+
+def _simultaneous_charge(problem: Problem, case: Case, flows: Flows, noise: float) -> tuple[str, ...]:
+    both, horizon = np.atleast_2d(np.minimum(flows.charge_kw, flows.discharge_kw)), problem.horizon
+    if both.max() <= noise:
         return ()
+    both = both.sum(axis=0)
+    steps = np.flatnonzero(both > noise)
     place = f" of {name}" if (name := problem.name_of(case)) else ""
     text = (
         f"The storage is charging and discharging in one step in {steps.size:,} of {horizon.steps:,} steps"
@@ -155,7 +189,7 @@ def _both_ways(problem: Problem, case: Case, flows: Flows, noise: float) -> tupl
     return (Message(text, "simultaneous_charge", "warning"),)
 
 
-def _through_the_meter(problem: Problem, flows: Flows, noise: float) -> tuple[str, ...]:
+def _simultaneous_import(problem: Problem, flows: Flows, noise: float) -> tuple[str, ...]:
     if not (steps := np.flatnonzero(np.minimum(flows.import_kw, flows.export_kw) > noise)).size:
         return ()
     text = (

@@ -8,10 +8,10 @@ import pandas as pd
 from pydantic import GetPydanticSchema
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.contracts import Round
 from hrps_pyomo.messages import Message
-from hrps_pyomo.problem.design import SIZES, Design, Flows, Plan
-from hrps_pyomo.problem.equipment import SizeRows, sizes_of
+from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan, StoreFlows
+from hrps_pyomo.problem.devices.base import Device, Size
+from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.extension import Extended
 from hrps_pyomo.results.frozen import FrozenDict
@@ -21,7 +21,6 @@ from hrps_pyomo.scenario import Scenario
 
 FORMAT = 1
 RULES = 3  # of the model and its bill: see `migration`. Release 0.1.0 did not state its rules
-HISTORY_COLUMNS = ("round", "lower_bound", "upper_bound", "gap", *SIZES, "seconds")
 
 Rows = tuple[FrozenDict[Any], ...]
 
@@ -29,6 +28,23 @@ Rows = tuple[FrozenDict[Any], ...]
 def has_own_baseline(problem: Problem) -> bool:
     """Whether the imports with nothing built can differ from the load."""
     return bool(problem.equipment.existing.any()) or problem.extension is not None
+
+
+def storage_column(store: Device, flow: str) -> str:
+    """The column of `dispatch` that holds one of a store's flows."""
+    return f"{store.name}_{flow}" if store.block else flow
+
+
+def history_sizes(problem: Problem) -> dict[str, tuple[Size, float]]:
+    """The size in each such column of `history`, and its factor from the model's unit."""
+    return {
+        FIELDS.get(size.key, size.measure.name): (size, 1.0 if size.key in FIELDS else size.measure.per_size)
+        for size in problem.equipment.columns
+    }
+
+
+def history_columns(problem: Problem) -> list[str]:
+    return ["round", "lower_bound", "upper_bound", *history_sizes(problem), "seconds"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,8 +80,9 @@ class Figures(Record):
 
     scenario: Scenario
     problem: Problem
+    sizes: Array  # the design, as the columns of `problem.equipment`
     flows: Flows
-    _rounds: tuple[Round, ...]
+    _history: Array  # the columns of `history` but the gap
     _cash_flows: Rows
     _monthly_bill: Rows
     _futures: Rows
@@ -86,7 +103,7 @@ class Figures(Record):
 
     @property
     def dispatch(self) -> pd.DataFrame:
-        """Every step's flows, by its start. PV and wind are before spilling, the level at the step's end."""
+        """Every step's flows, by its start. Plants are before spilling, and stores at the step's end."""
         supplies = {} if self._extension is None else self._extension.supplies
         table = self._dispatch(self.problem.cases[0], self.flows)
         return table.assign(**{f"{name}_kw": power for name, power in supplies.items()})
@@ -134,12 +151,9 @@ class Figures(Record):
     @property
     def history(self) -> pd.DataFrame:
         """One row per round of the strategy. A bound not yet known is NaN."""
-        rows = [
-            (each.number, each.lower_bound, each.upper_bound, None, *vars(each.design).values(), each.seconds)
-            for each in self._rounds
-        ]
-        table = pd.DataFrame(rows, columns=HISTORY_COLUMNS, dtype=float).astype({"round": int})
-        return table.assign(gap=(table["upper_bound"] - table["lower_bound"]).clip(lower=0.0))
+        table = pd.DataFrame(self._history, columns=history_columns(self.problem), copy=True)
+        table.insert(3, "gap", (table["upper_bound"] - table["lower_bound"]).clip(lower=0.0))
+        return table.astype({"round": int})
 
     @property
     def cash_flows(self) -> pd.DataFrame:
@@ -169,6 +183,8 @@ class Figures(Record):
         }
         if len(self.plans) > 1:
             document["plans"] = [plan._asdict() for plan in self.plans]
+        if self.problem.equipment.width > len(FIELDS):
+            document["size_columns"] = self.sizes
         if (rows := self.size_rows) is not None:
             lower, upper = (
                 [x if np.isfinite(x) else None for x in side] for side in (rows.lower, rows.upper)
@@ -193,11 +209,16 @@ class Figures(Record):
         if self._own is None:
             return None
         subscribed = [self.subscribed_kw[name] for name in self.problem.cases[0].tariff.class_names]
-        return Extended(self.problem, sizes_of(self.design), self.flows, subscribed, self._own)
+        return Extended(self.problem, self.sizes, self.flows, subscribed, self._own)
 
     def _dispatch(self, case: Case, flows: Flows) -> pd.DataFrame:
-        pv, wind = case.made(sizes_of(self.design))
-        return self._by_step(load_kw=case.load, pv_kw=pv, wind_kw=wind, **flows._asdict())
+        made = {f"{name}_kw": case.generation(self.sizes, name) for name in ("pv", "wind")}
+        columns = {"load_kw": case.load, **made, **flows._asdict(), **dict.fromkeys(StoreFlows._fields, 0.0)}
+        for plant in dict.fromkeys(each.device for each in case.generators if each.device.block):
+            columns[f"{plant.name}_kw"] = case.generation(self.sizes, plant.name)
+        for store, own in zip(case.stores, flows.stores, strict=True):
+            columns |= {storage_column(store.device, flow): values for flow, values in own._asdict().items()}
+        return self._by_step(**columns)
 
     def _by_step(self, **columns: Array | float) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.problem.horizon.time.rename("time"), copy=True)

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hrps_pyomo.runtime.files import spreadsheet_safe
+
 
 class Damage(Exception):
     """What is wrong with a saved file."""
@@ -60,13 +62,20 @@ def _cells(path: Path, wanted: list[str]) -> pd.DataFrame:
     except (ValueError, csv.Error) as error:
         raise Damage(f"{path.name} is not a CSV table ({str(error).strip()})") from None
     cells.index += text.count("\n", 0, header.start()) + 1
-    names = [name.strip().lower() for name in cells.iloc[0]]
-    if unclear := [name for name in wanted if names.count(name) != 1]:
-        raise Damage(
-            f"{path.name} has {'more than one' if unclear[0] in names else 'no'} column {unclear[0]}"
-        )
-    cells = pd.DataFrame({name: cells.iloc[1:, names.index(name)].str.strip() for name in wanted})
+    headings = [name.strip() for name in cells.iloc[0]]
+    cells = pd.DataFrame({name: cells.iloc[1:, _place(path, name, headings)].str.strip() for name in wanted})
     return cells[cells[wanted[0]].str.contains(r"\d")]
+
+
+def _place(path: Path, name: str, headings: list[str]) -> int:
+    """The column of this name, as it was written or else in any case."""
+    written = {name.strip(), spreadsheet_safe(name).strip()}
+    places = [k for k, each in enumerate(headings) if each in written] or [
+        k for k, each in enumerate(headings) if each.lower() == name.lower()
+    ]
+    if len(places) != 1:
+        raise Damage(f"{path.name} has {'more than one' if places else 'no'} column {name}")
+    return places[0]
 
 
 def _text(path: Path) -> str:
@@ -74,7 +83,7 @@ def _text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise Damage(f"cannot open {path.name} ({error.strerror})") from None
-    # All that is read is ASCII, so any code page will do.
+    # All that is read is ASCII, but for a device's name, so any code page will do.
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -6,38 +6,11 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any, NamedTuple
 
-from hrps_pyomo.messages import SEVERITIES, Message
-from hrps_pyomo.problem.equipment import sizes_of
-from hrps_pyomo.results.migration import message_of
+from hrps_pyomo.messages import SEVERITIES, Message, as_message
+from hrps_pyomo.results.costs import wear_part
 from hrps_pyomo.results.record import Figures
 from hrps_pyomo.results.text import counted, number, text_table
 
-# A result's warnings in order of severity.
-
-
-class Concerns(NamedTuple):
-    warnings: tuple[Message, ...]  # cautions first
-    notes: tuple[Message, ...]
-
-
-def concerns(warnings: Iterable[str]) -> Concerns:
-    """Split warnings into those that may change the decision, and notes on how an input was read."""
-    ordered = sorted(
-        (each if isinstance(each, Message) else message_of(each) for each in dict.fromkeys(warnings)),
-        key=lambda each: SEVERITIES.index(each.severity),
-    )
-    return Concerns(
-        tuple(each for each in ordered if each.severity != "note"),
-        tuple(each for each in ordered if each.severity == "note"),
-    )
-
-
-SIZE_LABELS = (
-    ("PV area", "m²"),
-    ("Wind swept area", "m²"),
-    ("Storage power", "kW"),
-    ("Storage energy", "kWh"),
-)
 COST_LABELS = {
     "pv": "PV",
     "wind": "Wind",
@@ -73,6 +46,29 @@ class Text(str):
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+class Concerns(NamedTuple):
+    warnings: tuple[Message, ...]  # cautions first
+    notes: tuple[Message, ...]
+
+
+def concerns(warnings: Iterable[str]) -> Concerns:
+    """Split warnings into those that may change the decision, and notes on how an input was read."""
+    ordered = sorted(
+        map(as_message, dict.fromkeys(warnings)), key=lambda each: SEVERITIES.index(each.severity)
+    )
+    notes = tuple(each for each in ordered if each.severity == "note")
+    return Concerns(tuple(ordered[: len(ordered) - len(notes)]), notes)
+
+
+def cost_labels(result: Figures) -> dict[str, str]:
+    """The words for each part of `costs`. An extension's parts keep their names."""
+    problem = result.problem
+    labels = {wear_part(store.device): f"{store.device.name} wear" for store in problem.cases[0].stores}
+    for device in problem.equipment.devices:
+        labels |= {size.part: size.measure.label for size in device.sizes if len(device.sizes) > 1}
+    return {part: (labels | COST_LABELS).get(part, part) for part in result.costs}
 
 
 def summary_text(result: Figures) -> str:
@@ -149,7 +145,8 @@ def sections(result: Figures) -> list[Section]:
         result.scenario.currency,
         " (whole units and fixed costs held)" * result.problem.equipment.has_integers,
     )
-    costs = [(COST_LABELS.get(part, part), cost) for part, cost in result.costs.items() if abs(cost) >= 0.5]
+    labels = cost_labels(result)
+    costs = [(labels[part], cost) for part, cost in result.costs.items() if abs(cost) >= 0.5]
     tables = [
         Section("Design, as given" if result.design_given else "Design", _design(result)),
         Section("Constraints", [(" ".join(text.split()), "", "") for text in result.constraints]),
@@ -195,24 +192,17 @@ def _proof(result: Figures) -> str:
 
 
 def _design(result: Figures) -> list[tuple[str, str, str]]:
-    """In the units that the scenario used."""
-    equipment, design = result.problem.equipment, result.design.to_dict()
-    counts = ((None, ""), ("turbines", "turbine"), ("power_modules", "module"), ("storage_modules", "module"))
-    rows = []
-    for measure, size, there, (name, noun) in zip(
-        equipment.measures, sizes_of(result.design), equipment.existing, counts, strict=True
-    ):
-        remarks = [f"{number(there * measure.per_size, 1)} exist"] * bool(there)
-        if name and (count := design[name]):
-            new = f"new {noun}" if there else noun
-            remarks.append(counted(count, new) if isinstance(count, int) else f"{count:,.2f} {new}s")
-        rows.append(
-            (
-                measure.label,
-                number(size * measure.per_size, 1),
-                measure.unit + f" ({', '.join(remarks)})" * bool(remarks),
-            )
-        )
+    """Each size in the unit that the scenario used, with what exists and the count of new units."""
+    equipment, rows = result.problem.equipment, []
+    for size in equipment.columns:
+        measure, total = size.measure, float(equipment.total(size).at(result.sizes))
+        remarks = [f"{number(size.existing * measure.per_size, 1)} exist"] * bool(size.existing)
+        if size.order_unit and (count := (total - size.existing) / size.order_unit):
+            noun = "new " * bool(size.existing) + ("turbine" if size.model_unit == "m²" else "module")
+            is_whole = abs(count - round(count)) < 1e-9
+            remarks.append(counted(round(count), noun) if is_whole else f"{count:,.2f} {noun}s")
+        unit = measure.unit + f" ({', '.join(remarks)})" * bool(remarks)
+        rows.append((measure.label, number(total * measure.per_size, 1), unit))
     return rows
 
 

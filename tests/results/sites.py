@@ -7,7 +7,6 @@ from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design, Flows
-from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results import costs as billing
 from hrps_pyomo.results import feasibility
 from hrps_pyomo.results.assembly import result_fields
@@ -52,7 +51,7 @@ def dispatch(problem, design=None, **given):
     """The given flows, with the grid making up the balance unless it is given too."""
     design = design or Design()
     flows = {name: np.zeros(problem.horizon.steps) + given.get(name, 0.0) for name in Flows._fields}
-    made = sum(problem.cases[0].made(sizes_of(design)))
+    made = problem.cases[0].generation(problem.equipment.sizes_of(design))
     need = problem.cases[0].load - made + flows["spilled_kw"] + flows["charge_kw"] - flows["discharge_kw"]
     if not {"import_kw", "export_kw"} & set(given):
         flows |= {"import_kw": np.maximum(need, 0), "export_kw": np.maximum(-need, 0)}
@@ -64,24 +63,24 @@ def bill(problem, flows, subscribed_kw=()):
 
 
 def account(problem, design, flows, subscribed_kw=()):
-    return billing.account(problem, sizes_of(design), [bill(problem, flows, subscribed_kw)])
+    return billing.account(problem, problem.equipment.sizes_of(design), [bill(problem, flows, subscribed_kw)])
 
 
 def check(problem, design, flows, subscribed_kw=()):
-    sizes = feasibility.checked_sizes(problem, sizes_of(design))
+    sizes = feasibility.checked_sizes(problem, problem.equipment.sizes_of(design))
     feasibility.check(problem, problem.cases[0], sizes, flows, subscribed_kw)
 
 
 def result_of(scenario, design=None, flows=None, *, baseline=True, rounds=(), subscribed_kw=(), **outcome):
     """The result of a dispatch by hand. The baseline subscribes to the load's peak."""
     problem, design = build_problem(scenario), design or Design()
-    (case,), sizes = problem.cases, feasibility.checked_sizes(problem, sizes_of(design))
+    (case,), sizes = problem.cases, feasibility.checked_sizes(problem, problem.equipment.sizes_of(design))
     operation = audited(problem, case, sizes, dispatch(problem, design, **flows or {}), subscribed_kw)
     covering = (case.load.max(),) * len(case.tariff.class_names)
-    unbuilt = audited(problem, case, np.zeros(4), dispatch(problem), covering) if baseline else None
-    figures = result_fields(
-        problem, Outcome(Design(*sizes), **outcome), [operation], [unbuilt], Gap(), rounds
+    unbuilt = (
+        audited(problem, case, problem.equipment.existing, dispatch(problem), covering) if baseline else None
     )
+    figures = result_fields(problem, Outcome(design, **outcome), [operation], [unbuilt], Gap(), rounds)
     return Result(
         **figures, scenario=scenario, strategy="benders", settings=frozen({"block": "day"}), seconds=0.3
     )

@@ -6,7 +6,7 @@ import pytest
 
 from hrps_pyomo.errors import SolverError
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import SIZES, Design, Flows
+from hrps_pyomo.problem.design import FIELDS, Design, Flows
 from tests.results.sites import PV, STORAGE, TWO_CLASSES, at_steps, check, dispatch, site
 
 DESIGN = Design(1000, 0, 100, 200)
@@ -60,7 +60,7 @@ def test_flows_are_not_negative(name):
     refused(f"{name} >= 0", problem, dispatch(problem, DESIGN, **{name: -1}))
 
 
-@pytest.mark.parametrize("name", SIZES)
+@pytest.mark.parametrize("name", FIELDS.values())
 @pytest.mark.parametrize(("size", "match"), [(-1, "outside"), (2000, "outside"), (np.nan, "not finite")])
 def test_sizes_keep_their_bounds(name, size, match):
     problem = problem_with(
@@ -108,7 +108,7 @@ def test_an_idle_store_losing_a_tenth_a_day_holds_nine_tenths_after_144_steps():
     problem = problem_with({"time.step_minutes": 10, "time.days": 2, "storage.self_discharge_per_day": 0.1})
     level = 100 * 0.9 ** (np.arange(288) / 144)
     top_up = at_steps(problem, {0: 6 * (100 - 81)})
-    assert 100 * problem.cases[0].store.keep ** 144 == pytest.approx(level[144], rel=1e-12) == 90
+    assert 100 * problem.cases[0].stores[0].retention ** 144 == pytest.approx(level[144], rel=1e-12) == 90
     design = Design(0, 0, 200, 100)
     check(problem, design, dispatch(problem, stored_kwh=level, charge_kw=top_up))
     refused("recursion", problem, dispatch(problem, stored_kwh=100), design)
@@ -121,7 +121,7 @@ def test_the_level_ends_where_it_began():
 
 
 @pytest.mark.parametrize(
-    ("edge", "beyond", "match"), [(40, 39, "lowest storage level"), (200, 201, "capacity")]
+    ("edge", "beyond", "match"), [(40, 39, "lowest state of charge"), (200, 201, "capacity")]
 )
 def test_level_bounds(edge, beyond, match):
     problem = problem_with({"storage.min_soc": 0.2})
@@ -157,14 +157,14 @@ PLANT = Design(5e6)  # 500 MW beside a load of 5 kW
 
 def test_a_large_plant_does_not_hide_a_missing_reserve():
     problem = problem_with({"load.power": 5, "storage.reserve_kwh": 0.1})
-    refused("lowest storage level", problem, dispatch(problem, PLANT), PLANT)
+    refused("lowest state of charge", problem, dispatch(problem, PLANT), PLANT)
     refused("capacity", problem, dispatch(problem, PLANT, stored_kwh=0.1), PLANT)
     check(problem, Design(5e6, 0, 0, 0.1), dispatch(problem, PLANT, stored_kwh=0.1))
 
 
 def test_a_large_load_does_not_hide_a_missing_reserve_or_a_small_limit():
     problem = problem_with({"load.power": 1e5, "storage.reserve_kwh": 0.05})
-    refused("lowest storage level", problem, dispatch(problem), Design())
+    refused("lowest state of charge", problem, dispatch(problem), Design())
     problem = problem_with({"load.power": -1e5, "grid.export_limit_kw": 0.05})
     refused("export_limit_kw", problem, dispatch(problem, spilled_kw=1e5 - 0.1), Design())
 

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from hrps_pyomo.problem.design import Design
-from hrps_pyomo.problem.finance import Finance
+from hrps_pyomo.problem.finance import Finance, Payment
 from hrps_pyomo.results.investment import Investment, zero_value_rates
 from tests.results.sites import PV, STORAGE, hourly, result_of, site, varied_result
 
@@ -81,11 +81,12 @@ def test_several_rates_of_return_give_none_and_are_listed(monkeypatch):
     [(100, 0, 3), (200, 0, 3), (350, 0, 6.5), (700, 0, 10), (750, 50, 10), (750, 49, None)],
 )
 def test_payback_is_when_the_balance_stays_above_zero(second_purchase, salvage, years):
-    purchases = np.array([0, 5.0]), np.array([300.0, second_purchase])
-    assert (
-        Investment(Finance(10, 0), *purchases, salvage, 0, np.zeros(10), np.full(10, 100)).payback_years()
-        == years
+    payments = (
+        Payment("purchase", 0, 300),
+        Payment("purchase", 5, second_purchase),
+        Payment("salvage", 10, -salvage),
     )
+    assert Investment(Finance(10, 0), payments, np.zeros(10), np.full(10, 100)).payback_years() == years
 
 
 def test_without_a_baseline_nothing_is_measured_against_it():

@@ -9,7 +9,7 @@ from pytest import approx
 
 import hrps_pyomo as hrps
 from hrps_pyomo.errors import SolverError
-from hrps_pyomo.problem.design import SIZES, Design
+from hrps_pyomo.problem.design import FIELDS, Design
 from tests.results.sites import ONE_CLASS, PV, STORAGE, result_of, site, varied_result
 
 TOTAL = 17_520_000  # of the plain site, where the allowed gap is 1.752
@@ -68,8 +68,9 @@ def test_warnings_come_from_the_problem_the_strategy_and_the_dispatch():
     scenario = site(changes | {"storage": STORAGE | {"charge_efficiency": 0.5}, "time.step_minutes": 30})
     twice = np.isin(np.arange(48), [4, 9])
     flows = {"charge_kw": 20 * twice, "discharge_kw": 10 * twice}
-    month, strategy, both = result_of(scenario, Design(0, 0, 30, 0), flows, warnings=("Slow.",)).warnings
-    assert "part of 2025-01" in month
+    *inputs, strategy, both = result_of(scenario, Design(0, 0, 30, 0), flows, warnings=("Slow.",)).warnings
+    assert any("part of 2025-01" in each for each in inputs)
+    assert (both.code, both.severity) == ("simultaneous_charge", "warning")
     assert strategy == "Slow."
     assert "charging and discharging in one step in 2 of 48 steps, first at 2025-01-01T02:00" in both
     assert "10.0 kWh" in both
@@ -84,7 +85,7 @@ def test_the_document_is_strict_json_with_the_promised_keys():
         "benders",
         {"block": "day"},
     )
-    assert list(document["design"])[:4] == list(SIZES)
+    assert list(document["design"])[:4] == list(FIELDS.values())
     assert document["design"]["pv_kwp"] == pytest.approx(0.2 * result.design.pv_area_m2)
     assert document["subscribed_kw"] == {"peak": 1500 / 1.1, "night": 1800}
     assert document["marginal_values"] == {"pv.max_area_m2": 12.5}
@@ -114,7 +115,7 @@ def test_the_tables():
     assert list(supplied) == approx(list(dispatch["load_kw"]))
     assert list(result.baseline_import_kw) == list(dispatch["load_kw"].clip(lower=0))
     assert list(result.prices["delivery_price"].iloc[4:6]) == [0, 0.01]  # 02:00 does not exist that day
-    assert list(history) == ["round", "lower_bound", "upper_bound", "gap", *SIZES, "seconds"]
+    assert list(history) == ["round", "lower_bound", "upper_bound", "gap", *FIELDS.values(), "seconds"]
     assert list(history["gap"]) == approx([np.nan, 33e6], nan_ok=True)
     assert list(result_of(site()).history) == list(history)
 
@@ -169,5 +170,5 @@ def test_a_negative_price_with_losses_is_solved_with_the_warning():
     result = hrps.solve(site({"grid.buy_price": -0.1, "grid.sell_price": -0.1, "storage": storage}))
     # Charging 20 kW and discharging 10 burns 10 kW all day.
     assert result.total_cost == approx(-1.01 * TOTAL + 30 * 50, rel=1e-7)
-    assert "charging and discharging in one step in 24 of 24 steps" in result.warnings[0]
-    assert "240.0 kWh" in result.warnings[0]
+    assert "charging and discharging in one step in 24 of 24 steps" in result.warnings[-1]
+    assert "240.0 kWh" in result.warnings[-1]
