@@ -1,20 +1,20 @@
 """An extension's part of an answer, checked and priced without any solver."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.extension import NO_STEP, Extension
-from hrps_pyomo.problem.problem import Problem
 
 
 class Extended:
     """An extension with a value for every column. `own` are those of its own variables."""
 
     def __init__(
-        self, problem: Problem, sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array
+        self, problem: Any, sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array
     ) -> None:
         assert problem.extension is not None
         self.problem, self.extension, self.own = problem, problem.extension, own
