@@ -61,7 +61,6 @@ def compare(
     Exit status: 0 done; 2 bad input; 3 every run infeasible or unbounded; 4 stopped by Ctrl-C.
     """
     import_strategies()
-    from hrps_pyomo.studies.compare import COLUMNS
     from hrps_pyomo.studies.runs import failure_status
 
     methods = [_strategy(text) for text in strategies] if strategies else None
@@ -76,7 +75,7 @@ def compare(
     if not as_json:
         _print(rows)
     if out is not None:
-        save(out, {TABLE: csv_text(list(COLUMNS), (row.values() for row in rows))})
+        save(out, {TABLE: csv_text(list(table), (row.values() for row in rows))})
     if as_json:
         print_json({"format": 1, "currency": scenario.currency, "rows": rows})
     return STOPPED_AT_LIMIT if (table["status"] == "pending").any() else failure_status(table["status"])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.runtime.files import csv_text
-from hrps_pyomo.runtime.folders import Writer, starts_with
+from hrps_pyomo.runtime.folders import Writer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +23,8 @@ _RELEASED_HEADERS = {
 
 
 def _is_released_table(path: Path) -> bool:
-    return any(
-        path.name.startswith(name) and starts_with(path, header) for name, header in _RELEASED_HEADERS.items()
-    )
+    headers = (header for name, header in _RELEASED_HEADERS.items() if path.name.startswith(name))
+    return path.read_bytes().startswith(tuple(header.encode() for header in headers))
 
 
 _WRITER = Writer("table", _is_released_table, backup="previous")

@@ -5,7 +5,7 @@ from hrps_pyomo.report.advice import Option
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.money import cost_parts
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.summary import COST_LABELS, nothing
+from hrps_pyomo.results.summary import cost_labels, nothing
 
 
 def costs(answer: Answer) -> Table:
@@ -46,7 +46,7 @@ def yearly_bill(answer: Answer) -> Table:
     before, annuity = dict(answer.baseline_costs or {}), answer.problem.finance.annuity
     running = (*RUNNING_PARTS, *(answer.problem.extension.costs if answer.problem.extension else ()))
     parts = {
-        COST_LABELS.get(part, part): (cost / annuity, before.get(part, 0.0) / annuity)
+        cost_labels(answer)[part]: (cost / annuity, before.get(part, 0.0) / annuity)
         for part, cost in answer.costs.items()
         if part in running and max(abs(cost), abs(before.get(part, 0.0))) >= 0.5
     }

@@ -50,12 +50,15 @@ def write_in_order(files: Iterable[tuple[Path, str | bytes]]) -> None:
             for path, content in files:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 _clear_abandoned(path.parent)
-                encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-                staged.append((stack.enter_context(_temporary_file(path.parent, encoded)), path))
+                staged.append((stack.enter_context(_temporary_file(path.parent, encoded(content))), path))
             for temporary, path in staged:
                 temporary.replace(path)
     except OSError as error:
         raise unwritable(path, error) from None
+
+
+def encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 
 def require_writable(folder: str | os.PathLike[str], names: Iterable[str] = ()) -> None:

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.runtime.files import json_text, require_writable, unwritable, write_in_order
+from hrps_pyomo.runtime.files import encoded, json_text, require_writable, unwritable, write_in_order
 
 RECORD = ".hrps-files.json"
 PATIENCE_SECONDS = 3.0  # enough for another process to finish one save
@@ -68,7 +68,7 @@ class Writer:
 
     def write(self, files: Iterable[File], remove: Iterable[Path] = ()) -> None:
         """Write all the files or none, in order. Only then delete those of `remove` that are ours."""
-        files = [(path, _encoded(content)) for path, content in files]
+        files = [(path, encoded(content)) for path, content in files]
         paths = list(dict.fromkeys(path for path, _ in files))
         remove = [path for path in remove if path not in paths]
         with ExitStack() as locks:
@@ -141,12 +141,6 @@ def locked(folder: Path) -> Iterator[None]:
             os.close(_held.pop(key))
 
 
-def starts_with(path: Path, opening: str) -> bool:
-    """Whether a file begins with this text, by which a table without a record is recognised."""
-    with path.open("rb") as file:
-        return file.read(len(opening.encode())) == opening.encode()
-
-
 def _acquire(folder: Path) -> int:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
@@ -201,7 +195,3 @@ def _read_record(folder: Path) -> dict[str, dict[str, Any]]:
 def _hash_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _encoded(content: str | bytes) -> bytes:
-    return content.encode(errors="backslashreplace") if isinstance(content, str) else content

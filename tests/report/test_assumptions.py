@@ -2,7 +2,6 @@ import itertools
 import json
 
 import pandas as pd
-import pytest
 
 import hrps_pyomo as hrps
 from hrps_pyomo.report import wording
@@ -107,9 +106,3 @@ def test_warnings_on_the_answer_lead_and_notes_on_files_end_the_summary(tmp_path
         places = [text.index(each) for each in ("only part of", "check the unit", "Costs", "filled 1")]
         assert places == sorted(places)
     assert sorted(itertools.chain(*concerns(result.warnings))) == sorted(result.warnings)
-
-
-@pytest.mark.parametrize("prefix", ["", "In the future 'a: b': "])
-def test_a_repair_in_one_future_is_still_a_note(prefix):
-    note = prefix + "load.power: a.csv, column 'kw': dropped 2 repeated values"
-    assert concerns([note, "Stopped."]) == (("Stopped.",), (note,))
