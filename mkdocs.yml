@@ -82,8 +82,8 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [tools/manual/docstrings.py]
-            docstring_style: null
+            docstring_style: numpy
+            docstring_options: {warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3
             members_order: source
