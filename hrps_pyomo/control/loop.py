@@ -1,37 +1,34 @@
-"""The rolling-horizon controller's loop: look, plan, guard, act, meter."""
+"""What the rolling-horizon controller does at every step: forecast, plan, keep its reserve, act and meter.
+
+A long plan covers the whole look-ahead, and is made every hour. At each step in between, a short plan covers
+an hour or two, after which the long plan says what stored energy is worth.
+"""
 
 import math
 from typing import NamedTuple
 
-from hrps_pyomo.arrays import Array
-from hrps_pyomo.control.forecast import Sight, learn, look_ahead
+import numpy as np
+
+from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.control.forecast import Forecast, fit_errors, generation, look_ahead
 from hrps_pyomo.control.plant import (
     CHARGE,
     DISCHARGE,
     SPILLED,
     STORED,
-    Battery,
-    level_after,
+    WorkingStore,
     nearest_possible,
+    stored_after,
 )
-from hrps_pyomo.control.reserve import (
-    Guard,
-    for_exports,
-    for_limits,
-    for_peaks,
-    generation,
-    learn_margins,
-    net_load,
-)
+from hrps_pyomo.control.reserve import Reserve, for_exports, for_limits, for_peaks, learn_margins
 from hrps_pyomo.control.targets import (
     LIMIT,
     PEAK,
-    SPARE,
-    Aims,
-    give_way,
-    hang_ceilings,
+    Targets,
+    apply_targets,
     meter,
-    note_tops,
+    raise_unreachable_peaks,
+    update_caps,
 )
 from hrps_pyomo.kernel.compiler import entry, inner
 from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values
@@ -39,48 +36,171 @@ from hrps_pyomo.kernel.recovery import best_responses, recover_flows
 from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, FixedDesign, Site
 from hrps_pyomo.problem.design import Flows
 
-# A plan for the steps ahead, from the kernel.
+# What is remembered of the last long plan: its first step, its end, and whether it had peaks and limits.
+FIRST, STOP, HAS_PEAKS, HAS_LIMITS = range(4)
 
 
-class Sheet(NamedTuple):
+class Schedule(NamedTuple):
     """One plan, with a row for each step from the one at which it was made."""
 
     spans: Spans
-    value: Array
+    value: Array  # of stored energy
     price: Array
     flows: Flows
 
 
+def empty_schedule(steps: int) -> Schedule:
+    value, price, *flows = np.zeros((2 + len(Flows._fields), steps))
+    return Schedule(Spans(np.zeros(2, dtype=np.int64), np.zeros(1), np.zeros(1)), value, price, Flows(*flows))
+
+
+class State(NamedTuple):
+    """All that the controller works with, beside the kernel's site, whose load is a row of `seen`."""
+
+    store: WorkingStore
+    forecast: Forecast
+    targets: Targets
+    reserve: Reserve
+    long: Schedule
+    short: Schedule
+    last_plan: Indices
+    seen: Array  # the series, as last forecast
+    net: Array  # as expected, from the present step
+    orders: Array
+    first_kwh: float
+    long_every: int  # steps
+    short_steps: int  # from a long plan's start to the end of the short ones that follow it
+
+
+@entry
+def control(site: Site, design: FixedDesign, scratch: Scratch, state: State, first: int, stop: int) -> int:
+    """Give the orders for the steps from `first` to `stop`.
+
+    Returns the step that it reached, which is short of `stop` if the scratch is too small.
+    """
+    orders, must_plan = state.orders, True
+    for now in range(first, stop):
+        stored = orders[STORED, now - 1] if now else state.first_kwh
+        charge, discharge, spilled = decide(site, design, scratch, state, now, stored, must_plan)
+        if math.isnan(charge):
+            return now
+        orders[CHARGE, now], orders[DISCHARGE, now], orders[SPILLED, now] = charge, discharge, spilled
+        orders[STORED, now] = stored_after(state.store, stored, charge, discharge)
+        imported = state.net[0] + charge - discharge + (spilled if spilled > 0 else 0.0)
+        must_plan = meter(state.targets, now, imported)
+    return stop
+
+
 @inner
-def plan(
+def decide(
+    site: Site, design: FixedDesign, scratch: Scratch, state: State, now: int, stored: float, must_plan: bool
+) -> tuple[float, float, float]:
+    """The charge, discharge and spill of the present step. They are NaN if the scratch is too small."""
+    store, forecast, long, last = state.store, state.forecast, state.long, state.last_plan
+    steps, day_starts = state.seen.shape[1], now % forecast.day == 0
+    stop, near, is_uncertain = min(now + forecast.look_ahead, steps), last[FIRST] + state.short_steps, now >= forecast.first_error
+    is_due = day_starts or now % state.long_every == 0 or near >= last[STOP]
+    # A plan that reaches the horizon's end holds for as long as its forecast comes true.
+    is_long = must_plan or (is_due and (is_uncertain or last[STOP] < steps))
+    if day_starts:
+        fit_errors(forecast, now)
+    net = state.net[: min(stop - now, forecast.day)]
+    known = stop if is_long else min(stop, max(near, now + len(net)))
+    look_ahead(forecast, now, known, state.seen)
+    for t in range(now, known):
+        site.generation[t] = generation(forecast, state.seen, t)
+    for k in range(len(net)):
+        net[k] = site.load[now + k] - site.generation[now + k]
+
+    schedule, row, until, end = long, now - last[FIRST], stop, (math.nan, 0.0, math.nan)
+    if is_long:
+        _set_ceilings(design, state, now, stop, stored, net)
+        row, last[FIRST], last[STOP] = 0, now, stop
+        end = _closing_end(store, stored, stop - now, state.first_kwh) if stop == steps else _open_end(site, now, stop)
+    elif is_uncertain:
+        later = state.short_steps
+        schedule, row, until = state.short, 0, near
+        end = math.nan, store.retention * long.value[later], long.flows.stored_kwh[later - 1]
+    if (is_long or is_uncertain) and not _plan(site, design, scratch, schedule, (now, until), stored, end):
+        return math.nan, math.nan, math.nan
+    flows = schedule.flows
+    charge, discharge, spilled = flows.charge_kw[row], flows.discharge_kw[row], flows.spilled_kw[row]
+    if is_uncertain:
+        draw = _with_reserve(site, design, state, now, net, stored, charge - discharge, stop == steps)
+        if draw != charge - discharge:
+            (charge, discharge), spilled = nearest_possible(store, stored, draw), math.nan
+    return charge, discharge, spilled
+
+
+@inner
+def _set_ceilings(design: FixedDesign, state: State, now: int, stop: int, stored: float, net: Array) -> None:
+    targets, last = state.targets, state.last_plan
+    tomorrow = min(state.seen.shape[1], now + state.forecast.day + state.long_every)
+    apply_targets(targets, now, max(stop, tomorrow), design.ceilings)
+    raise_unreachable_peaks(targets, state.store, stored, now, net, design.ceilings)
+    last[HAS_PEAKS], last[HAS_LIMITS] = update_caps(targets, now, tomorrow, design.ceilings)
+
+
+@inner
+def _with_reserve(
     site: Site,
-    given: FixedDesign,
+    design: FixedDesign,
+    state: State,
+    now: int,
+    net: Array,
+    stored: float,
+    draw: float,
+    is_closing: bool,
+) -> float:
+    """The planned draw, changed as little as the reserve asks. The limits have the last word."""
+    store, reserve, caps, last = state.store, state.reserve, state.targets.caps, state.last_plan
+    for kind, applies in ((PEAK, last[HAS_PEAKS]), (LIMIT, last[HAS_LIMITS])):
+        if applies and now % state.forecast.day == 0:
+            learn_margins(reserve, store, state.forecast, caps, now, kind)
+    if last[HAS_PEAKS]:
+        draw = for_peaks(reserve, store, caps, now, net, stored, draw)
+    # The lowest draw that keeps the export limit, with all spilled that can be.
+    unspillable = max(site.load[now], 0.0) - (0.0 if site.curtailment else site.generation[now])
+    lowest = -design.ceilings[site.run[now], EXPORT, TOP] - unspillable
+    if is_closing:  # a plan would pay any price for the last state of charge, even a peak or a breach
+        draw = max(min(draw, caps[PEAK, now] - net[0]), min(0.0, lowest))
+    if reserve.room > 0:
+        draw = for_exports(reserve, store, stored, draw, lowest)
+    if last[HAS_LIMITS]:
+        draw = for_limits(reserve, store, caps, now, net, stored, draw)
+    return draw
+
+
+@inner
+def _plan(
+    site: Site,
+    design: FixedDesign,
     scratch: Scratch,
-    sheet: Sheet,
+    schedule: Schedule,
     steps: tuple[int, int],
-    level: float,
+    stored: float,
     end: tuple[float, float, float],
 ) -> bool:
-    """False if the scratch is too small.
+    """Fill a schedule with the kernel. Returns False if the scratch is too small.
 
-    `end` has the last level, or NaN if it is free; what a kWh left is then worth; and which to prefer, of
-    the last levels that cost the same.
+    `end` has the last state of charge, or NaN if it is free; what a kWh left is then worth; and which to
+    prefer, of the last states that cost the same.
     """
-    starts, level_start, level_end, _ = sheet.spans
+    starts, stored_start, stored_end, _ = schedule.spans
     starts[0], starts[1] = steps
-    level_start[0], level_end[0] = level, end[0]
-    spans = Spans(starts, level_start, level_end, end[1])
-    if not find_values(site, given, spans, scratch, sheet.value, sheet.price):
+    stored_start[0], stored_end[0] = stored, end[0]
+    spans = Spans(starts, stored_start, stored_end, end[1])
+    if not find_values(site, design, spans, scratch, schedule.value, schedule.price):
         return False
-    best_responses(site, given, spans, scratch, sheet.value)
-    level_end[0] = end[2]
-    recover_flows(site, given, spans, scratch.notes, math.inf, sheet.flows)
+    best_responses(site, design, spans, scratch, schedule.value)
+    stored_end[0] = end[2]
+    recover_flows(site, design, spans, scratch.notes, math.inf, schedule.flows)
     return True
 
 
 @inner
-def open_end(site: Site, now: int, stop: int) -> tuple[float, float, float]:
-    """A kWh left at the end of a plan is worth storing a surplus for, but not buying or hoarding for."""
+def _open_end(site: Site, now: int, stop: int) -> tuple[float, float, float]:
+    """Value a kWh left at a plan's end so that a surplus is stored, but nothing is bought or kept for it."""
     buy = sell = math.inf
     for t in range(now, stop):
         buy, sell = min(buy, site.buy[t]), min(sell, site.sell[t])
@@ -89,109 +209,11 @@ def open_end(site: Site, now: int, stop: int) -> tuple[float, float, float]:
 
 
 @inner
-def closing_end(store: Battery, level: float, steps: int, first_level: float) -> tuple[float, float, float]:
-    """The horizon should end as it began, as far as the power allows."""
-    lowest = highest = level
+def _closing_end(store: WorkingStore, stored: float, steps: int, first_kwh: float) -> tuple[float, float, float]:
+    """End the horizon as it began, as far as the power allows."""
+    lowest = highest = stored
     for _ in range(steps):
-        lowest = store.keep * lowest - store.dt * store.power / store.discharge_efficiency
-        highest = store.keep * highest + store.dt * store.power * store.charge_efficiency
-    last = min(max(first_level, lowest), highest)
+        lowest = store.retention * lowest - store.dt * store.power / store.discharge_efficiency
+        highest = store.retention * highest + store.dt * store.power * store.charge_efficiency
+    last = min(max(first_kwh, lowest), highest)
     return last, 0.0, last
-
-
-class Desk(NamedTuple):
-    """All that the controller works with. The site's load is a row of `seen`."""
-
-    store: Battery
-    sight: Sight
-    aims: Aims
-    guard: Guard
-    long: Sheet
-    short: Sheet
-    seen: Array
-    net: Array  # as expected, from the present step
-    orders: Array
-    first_level: float
-    stride: int  # the steps from one long plan to the next
-    near: int  # and those from a long plan to where the short ones end
-
-
-@entry
-def control(site: Site, given: FixedDesign, scratch: Scratch, desk: Desk, first: int, last: int) -> int:
-    """Give the orders for the steps from `first` to `last`. Returns the step that it reached.
-
-    A long plan covers the look-ahead. Until the next one, each step is planned again for an hour or two,
-    after which the long plan says what stored energy is worth.
-    """
-    store, sight, aims, guard, long, short, seen, _, orders, first_level, stride, _ = desk
-    steps, planned_at, planned_to, lost_aim, peaks, limits = seen.shape[1], first, first, True, False, False
-    for now in range(first, last):
-        level = orders[STORED, now - 1] if now else first_level
-        stop, dawn, wary = min(now + sight.reach, steps), now % sight.day == 0, now >= sight.first_error
-        near = planned_at + desk.near
-        # A plan that reaches the end stands for as long as its forecast comes true.
-        stands = not wary and not lost_aim and planned_to == steps
-        anew = not stands and (lost_aim or dawn or now % stride == 0 or near >= planned_to)
-        if dawn:
-            learn(sight, now)
-        net = desk.net[: min(stop - now, sight.day)]
-        known = stop if anew else min(stop, max(near, now + len(net)))
-        look_ahead(sight, now, known, seen)
-        for t in range(now, known):
-            site.generation[t] = generation(guard, seen, t)
-        for k in range(len(net)):
-            net[k] = net_load(guard, seen, now + k)
-
-        sheet, until, end = short, near, (math.nan, 0.0, math.nan)
-        if anew:
-            ahead = min(steps, max(stop, now + sight.day + stride))
-            hang_ceilings(aims, now, ahead, given.ceilings)
-            give_way(aims, store, level, now, net, given.ceilings, guard.tops[SPARE])
-            peaks, limits = note_tops(
-                aims, now, min(ahead, now + sight.day + stride), given.ceilings, guard.tops
-            )
-            sheet, until, planned_at, planned_to = long, stop, now, stop
-            end = (
-                closing_end(store, level, stop - now, first_level)
-                if stop == steps
-                else open_end(site, now, stop)
-            )
-        elif wary:
-            row = near - planned_at
-            end = math.nan, store.keep * long.value[row], long.flows.stored_kwh[row - 1]
-        if anew or wary:
-            if not plan(site, given, scratch, sheet, (now, until), level, end):
-                return now
-            flows, row = sheet.flows, 0
-        else:
-            flows, row = long.flows, now - planned_at
-        charge, discharge, spilled = flows.charge_kw[row], flows.discharge_kw[row], flows.spilled_kw[row]
-
-        if wary:
-            for kind, applies in ((PEAK, peaks), (LIMIT, limits)):
-                if dawn and applies:
-                    learn_margins(guard, store, sight, now, min(steps, now + sight.day), kind)
-            draw = charge - discharge
-            if peaks:
-                draw = for_peaks(guard, store, now, net, level, draw)
-            lowest = _lowest_draw(site, given, now, net[0])
-            if stop == steps:  # a plan would pay any price for the last level, even a peak or a breach
-                draw = max(min(draw, guard.tops[PEAK, now] - net[0]), min(0.0, lowest))
-            if guard.room > 0:
-                draw = for_exports(guard, store, level, draw, lowest)
-            if limits:
-                draw = for_limits(guard, store, now, net, level, draw)
-            if draw != charge - discharge:
-                (charge, discharge), spilled = nearest_possible(store, level, draw), math.nan
-        orders[CHARGE, now], orders[DISCHARGE, now], orders[SPILLED, now] = charge, discharge, spilled
-        orders[STORED, now] = level_after(store, level, charge, discharge)
-        lost_aim = meter(aims, now, net[0] + charge - discharge + (spilled if spilled > 0 else 0.0))
-    return last
-
-
-@inner
-def _lowest_draw(site: Site, given: FixedDesign, now: int, net: float) -> float:
-    """That keeps the export limit, with all spilled that can be."""
-    load = site.load[now]
-    after_spilling = max(load, 0.0) - (0.0 if site.curtailment else load - net)
-    return -given.ceilings[site.run[now], EXPORT, TOP] - after_spilling

@@ -3,78 +3,74 @@
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.control.forecast import LOAD, PV_YIELD, WIND_YIELD, Sight
-from hrps_pyomo.control.plant import (
-    Battery,
-    draw_to_reach,
-    needed_after_first,
-    needed_before,
-)
+from hrps_pyomo.control.forecast import Forecast, net_load
+from hrps_pyomo.control.plant import WorkingStore, draw_to_reach, needed_before
 from hrps_pyomo.control.targets import LIMIT, PEAK, SPARE
 from hrps_pyomo.kernel.compiler import inner
 
-_SURPRISE_HOURS = 3  # the next surprise comes within so long of the same time of day
+_SIMILAR_HOURS = 3  # an error may come again within so long of the same time of day
 
 
-class Guard(NamedTuple):
-    pv_area: float
-    wind_area: float
-    cautions: tuple[float, float]  # by kind: times what the worst error would have needed
+class Reserve(NamedTuple):
+    factors: tuple[float, float]  # for peaks and for limits: times what the worst past error needed
     held: float  # kWh for the import limits, on top of that
     room: float  # kWh left empty for the export limit
-    tops: Array  # by kind and step
-    margins: Array  # by kind and time of day
+    margins: Array  # kWh, by kind and time of day
 
 
 @inner
-def generation(guard: Guard, series: Array, t: int) -> float:
-    return guard.pv_area * series[PV_YIELD, t] + guard.wind_area * series[WIND_YIELD, t]
-
-
-@inner
-def net_load(guard: Guard, series: Array, t: int) -> float:
-    return series[LOAD, t] - generation(guard, series, t)
-
-
-@inner
-def learn_margins(guard: Guard, store: Battery, sight: Sight, dawn: int, stop: int, kind: int) -> None:
-    """By time of day, the most that the forecast would have left the store short, under today's tops."""
-    day, worst, margins = sight.day, guard.margins[SPARE], guard.margins[kind]
-    for hour in range(day):
-        worst[hour] = 0.0
+def learn_margins(
+    reserve: Reserve, store: WorkingStore, forecast: Forecast, caps: Array, today: int, kind: int
+) -> None:
+    """By time of day, find the most that past forecasts would have left the store short, under today's caps."""
+    day, worst, margins = forecast.day, reserve.margins[SPARE], reserve.margins[kind]
+    for time in range(day):
+        worst[time] = 0.0
     real = expected = store.floor
-    hour = 0
-    for t in range(sight.past + dawn - 1, max(0, sight.past + dawn - sight.memory) - 1, -1):
-        hour = hour - 1 if hour else day - 1
-        worst[hour], top = max(worst[hour], real - expected), guard.tops[kind, min(dawn + hour, stop - 1)]
-        real = needed_before(store, real, top - net_load(guard, sight.actual, t))
-        expected = needed_before(store, expected, top - net_load(guard, sight.forecast, t))
-    around, times = int(_SURPRISE_HOURS / store.dt), guard.cautions[kind]
-    for hour in range(day):
-        margins[hour] = 0.0
-        for other in range(hour - around, hour + around + 1):
-            margins[hour] = max(margins[hour], times * worst[other % day])
+    time = 0
+    for t in range(forecast.past + today - 1, max(0, forecast.past + today - forecast.memory) - 1, -1):
+        time = time - 1 if time else day - 1
+        worst[time], cap = max(worst[time], real - expected), caps[kind, min(today + time, caps.shape[1] - 1)]
+        real = needed_before(store, real, cap - net_load(forecast, forecast.actual, t))
+        expected = needed_before(store, expected, cap - net_load(forecast, forecast.expected, t))
+    around = int(_SIMILAR_HOURS / store.dt)
+    for time in range(day):
+        margins[time] = 0.0
+        for other in range(time - around, time + around + 1):
+            margins[time] = max(margins[time], reserve.factors[kind] * worst[other % day])
 
 
 @inner
-def for_peaks(guard: Guard, store: Battery, now: int, net: Array, level: float, draw: float) -> float:
-    """The draw, raised towards the peaks' reserve as far as they allow."""
-    margin = guard.margins[PEAK, now % guard.margins.shape[1]]
-    reserve = needed_after_first(store, net, guard.tops[PEAK, now:]) + margin
-    return max(draw, min(draw_to_reach(store, level, reserve), guard.tops[PEAK, now] - net[0]))
+def for_peaks(
+    reserve: Reserve, store: WorkingStore, caps: Array, now: int, net: Array, stored: float, draw: float
+) -> float:
+    """The draw, raised towards the reserve for the peaks as far as they allow."""
+    wanted = _needed(store, net, caps[PEAK, now:]) + reserve.margins[PEAK, now % reserve.margins.shape[1]]
+    return max(draw, min(draw_to_reach(store, stored, wanted), caps[PEAK, now] - net[0]))
 
 
 @inner
-def for_exports(guard: Guard, store: Battery, level: float, draw: float, lowest: float) -> float:
+def for_exports(reserve: Reserve, store: WorkingStore, stored: float, draw: float, lowest: float) -> float:
     """The draw, lowered to make room, but to no less than the `lowest` that the export limit allows."""
-    return max(min(draw, draw_to_reach(store, level, store.energy - guard.room)), lowest)
+    return max(min(draw, draw_to_reach(store, stored, store.energy - reserve.room)), lowest)
 
 
 @inner
-def for_limits(guard: Guard, store: Battery, now: int, net: Array, level: float, draw: float) -> float:
-    """The draw, raised towards the limits' reserve and kept within them."""
-    margin = guard.margins[LIMIT, now % guard.margins.shape[1]]
-    needed = needed_after_first(store, net, guard.tops[LIMIT, now:]) + guard.held
-    # A mere precaution is worth holding energy back for, but not setting a new peak to buy it.
-    careful = min(draw_to_reach(store, level, needed + margin), max(0.0, guard.tops[PEAK, now] - net[0]))
-    return min(max(draw, careful, draw_to_reach(store, level, needed)), guard.tops[LIMIT, now] - net[0])
+def for_limits(
+    reserve: Reserve, store: WorkingStore, caps: Array, now: int, net: Array, stored: float, draw: float
+) -> float:
+    """The draw, raised towards the reserve for the import limits, and kept within them."""
+    margin = reserve.margins[LIMIT, now % reserve.margins.shape[1]]
+    needed = _needed(store, net, caps[LIMIT, now:]) + reserve.held
+    # The margin is only a precaution: it is worth keeping energy for, but not setting a new peak to buy.
+    careful = min(draw_to_reach(store, stored, needed + margin), max(0.0, caps[PEAK, now] - net[0]))
+    return min(max(draw, careful, draw_to_reach(store, stored, needed)), caps[LIMIT, now] - net[0])
+
+
+@inner
+def _needed(store: WorkingStore, net: Array, caps: Array) -> float:
+    """The least state of charge after the first step that keeps the later ones under their caps."""
+    needed = store.floor
+    for t in range(len(net) - 1, 0, -1):
+        needed = needed_before(store, needed, caps[t] - net[t])
+    return needed

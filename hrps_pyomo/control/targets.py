@@ -1,4 +1,8 @@
-"""A few months cut out of a horizon and its tariff, for a controller that cannot see the others."""
+"""The peaks that the controller aims for.
+
+Before each month it optimises that month as it expects it, and takes the tariff's capacity variables as its
+targets. A peak that has been metered is paid for whatever follows, so it becomes the new target.
+"""
 
 import math
 from dataclasses import replace
@@ -7,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices, Mask
-from hrps_pyomo.control.plant import Battery, lowest_top
+from hrps_pyomo.control.plant import WorkingStore, most_gained
 from hrps_pyomo.kernel.compiler import inner
 from hrps_pyomo.kernel.stage_cost import EXPORT, TOP, WIDTH
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.tariff import NONE, Tariff
 
+PEAK, LIMIT, SPARE = range(3)  # the rows of `caps`: those that are billed, those that must hold, and a spare
+
 
 def horizon_of(horizon: Horizon, months: slice) -> Horizon:
+    """These months alone."""
     first, stop = horizon.month_starts[[months.start, months.stop]]
     starts = {
         name: np.unique(np.clip(getattr(horizon, name), first, stop)) - first
@@ -27,11 +34,11 @@ def horizon_of(horizon: Horizon, months: slice) -> Horizon:
 
 
 def tariff_of(tariff: Tariff, first: int, stop: int, steps: int) -> tuple[Tariff, Indices]:
-    """The ceilings of these steps, and the numbers that their levels have in the whole tariff."""
+    """The ceilings of these steps, and the numbers that their capacities have in the whole tariff."""
     if stop - first == steps:
-        return tariff, np.arange(len(tariff.levels))
-    numbers = np.array(tariff.levels_in(range(first, stop)), dtype=np.int64)
-    renumbered = np.full(len(tariff.levels) + 1, NONE)
+        return tariff, np.arange(len(tariff.capacities))
+    numbers = np.array(tariff.capacities_in(range(first, stop)), dtype=np.int64)
+    renumbered = np.full(len(tariff.capacities) + 1, NONE)
     renumbered[numbers] = np.arange(len(numbers))
     prices, window = _own_prices(tariff, first, stop), slice(first, stop)
     ceilings = (
@@ -42,124 +49,151 @@ def tariff_of(tariff: Tariff, first: int, stop: int, steps: int) -> tuple[Tariff
             norm=None if each.norm is None else renumbered[each.norm[window]],
         )
         for each in tariff.ceilings
-        if (each.level[window] != NONE).any()
+        if (each.capacity[window] != NONE).any()
     )
-    levels = (tariff.levels[number]._replace(price=float(prices[number])) for number in numbers)
-    return Tariff(tuple(levels), tuple(ceilings)), numbers
+    capacities = (tariff.capacities[number]._replace(price=float(prices[number])) for number in numbers)
+    return Tariff(tuple(capacities), tuple(ceilings)), numbers
 
 
 def paid_for(tariff: Tariff, metered: Array) -> Array:
-    """How high each level can go at no further cost, now that these have been metered."""
-    levels = metered.copy()
-    for level, source, share, less in tariff.floors:
-        levels[level] = max(levels[level], share * levels[source] - less)
+    """How high each capacity can go at no further cost, now that these have been metered."""
+    capacities = metered.copy()
+    for capacity, source, share, less in tariff.constraints:
+        capacities[capacity] = max(capacities[capacity], share * capacities[source] - less)
     free: dict[int, float] = {}
-    for level, source, share, less in tariff.floors:
-        if not tariff.levels[source].price:
-            free[source] = min(free.get(source, np.inf), (levels[level] + less) / share)
-    levels[list(free)] = list(free.values())
-    return levels
+    for capacity, source, share, less in tariff.constraints:
+        if not tariff.capacities[source].price:
+            free[source] = min(free.get(source, np.inf), (capacities[capacity] + less) / share)
+    capacities[list(free)] = list(free.values())
+    return capacities
 
 
 def _own_prices(tariff: Tariff, first: int, stop: int) -> Array:
-    """What each level costs these steps, if the later ones turn out like them.
+    """What each capacity costs these steps, if the later ones turn out like them.
 
-    A level that rests on others is paid for by those that lift it most. One that lasts beyond these steps
-    is shared with the later ones, which must hold it too.
+    A capacity that is linked to others, as by a ratchet, is paid for by those with the highest share in it.
+    One that lasts beyond these steps is shared with the later ones, which must keep it too.
     """
-    prices = np.array([level.price for level in tariff.levels])
+    prices = np.array([capacity.price for capacity in tariff.capacities])
     shares = np.zeros((len(prices), len(prices)))
-    for level, source, share, _ in tariff.floors:
-        shares[level, source] = share
-    lifts_most = (shares > 0) & (shares == shares.max(axis=1, keepdims=True, initial=0.0))
-    prices += prices @ (shares * lifts_most / np.maximum(lifts_most.sum(axis=1, keepdims=True), 1))
+    for capacity, source, share, _ in tariff.constraints:
+        shares[capacity, source] = share
+    is_highest = (shares > 0) & (shares == shares.max(axis=1, keepdims=True, initial=0.0))
+    prices += prices @ (shares * is_highest / np.maximum(is_highest.sum(axis=1, keepdims=True), 1))
     for ceiling in tariff.ceilings:
         if ceiling.norm is None and not ceiling.is_limit:
             here, left = (
-                np.bincount(ceiling.level[first:end] + 1, minlength=len(prices) + 1)[1:]
+                np.bincount(ceiling.capacity[first:end] + 1, minlength=len(prices) + 1)[1:]
                 for end in (stop, None)
             )
             prices *= np.where(here > 0, here / np.maximum(left, 1), 1.0)
     return prices
 
 
-# The ceilings as a controller holds them: each level at its aim, or at what the meter has seen.
+class Targets(NamedTuple):
+    """The tariff's ceilings, with a target and a meter reading for each capacity variable."""
 
-PEAK, LIMIT, SPARE = range(3)  # rows of tops: those that are billed, those that must hold, and working space
-
-
-class Aims(NamedTuple):
     run: Indices  # this and the next four are a `CeilingTable`'s
-    level: Indices
+    capacity: Indices
     norm: Indices
-    lift: Array
+    offset: Array
     is_limit: Mask
-    aimed: Array  # by level, never below what is metered
+    target: Array  # never below what is metered
     metered: Array
+    caps: Array  # by kind and step: the lowest of the ceilings on imports
 
 
 @inner
-def meter(aims: Aims, now: int, imported: float) -> bool:
-    """A peak or an overrun that has happened is paid for, whatever follows. True if a peak's aim is lost."""
-    run, lost = aims.run[now], False
-    for column in range(EXPORT + 1, aims.level.shape[1]):
-        level, norm = aims.level[run, column], aims.norm[run, column]
-        if level == NONE or aims.is_limit[run, column]:
+def meter(targets: Targets, now: int, imported: float) -> bool:
+    """Record a step's import in the peaks and the overruns. Returns True if it exceeds a peak's target."""
+    run, missed = targets.run[now], False
+    for column in range(EXPORT + 1, targets.capacity.shape[1]):
+        capacity, norm = targets.capacity[run, column], targets.norm[run, column]
+        if capacity == NONE or targets.is_limit[run, column]:
             continue
         if norm == NONE:
-            aims.metered[level] = max(aims.metered[level], imported)
-            lost |= imported > aims.aimed[level] * (1 + 1e-9)
+            targets.metered[capacity] = max(targets.metered[capacity], imported)
+            missed |= imported > targets.target[capacity] * (1 + 1e-9)
         else:
-            overrun = max(0.0, imported - aims.aimed[level] - aims.lift[run, column])
-            level, aims.metered[norm] = norm, math.hypot(aims.metered[norm], overrun)
-        aims.aimed[level] = max(aims.aimed[level], aims.metered[level])
-    return lost
+            overrun = max(0.0, imported - targets.target[capacity] - targets.offset[run, column])
+            capacity, targets.metered[norm] = norm, math.hypot(targets.metered[norm], overrun)
+        targets.target[capacity] = max(targets.target[capacity], targets.metered[capacity])
+    return missed
 
 
 @inner
-def hang_ceilings(aims: Aims, now: int, stop: int, ceilings: Array) -> None:
-    """Put the aims into the kernel's table, for these steps."""
-    for run in range(aims.run[now], aims.run[stop - 1] + 1):
-        for column in range(EXPORT + 1, aims.level.shape[1]):
-            level, norm = aims.level[run, column], aims.norm[run, column]
-            if level != NONE:
-                ceilings[run, column, TOP] = aims.aimed[level] + aims.lift[run, column]
+def apply_targets(targets: Targets, now: int, stop: int, ceilings: Array) -> None:
+    """Put the targets into the kernel's table of ceilings, for these steps."""
+    for run in range(targets.run[now], targets.run[stop - 1] + 1):
+        for column in range(EXPORT + 1, targets.capacity.shape[1]):
+            capacity, norm = targets.capacity[run, column], targets.norm[run, column]
+            if capacity != NONE:
+                ceilings[run, column, TOP] = targets.target[capacity] + targets.offset[run, column]
             if norm != NONE:
-                ceilings[run, column, WIDTH] = aims.aimed[norm]
+                ceilings[run, column, WIDTH] = targets.target[norm]
 
 
 @inner
-def give_way(
-    aims: Aims, store: Battery, level: float, now: int, net: Array, ceilings: Array, tops: Array
+def raise_unreachable_peaks(
+    targets: Targets, store: WorkingStore, stored: float, now: int, net: Array, ceilings: Array
 ) -> None:
-    """A peak that cannot be held over `net` is given up evenly, not by emptying the store first."""
-    for column in range(EXPORT + 1, aims.level.shape[1]):
+    """Raise each peak that the store cannot keep over `net` to the lowest that it can.
+
+    Otherwise the plan would empty the store first, and meet the rest of the peak with nothing.
+    """
+    caps = targets.caps[SPARE]
+    for column in range(EXPORT + 1, targets.capacity.shape[1]):
         peak = NONE
         for k in range(len(net)):
-            run = aims.run[now + k]
-            if peak == NONE and aims.norm[run, column] == NONE and not aims.is_limit[run, column]:
-                peak = aims.level[run, column]
-            tops[k] = aims.aimed[peak] if peak != NONE and aims.level[run, column] == peak else math.inf
+            run = targets.run[now + k]
+            if peak == NONE and targets.norm[run, column] == NONE and not targets.is_limit[run, column]:
+                peak = targets.capacity[run, column]
+            applies = peak != NONE and targets.capacity[run, column] == peak
+            caps[k] = targets.target[peak] if applies else math.inf
         if peak == NONE:
             continue
-        least = lowest_top(store, level, net, tops)
-        if least > aims.aimed[peak]:
-            for run in range(aims.run[now], aims.run[now + len(net) - 1] + 1):
-                if aims.level[run, column] == peak:
-                    ceilings[run, column, TOP] = least
+        lowest = _lowest_cap(store, stored, net, caps)
+        if lowest > targets.target[peak]:
+            for run in range(targets.run[now], targets.run[now + len(net) - 1] + 1):
+                if targets.capacity[run, column] == peak:
+                    ceilings[run, column, TOP] = lowest
 
 
 @inner
-def note_tops(aims: Aims, now: int, stop: int, ceilings: Array, tops: Array) -> tuple[bool, bool]:
-    """Each step's lowest peak and lowest limit, and whether there is any of either kind."""
+def update_caps(targets: Targets, now: int, stop: int, ceilings: Array) -> tuple[bool, bool]:
+    """Note each step's lowest peak and lowest limit. Returns whether there is any of either kind."""
     any_peak = any_limit = False
     for t in range(now, stop):
-        run, peak, limit = aims.run[t], math.inf, math.inf
-        for column in range(EXPORT + 1, aims.level.shape[1]):
-            if aims.is_limit[run, column]:
+        run, peak, limit = targets.run[t], math.inf, math.inf
+        for column in range(EXPORT + 1, targets.capacity.shape[1]):
+            if targets.is_limit[run, column]:
                 limit = min(limit, ceilings[run, column, TOP])
-            elif aims.norm[run, column] == NONE:  # an overrun's price rises gently, so the plan can weigh it
+            elif targets.norm[run, column] == NONE:  # an overrun's price rises gently, so the plan weighs it
                 peak = min(peak, ceilings[run, column, TOP])
-        tops[PEAK, t], tops[LIMIT, t] = peak, limit
+        targets.caps[PEAK, t], targets.caps[LIMIT, t] = peak, limit
         any_peak, any_limit = any_peak or peak < math.inf, any_limit or limit < math.inf
     return any_peak, any_limit
+
+
+@inner
+def _lowest_cap(store: WorkingStore, stored: float, net: Array, caps: Array) -> float:
+    """The least kW to which the caps must be raised for the store to keep them all, by bisection."""
+    low = high = 0.0
+    if _keeps(store, stored, net, caps, low):
+        return low
+    for t in range(len(net)):
+        high = max(high, net[t] + store.power)
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _keeps(store, stored, net, caps, middle) else (middle, high)
+    return high
+
+
+@inner
+def _keeps(store: WorkingStore, stored: float, net: Array, caps: Array, lowest_cap: float) -> bool:
+    for t in range(len(net)):
+        headroom = max(caps[t], lowest_cap) - net[t]
+        stored = min(store.energy, store.retention * stored + most_gained(store, headroom))
+        if stored < store.floor - 1e-9 * store.energy or headroom < -store.power * (1 + 1e-9):
+            return False
+    return True
