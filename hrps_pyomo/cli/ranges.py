@@ -106,14 +106,16 @@ def _print_ranges(table: "pd.DataFrame") -> None:
 
 
 def _print_curve(curve: "pd.DataFrame") -> None:
-    from hrps_pyomo.studies.runs import IN_KW, shown_sizes
+    from hrps_pyomo.problem.design import FIELDS, RATINGS
+    from hrps_pyomo.studies.runs import shown_sizes
 
     size = curve.attrs["size"]
-    others = [name for name in shown_sizes(curve.columns) if size not in (name, IN_KW.get(name))]
+    areas = {name: FIELDS[key] for key, name in RATINGS.items()}
+    others = [name for name in shown_sizes(curve.columns) if size not in (name, areas.get(name))]
     columns = [size, "total_cost", *others]
     say(f"\nThe least cost along {size}\n")
     rows = ([*(_amount(row[name]) for name in columns), row["status"]] for row in curve.to_dict("records"))
-    print_table([*columns, "status"], rows, ">>>>><")
+    print_table([*columns, "status"], rows, ">" * len(columns) + "<")
 
 
 def _amount(value: float) -> str:

@@ -156,7 +156,12 @@ def _print(table: "pd.DataFrame", keys: list[str]) -> None:
     from hrps_pyomo.results.text import number
     from hrps_pyomo.studies.runs import shown_sizes
 
-    figures = ["total_cost", "npv", *shown_sizes(table.columns), *{"chance_of_loss"} & set(table.columns)]
+    figures = [
+        "total_cost",
+        "npv",
+        *shown_sizes(table.columns.drop(keys)),
+        *{"chance_of_loss"} & set(table.columns),
+    ]
     rows = (
         [str(row[name]) for name in (*keys, "status")]
         + [

@@ -91,14 +91,18 @@ def with_series(case: Case, series: Array) -> Case:
     return replace(case, load=series[LOAD], generators=tuple(generators))
 
 
-def make_forecast(horizon: Horizon, case: Case, sizes: Array, given: Mapping[int, Array], hours: float) -> Forecast:
+def make_forecast(
+    horizon: Horizon, case: Case, sizes: Array, given: Mapping[int, Array], hours: float
+) -> Forecast:
     """Forecast the rows that are not `given` by persistence, with the horizon's last week as the past."""
     day = round(24 / horizon.dt)
     clock, steps = _with_a_past(horizon, day)
     actual = series_of(case).take(steps, axis=1)
     expected = np.array(
         [
-            given[row][steps] if row in given else series[_earlier(clock, day, row == LOAD and horizon.days >= 7)]
+            given[row][steps]
+            if row in given
+            else series[_earlier(clock, day, row == LOAD and horizon.days >= 7)]
             for row, series in enumerate(actual)
         ]
     )
@@ -152,7 +156,9 @@ def _earlier(clock: np.ndarray, day: int, weekly: bool) -> Indices:
     """The step that each should repeat: yesterday's, or last week's by the clock."""
     steps, week_ago = np.arange(len(clock)), clock - 7 * _DAY
     yesterday = np.where(steps >= day, steps - day, steps)
-    return np.where(week_ago >= clock[0], np.searchsorted(clock, week_ago), yesterday) if weekly else yesterday
+    return (
+        np.where(week_ago >= clock[0], np.searchsorted(clock, week_ago), yesterday) if weekly else yesterday
+    )
 
 
 def _with_a_past(horizon: Horizon, day: int) -> tuple[np.ndarray, Indices]:
@@ -170,7 +176,7 @@ def _with_a_past(horizon: Horizon, day: int) -> tuple[np.ndarray, Indices]:
 
 
 class GivenForecasts:
-    """The user's `forecast=`. One serves every future, unless it is a scenario with futures of the same names."""
+    """The user's `forecast=`. It serves every future, unless it has futures of the same names."""
 
     def __init__(self, scenario: Scenario, forecast: object) -> None:
         if not isinstance(forecast, Scenario | Mapping | None):
@@ -178,8 +184,14 @@ class GivenForecasts:
                 'forecast must be a Scenario, or series by key as in {"load.power": expected_kw}, '
                 f"not {type(forecast).__name__}."
             )
-        own = {each.name: each.scenario for each in forecast.future_scenarios} if isinstance(forecast, Scenario) else {}
-        self._sources = [_Source.of(site, own.get(name, forecast)) for name, _, site in scenario.future_scenarios]
+        own = (
+            {each.name: each.scenario for each in forecast.future_scenarios}
+            if isinstance(forecast, Scenario)
+            else {}
+        )
+        self._sources = [
+            _Source.of(site, own.get(name, forecast)) for name, _, site in scenario.future_scenarios
+        ]
 
     def of(self, case: Case) -> dict[int, Array]:
         """The series that are given, by their row. The load grows through the years as the site's does."""

@@ -98,7 +98,11 @@ def decide(
     """The charge, discharge and spill of the present step. They are NaN if the scratch is too small."""
     store, forecast, long, last = state.store, state.forecast, state.long, state.last_plan
     steps, day_starts = state.seen.shape[1], now % forecast.day == 0
-    stop, near, is_uncertain = min(now + forecast.look_ahead, steps), last[FIRST] + state.short_steps, now >= forecast.first_error
+    stop, near, is_uncertain = (
+        min(now + forecast.look_ahead, steps),
+        last[FIRST] + state.short_steps,
+        now >= forecast.first_error,
+    )
     is_due = day_starts or now % state.long_every == 0 or near >= last[STOP]
     # A plan that reaches the horizon's end holds for as long as its forecast comes true.
     is_long = must_plan or (is_due and (is_uncertain or last[STOP] < steps))
@@ -116,7 +120,11 @@ def decide(
     if is_long:
         _set_ceilings(design, state, now, stop, stored, net)
         row, last[FIRST], last[STOP] = 0, now, stop
-        end = _closing_end(store, stored, stop - now, state.first_kwh) if stop == steps else _open_end(site, now, stop)
+        end = (
+            _closing_end(store, stored, stop - now, state.first_kwh)
+            if stop == steps
+            else _open_end(site, now, stop)
+        )
     elif is_uncertain:
         later = state.short_steps
         schedule, row, until = state.short, 0, near
@@ -209,7 +217,9 @@ def _open_end(site: Site, now: int, stop: int) -> tuple[float, float, float]:
 
 
 @inner
-def _closing_end(store: WorkingStore, stored: float, steps: int, first_kwh: float) -> tuple[float, float, float]:
+def _closing_end(
+    store: WorkingStore, stored: float, steps: int, first_kwh: float
+) -> tuple[float, float, float]:
     """End the horizon as it began, as far as the power allows."""
     lowest = highest = stored
     for _ in range(steps):

@@ -78,7 +78,9 @@ class Plant:
 def _signed(tariff: Tariff, subscribed_kw: tuple[float, ...]) -> Tariff:
     signed = dict(zip(tariff.subscribed.tolist(), subscribed_kw, strict=True))
     capacities = (
-        each._replace(key=("signed_kw", number), price=0.0, limit=signed[number]) if number in signed else each
+        each._replace(key=("signed_kw", number), price=0.0, limit=signed[number])
+        if number in signed
+        else each
         for number, each in enumerate(tariff.capacities)
     )
     ceilings = (

@@ -98,7 +98,9 @@ def replay(
     with Budget(time_limit) as budget:
         result = solve(given, time_limit=time_limit) if isinstance(given, Scenario) else given
         if resize:
-            return _resized(result, forecasts, controller, is_watched() if progress is None else progress, budget)
+            return _resized(
+                result, forecasts, controller, is_watched() if progress is None else progress, budget
+            )
     sizes = result.problem.equipment.sizes_of(result.design)
     return _replayed(result, sizes, _foresight_of(result), forecasts, controller)
 
@@ -116,7 +118,9 @@ def _replayed(
         return contract, penalty, [run._replace(dispatch=None) if number else run for run in runs]
 
     contracts, penalties, runs = zip(*in_threads(of_case, range(len(problem.cases))), strict=True)
-    table = _table(problem, sizes, dict(zip(CONTROLLERS, zip(*runs, strict=True), strict=True)), result.baseline_cost)
+    table = _table(
+        problem, sizes, dict(zip(CONTROLLERS, zip(*runs, strict=True), strict=True)), result.baseline_cost
+    )
     table.attrs = {
         "currency": result.scenario.currency,
         "design": dict(vars(problem.equipment.design(sizes))),
@@ -128,20 +132,26 @@ def _replayed(
     return table
 
 
-def _resized(result: Result, forecasts: GivenForecasts, controller: Controller, shown: bool, budget: Budget) -> Replay:
+def _resized(
+    result: Result, forecasts: GivenForecasts, controller: Controller, shown: bool, budget: Budget
+) -> Replay:
     optimum = result
     if result.design_given:  # which says nothing of the cheapest design, nor of the sizes' bounds
         optimum = solve(result.scenario, constraints=result.size_rows, time_limit=budget.remaining)
     problem, currency, line = optimum.problem, result.scenario.currency, StatusLine(shown)
 
     def tell(count: int, best: Score) -> None:
-        found = "none keeps the limits yet" if best.excess_kw else f"the best costs {best.cost:,.0f} {currency}"
+        found = (
+            "none keeps the limits yet" if best.excess_kw else f"the best costs {best.cost:,.0f} {currency}"
+        )
         line.show(f"{count} of at most {MOST_REPLAYS} designs replayed, {found}")
 
     with line:
         line.show("Resizing. Ctrl-C keeps the best design so far.")
         signed = _foresight_of(optimum)
-        contracts = tuple(signed(k)[1] if case.tariff.class_names else () for k, case in enumerate(problem.cases))
+        contracts = tuple(
+            signed(k)[1] if case.tariff.class_names else () for k, case in enumerate(problem.cases)
+        )
         resizing = Resizing(problem, optimum.size_rows, forecasts, budget, tell)
         promised = tuple(problem.equipment.sizes_of(optimum.design).tolist())
         best = resizing.search(Candidate(promised, contracts, controller))
@@ -190,7 +200,7 @@ def _search_warnings(table: Replay, optimum: Result, tried: int) -> list[Message
 
 
 def _foresight_of(result: Result) -> Foresight:
-    """A result's own dispatches. One that is not proven optimal may run its design badly, and is run again."""
+    """A result's own dispatches, or better ones if it is not proven optimal."""
     problem, is_best = result.problem, result.status == "optimal" and bool(result.plans)
     sizes = problem.equipment.sizes_of(result.design)
     try:
@@ -208,7 +218,9 @@ def _foresight_of(result: Result) -> Foresight:
     return foresight
 
 
-def _table(problem: Problem, sizes: Array, runs: Mapping[str, Sequence[Run]], baseline: float | None) -> Replay:
+def _table(
+    problem: Problem, sizes: Array, runs: Mapping[str, Sequence[Run]], baseline: float | None
+) -> Replay:
     """The table, from each controller's run of every case. The steps are those of the first case."""
     costs = {name: study_costs(problem, sizes, own) for name, own in runs.items()}
     rows, dispatch, case = [], {}, problem.cases[0]
@@ -238,7 +250,9 @@ def _row(costs: Costs, optimum: float, baseline: float | None, runs: Sequence[Ru
     else:
         share = (baseline - total) / (baseline - optimum)
     if steps_over:
-        notes.append("It exceeds a limit, so the site could not run this way. breach_cost stands in for that.")
+        notes.append(
+            "It exceeds a limit, so the site could not run this way. breach_cost stands in for that."
+        )
     return {
         "total_cost": total,
         "saving": math.nan if baseline is None else baseline - total,

@@ -22,7 +22,7 @@ class Reserve(NamedTuple):
 def learn_margins(
     reserve: Reserve, store: WorkingStore, forecast: Forecast, caps: Array, today: int, kind: int
 ) -> None:
-    """By time of day, find the most that past forecasts would have left the store short, under today's caps."""
+    """By time of day, find the most kWh that past forecast errors would have needed under today's caps."""
     day, worst, margins = forecast.day, reserve.margins[SPARE], reserve.margins[kind]
     for time in range(day):
         worst[time] = 0.0

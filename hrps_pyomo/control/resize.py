@@ -73,7 +73,13 @@ class Resizing:
         budget: Budget,
         tell: Callable[[int, Score], None],
     ) -> None:
-        self.problem, self.rows, self.forecasts, self.budget, self.tell = problem, rows, forecasts, budget, tell
+        self.problem, self.rows, self.forecasts, self.budget, self.tell = (
+            problem,
+            rows,
+            forecasts,
+            budget,
+            tell,
+        )
         self.scores: dict[Candidate, Score] = {}
 
     @property
@@ -115,7 +121,10 @@ class Resizing:
             move.expected_gain = np.inf if before.excess_kw else before.cost - self.scores[self.best].cost
 
     def _try(self, candidates: Sequence[Candidate]) -> None:
-        new, count = [each for each in dict.fromkeys(candidates) if each not in self.scores], len(self.problem.cases)
+        new, count = (
+            [each for each in dict.fromkeys(candidates) if each not in self.scores],
+            len(self.problem.cases),
+        )
         runs = in_threads(lambda pair: self._run(*pair), [(each, k) for each in new for k in range(count)])
         for place, candidate in enumerate(new):
             own = runs[place * count : (place + 1) * count]
@@ -181,30 +190,46 @@ class Resizing:
         """Those that can matter on this site, the likeliest first."""
         equipment, tariffs = self.problem.equipment, [case.tariff for case in self.problem.cases]
         classes = max(len(tariff.subscribed) for tariff in tariffs)
-        imports = [(each, tariff) for tariff in tariffs for each in tariff.ceilings if each.flow == "import_kw"]
-        firm = [each.is_limit or each is tariff.ban_on_overruns for each, tariff in imports if each.norm is None]
+        imports = [
+            (each, tariff) for tariff in tariffs for each in tariff.ceilings if each.flow == "import_kw"
+        ]
+        firm = [
+            each.is_limit or each is tariff.ban_on_overruns for each, tariff in imports if each.norm is None
+        ]
         limits, peaks = (equipment.has_storage and kind in firm for kind in (True, False))
-        free = [size for size, at in equipment.columns.items() if (equipment.smallest < equipment.largest)[at].any()]
+        free = [
+            size
+            for size, at in equipment.columns.items()
+            if (equipment.smallest < equipment.largest)[at].any()
+        ]
         store = [size for size in free if size in self._store_sizes]
         found = [
             (limits, Move(partial(self._with_energy, "held_kwh"), 0.25)),
-            (equipment.has_storage and self._may_overflow, Move(partial(self._with_energy, "room_kwh"), 0.25)),
+            (
+                equipment.has_storage and self._may_overflow,
+                Move(partial(self._with_energy, "room_kwh"), 0.25),
+            ),
             (len(store) > 1, Move(partial(self._with_sizes, store), 0.3)),
             (classes, Move(partial(_with_subscribed, slice(None)), 0.08)),
             (peaks, Move(partial(_with_margin, "peak_margin"), 0.6)),
             (limits, Move(partial(_with_margin, "limit_margin"), 1.5)),
             *((True, Move(partial(self._with_sizes, [size]), 0.25)) for size in reversed(free)),
-            *((classes > 1, Move(partial(_with_subscribed, slice(k, k + 1)), 0.08)) for k in {0, classes - 1}),
+            *(
+                (classes > 1, Move(partial(_with_subscribed, slice(k, k + 1)), 0.08))
+                for k in {0, classes - 1}
+            ),
         ]
         return [move for matters, move in found if matters]
 
     def _with_sizes(self, which: list[Size], candidate: Candidate, step: float) -> Candidate | None:
-        """Change each purchase of these sizes, or their first where nothing is bought, by a share of itself."""
+        """Change each purchase of these sizes by a share of itself, or the first if nothing is bought."""
         equipment, sizes = self.problem.equipment, np.array(candidate.sizes)
         new = np.maximum(sizes - equipment.existing, (self.promised - equipment.existing) / 4)
         columns = []
         for size in which:
-            columns += [column for column in equipment.columns[size] if new[column]] or equipment.columns[size][:1]
+            columns += [column for column in equipment.columns[size] if new[column]] or equipment.columns[
+                size
+            ][:1]
         change = np.maximum(abs(step) * np.maximum(new, self.problem.typical_sizes / 50), equipment.units)
         sizes[columns] += np.sign(step) * change[columns]
         allowed = nearest_allowed(self.problem, self.rows, sizes, columns)
@@ -264,7 +289,9 @@ def nearest_allowed(
         weights, shift = each.weights * scale, each.weights @ equipment.existing
         norms = np.abs(weights).max(axis=1)
         padded = np.pad(weights / norms[:, None], ((0, 0), (0, 2 * count)))
-        constraints.append(LinearConstraint(padded, (each.lower - shift) / norms, (each.upper - shift) / norms))
+        constraints.append(
+            LinearConstraint(padded, (each.lower - shift) / norms, (each.upper - shift) / norms)
+        )
     found = milp(
         np.concatenate([np.zeros(count), distance, distance]),
         integrality=np.append(equipment.units > 0, np.zeros(2 * count)),

@@ -43,7 +43,9 @@ class RollingHorizon:
 
     def __init__(self, plant: Plant, controller: Controller, given: Mapping[int, Array]) -> None:
         self.plant, self.horizon, self.controller = plant, plant.problem.horizon, controller
-        self.forecast = make_forecast(self.horizon, plant.case, plant.sizes, given, controller.look_ahead_hours)
+        self.forecast = make_forecast(
+            self.horizon, plant.case, plant.sizes, given, controller.look_ahead_hours
+        )
         self.target = plant.tariff.given_capacities.copy()
         self.metered = np.zeros(len(self.target))
         # Only a true view of the whole horizon deserves an exact answer.
@@ -55,14 +57,19 @@ class RollingHorizon:
         penalty = prohibitive_penalty(dispatcher.problem)
         design = dispatcher.fix(plant.sizes, self.target, penalty, 1e-9 if self.knows_all else 1e-5)
         site = dispatcher.site._replace(
-            buy=plant.case.import_price, sell=plant.case.sell, load=state.seen[LOAD], generation=np.zeros(steps)
+            buy=plant.case.import_price,
+            sell=plant.case.sell,
+            load=state.seen[LOAD],
+            generation=np.zeros(steps),
         )
         days = max(1, _STEPS_AT_A_TIME * state.long_every // (forecast.look_ahead * forecast.day))
         pauses = () if self.knows_all else range(0, steps, days * forecast.day)
         for now, stop in pairwise(sorted({0, *reviews, *pauses, steps})):
             if now in reviews:
                 self._set_targets(now, reviews[now])
-            while (now := control(site, design, dispatcher.scratch(forecast.look_ahead, NOTES), state, now, stop)) < stop:
+            while (
+                now := control(site, design, dispatcher.scratch(forecast.look_ahead, NOTES), state, now, stop)
+            ) < stop:
                 dispatcher.enlarge()
         return Dispatch(state.first_kwh, plant.flows(state.orders))
 
@@ -86,18 +93,20 @@ class RollingHorizon:
         tariff, numbers = tariff_of(plant.tariff, first, stop, horizon.steps)
         case = replace(expected_case(self.forecast, plant.case, now, first, stop), tariff=tariff)
         expected = replace(plant.problem, horizon=horizon_of(horizon, months), cases=(case,))
-        plan = best_plan(expected, Gap(0.01, 1e-9) if self.knows_all else Gap(1e-4 * expected.cost_scale, 0.0))
+        plan = best_plan(
+            expected, Gap(0.01, 1e-9) if self.knows_all else Gap(1e-4 * expected.cost_scale, 0.0)
+        )
         self.target[numbers] = np.maximum(plan.levels, paid_for(plant.tariff, self.metered)[numbers])
         return plan.stored_kwh
 
     def _set_up(self, first_kwh: float) -> tuple[Dispatcher, State]:
-        """The kernel and the loop's state. Even the kernel's scales come from what is expected at the start."""
+        """The kernel and the loop's state. Even the kernel's scales come from what is first expected."""
         plant, forecast, store, steps = self.plant, self.forecast, self.plant.store, self.horizon.steps
         case = replace(expected_case(forecast, plant.case, 0, 0, steps), tariff=plant.tariff)
         dispatcher = Dispatcher(replace(plant.problem, cases=(case,)), case)
         table, settings = dispatcher.table, self.controller
         held, room = settings.held_kwh, settings.room_kwh
-        ceilings = table.run_of, table.level, table.norm, table.lift, table.is_limit
+        ceilings = table.run_of, table.capacity, table.norm, table.offset, table.is_limit
         return dispatcher, State(
             store,
             forecast._replace(first_error=0) if held or room else forecast,

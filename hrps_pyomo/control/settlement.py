@@ -22,7 +22,7 @@ from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import WEAR, Problem
-from hrps_pyomo.results.billing import bill
+from hrps_pyomo.results.costs import bill
 from hrps_pyomo.results.feasibility import power_tolerance
 
 
@@ -62,9 +62,14 @@ def settle(plant: Plant, dispatch: Dispatch, penalty: float) -> Run:
     return Run(costs, _breaches(plant, flows), dispatch)
 
 
-def settle_against(plant: Plant, best: Flows, others: Sequence[Dispatch], gap: float) -> tuple[float, list[Run]]:
-    """A penalty at which no dispatch beats the `best` by over `gap`, and the runs of the best and the others."""
-    penalty, dispatches = _least_penalty(plant, best, gap), [Dispatch(float(best.stored_kwh[-1]), best), *others]
+def settle_against(
+    plant: Plant, best: Flows, others: Sequence[Dispatch], gap: float
+) -> tuple[float, list[Run]]:
+    """A penalty at which no dispatch beats the `best` by over `gap`, and the runs of them all."""
+    penalty, dispatches = (
+        _least_penalty(plant, best, gap),
+        [Dispatch(float(best.stored_kwh[-1]), best), *others],
+    )
     while True:
         runs = [settle(plant, each, penalty) for each in dispatches]
         costs = [sum(run.costs) for run in runs]

@@ -1,48 +1,43 @@
-"""One Benders search, kept after the optimum to answer further questions from the cuts it has."""
+"""Near-optimal designs, from one Benders search whose cuts are kept after the optimum."""
 
 import math
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.contracts import Constraints, Gap
+from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.branch_and_bound import Branch, branch_of
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import FAR, MasterSolution
 from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.errors import InfeasibleError, SolverError
-from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.final_answer import finished
 from hrps_pyomo.optimisation.fixed_sizes import all_operated
 from hrps_pyomo.optimisation.preflight import require_an_optimum
-from hrps_pyomo.optimisation.result import Result
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
-from hrps_pyomo.problem.builder import as_problem
-from hrps_pyomo.problem.design import SIZES
-from hrps_pyomo.problem.equipment import DEVICE_OF, Equipment, SizeRows, sizes_of
+from hrps_pyomo.problem.blocks import Layout, fastest_block
+from hrps_pyomo.problem.devices.base import Size, WorkingSize
+from hrps_pyomo.problem.equipment import Equipment, SizeRows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import checked_sizes
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.solvers.highs import Rows
-from hrps_pyomo.studies.runs import scenario_of
+
+MAX_ITERATIONS = 3000
+TOLERANCE = 1e-6  # of a size's scale
+_PATIENCE = 200  # iterations without progress, after which only rounding errors are left
+_ROUNDING = 2e-10  # of the cost's scale: costs this close are equal
 
 
-def posed(
-    site: Scenario | Result, constraints: Constraints | None
-) -> tuple[Scenario, Problem, SizeRows | None]:
-    """What is to be explored. A result brings the constraints that it was solved with."""
-    scenario = scenario_of(site, "Ranges and cost curves") if isinstance(site, Result) else site
-    problem = as_problem(scenario)
-    rows = read_constraints(problem.equipment, constraints)
-    if isinstance(site, Result) and (kept := site.size_rows) is not None:
-        both = [kept] if rows is None else [kept, rows]
-        rows = read_constraints(problem.equipment, lambda design: [r for each in both for r in each(design)])
-    return scenario, problem, rows
+def bounds_of(equipment: Equipment, size: Size) -> tuple[float, float]:
+    """The least and the greatest total that the scenario allows a size."""
+    total = equipment.total(size)
+    if len(total.columns) == 1:
+        return total.at(equipment.smallest), total.at(equipment.largest)
+    return max(total.at(equipment.smallest), size.smallest), min(total.at(equipment.largest), size.largest)
 
 
 class Explorer(CuttingPlanes):
@@ -54,16 +49,19 @@ class Explorer(CuttingPlanes):
     def __init__(self, problem: Problem, rows: SizeRows | None, budget: Budget | None = None) -> None:
         require_an_optimum(problem, rows, budget)
         super().__init__(Layout(problem, fastest_block(problem)), rows, Settings(), budget=budget)
-        self.problem, self._rows = problem, rows
+        self.problem, self.rows = problem, rows
         if (optimum := self.run(budget)) is None:
             raise SolverError("No design within the grid limits was found. Run `hrps solve` to see why.")
         self.optimum: Iterate = optimum
         shown, _ = finished(problem, rows, outcome_of(self.layout, optimum, self.lower_bound), Gap(), budget)
-        self.optimal_sizes, self.first_trust_region = sizes_of(shown.design), self.master.box.copy()
+        self.optimal_sizes, self.first_trust_region = (
+            problem.equipment.sizes_of(shown.design),
+            self.master.box.copy(),
+        )
         self.settings = self.settings._replace(raise_penalty=False)
 
     def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Iterate:
-        """After the optimum, a trial shows an excess only if that is forced, and is then cut off.
+        """Evaluate a point. After the optimum, one that cannot keep the limits gets a feasibility cut.
 
         A penalty would not do: where a limit alone ends a range, none is high enough.
         """
@@ -81,27 +79,18 @@ class Explorer(CuttingPlanes):
         self.master.box = self.first_trust_region  # one that an earlier search made vast would cost precision
         super().restart(equipment, gap)
 
-    def holding(self, size: int, value: float) -> Equipment:
-        equipment, held = self.problem.equipment, np.arange(len(SIZES)) == size
+    def holding(self, column: int, value: float) -> Equipment:
+        """The equipment with one purchase fixed."""
+        equipment, held = self.problem.equipment, np.arange(self.problem.equipment.width) == column
         return equipment.within(
             np.where(held, value, equipment.smallest), np.where(held, value, equipment.largest)
         )
 
-    def priced(self, trial: Iterate, names: tuple[str, ...]) -> dict[str, Any]:
-        """These fields of a trial's design, and its total cost after the independent check."""
-        sizes = checked_sizes(self.problem, trial.point[SIZE_COLUMNS], self._rows) + 0.0
-        operations = all_operated(self.problem, sizes, self.layout.plans(trial.point, trial.accuracy))
-        design = self.problem.equipment.design(sizes)
-        cost = account(self.problem, sizes, [each.bill for each in operations]).total
-        return {name: getattr(design, name) for name in names} | {"total_cost": cost}
-
-
-# The furthest that one size can go among the designs within a budget.
-
-MAX_ROUNDS = 3000
-_PATIENCE = 200  # iterations without progress, after which only rounding errors are left
-TOLERANCE = 1e-6  # of a size's scale
-_ROUNDING = 2e-10  # of the turnover: costs this close are equal
+    def checked(self, iterate: Iterate) -> tuple[Array, float]:
+        """An iterate's sizes, and their total cost after the independent check."""
+        sizes = checked_sizes(self.problem, iterate.point[self.layout.size_columns], self.rows) + 0.0
+        operations = all_operated(self.problem, sizes, self.layout.plans(iterate.point, iterate.accuracy))
+        return sizes, account(self.problem, sizes, [each.bill for each in operations]).total
 
 
 class End(NamedTuple):
@@ -110,127 +99,136 @@ class End(NamedTuple):
     reached: float
     bound: float
     closed: bool
-    trial: Iterate
+    iterate: Iterate
 
 
 class NearOptimal:
-    """The master with its cost turned into a constraint, so that a size can be its objective.
+    """The master with its cost turned into a constraint, the budget, so that a size can be its objective.
 
-    Whole units and fixed costs cut the good designs into pieces. Each piece is convex, so it is searched
-    from a centre of its own. The master's tree says which piece may reach furthest.
+    Cuts never overestimate the cost, so the master's optimum bounds the size. Points on the way to it are
+    evaluated, which gives designs within the budget, and more cuts. With whole units or fixed costs, the
+    designs with the same integer part form a convex set, and each such set is searched from its cheapest.
     """
 
     def __init__(self, explorer: Explorer, slack: float) -> None:
         self.explorer, self.master, self.equipment = explorer, explorer.master, explorer.problem.equipment
         first, form = explorer.optimum, self.master.solver.form
-        self.turnover = max(explorer.problem.cost_scale, abs(first.cost))
-        self.rounding = _ROUNDING * self.turnover
+        self.cost_scale = max(explorer.problem.cost_scale, abs(first.cost))
+        self.rounding = _ROUNDING * self.cost_scale
         # An error in the optimum moves the budget, and with it every end.
-        explorer.restart(
-            self.equipment, Gap(max(self.rounding, 0.1 * TOLERANCE * slack * abs(first.cost)), 0)
-        )
+        gap = Gap(max(self.rounding, 0.1 * TOLERANCE * slack * abs(first.cost)), 0)
+        explorer.restart(self.equipment, gap)
         self.optimum = explorer.run(explorer.budget) or first
         self.budget = self.optimum.cost + slack * abs(self.optimum.cost)
-        self._inside = [trial for trial in (first, self.optimum) if self._admits(trial)]
+        self._within = [each for each in (first, self.optimum) if self._is_within(each)]
         self._columns, weight = np.arange(len(form.cost)), explorer.problem.running_weight
         added = self.master.solver.add_rows(
             Rows(np.array([0, len(form.cost)]), self._columns, -form.cost / weight),
             np.array([(form.offset - self.budget - self.rounding / 10) / weight]),
             self.master.block_columns[0],
         )
-        self._budget_row, self._rewards = added.start, form.cost
+        self._budget_row, self._objective, self._sizes = added.start, form.cost, explorer.layout.size_columns
 
-    def end(self, size: int, sign: int) -> End:
-        """Push a size down (−1) or up (+1). A search that is stopped, or that HiGHS fails in, stays open."""
-        self._bound, closed = (self.equipment.largest if sign > 0 else self.equipment.smallest)[size], None
+    def end(self, size: Size, sign: int) -> End:
+        """Minimise (−1) or maximise (+1) a size. A search that is stopped, or that fails, stays open."""
+        self._bound, closed, total = (
+            bounds_of(self.equipment, size)[sign > 0],
+            None,
+            self.equipment.total(size),
+        )
         with suppress(BudgetSpent, SolverError):
-            closed = self._push(size, sign)
-        inner = max(self._inside, key=lambda trial: sign * trial.point[size])
-        reached = inner.point[size]
-        return closed or End(reached, sign * max(sign * self._bound, sign * reached), False, inner)
+            closed = self._search(total, sign)
+        furthest = max(self._within, key=lambda each: sign * total.at(each.point))
+        return closed or self._end_at(furthest, total, sign, closed=False)
 
-    def _push(self, size: int, sign: int) -> End | None:
-        """Try points between the furthest design and the master's, until the two meet."""
-        master, equipment = self.master, self.equipment
-        scale = min(self.explorer.problem.typical_sizes[size], equipment.largest[size]) or 1.0
-        limit, share, reward, tried = self._bound, 0.5, sign * self.turnover / scale, set()
+    def _end_at(self, iterate: Iterate, total: WorkingSize, sign: int, closed: bool) -> End:
+        reached = total.at(iterate.point)
+        return End(reached, sign * max(sign * self._bound, sign * reached), closed, iterate)
 
-        def reach(trial: Iterate) -> float:
-            return float(sign * trial.point[size])
+    def _search(self, total: WorkingSize, sign: int) -> End | None:
+        """Evaluate points between the furthest design within the budget and the master's, until they meet."""
+        master, equipment, first = self.master, self.equipment, total.columns[0]
+        scale = min(self.explorer.problem.typical_sizes[first], total.at(equipment.largest)) or 1.0
+        limit, share, reward = self._bound, 0.5, sign * self.cost_scale / scale
+        tried, widths = set[bytes](), list[float]()
 
-        self._aim(size, reward)
-        widths: list[float] = []
-        for _ in range(MAX_ROUNDS):
-            inner = max(self._inside, key=reach)
-            reached = inner.point[size]
-            if reached == limit:
-                return End(limit, limit, True, inner)
-            if math.isinf(limit) and reached > self._endless(size):
-                return End(math.inf, math.inf, True, inner)
-            proposal = master.solve(self._relax if equipment.has_integers else None)
-            target, held = proposal.point, proposal.active_bounds
-            if not held.any():
-                self._bound = target[size]
-            width = sign * (target[size] - reached) / max(scale, reached)
-            if width <= TOLERANCE and not held.any():
-                # A range that stops a hair short of the size's own minimum or cap should end exactly there.
-                if 0 < abs(limit - reached) <= TOLERANCE * max(scale, reached):
-                    inner = self._enter(self.explorer.holding(size, limit)) or inner
-                return End(inner.point[size], sign * max(sign * self._bound, reach(inner)), True, inner)
-            if width <= TOLERANCE or (held & (inner.point[SIZE_COLUMNS] > 0.9 * master.box)).any():
-                master.widen(held)
+        def reach(iterate: Iterate) -> float:
+            return float(sign * total.at(iterate.point))
+
+        self._set_objective(total, reward)
+        for _ in range(MAX_ITERATIONS):
+            furthest = max(self._within, key=reach)
+            if (reached := total.at(furthest.point)) == limit:
+                return End(limit, limit, True, furthest)
+            if math.isinf(limit) and reached > self._endless(total):
+                return End(math.inf, math.inf, True, furthest)
+            solution = master.solve(self._relax if equipment.has_integers else None)
+            target, active = solution.point, solution.active_bounds
+            width = sign * (total.at(target) - reached) / max(scale, reached)
+            if not active.any():
+                self._bound = total.at(target)
+                widths.append(width)
+                if width <= TOLERANCE:
+                    # A range that stops just short of the size's own minimum or cap should end exactly there.
+                    if (
+                        0 < abs(limit - reached) <= TOLERANCE * max(scale, reached)
+                        and len(total.columns) == 1
+                    ):
+                        furthest = self._find_within(self.explorer.holding(first, limit)) or furthest
+                    return self._end_at(furthest, total, sign, closed=True)
+                if len(widths) > _PATIENCE and width > 0.99 * widths[-_PATIENCE]:
+                    break
+            if width <= TOLERANCE or (active & (furthest.point[self._sizes] > 0.9 * master.box)).any():
+                master.widen(active)
                 continue
-            widths.append(width)
-            if len(widths) > _PATIENCE and width > 0.99 * widths[-_PATIENCE] > 0 and not held.any():
-                break
-            piece = self._piece(target)
-            if known := [trial for trial in self._inside if self._piece(trial.point) == piece]:
-                centre = min(known, key=lambda trial: trial.cost)
+            integers = self._integer_part(target)
+            if known := [each for each in self._within if self._integer_part(each.point) == integers]:
+                centre = min(known, key=lambda each: each.cost)
                 error = 0.05 * width * (self.budget - centre.cost) + self.rounding / 4
-                stood = self._advance(centre, max(known, key=reach), target, share, error, size)
-                share = 1.0 if stood and share < 1 else 0.5  # all the way, if the master's point survived
-            elif piece in tried:  # its cheapest design costs the budget, to within rounding
+                survives = self._advance(centre, max(known, key=reach), target, share, error, total)
+                share = 1.0 if survives and share < 1 else 0.5
+            elif integers in tried:  # its cheapest design costs the budget, to within rounding
                 break
             else:
-                tried.add(piece)
-                self._enter(self._around(target[SIZE_COLUMNS]))
-                self._aim(size, reward)
+                tried.add(integers)
+                self._find_within(self._with_integers_of(target[self._sizes]))
+                self._set_objective(total, reward)
         return None
 
     def _relax(self, branch: Branch) -> MasterSolution | None:
-        """The branch's least cost comes first: HiGHS can take minutes to find a budget out of reach."""
+        """Solve a branch. Its least cost comes first, as HiGHS is slow to prove a budget out of reach."""
         master, solver = self.master, self.master.solver
         solver.set_costs(self._columns, solver.form.cost)
         with solver.without_row(self._budget_row):
             cheapest = master.relax(branch)
-        solver.set_costs(self._columns, self._rewards)
+        solver.set_costs(self._columns, self._objective)
         is_within = cheapest is not None and cheapest.bound <= self.budget + self.rounding / 10
         return master.relax(branch) if is_within else None
 
     def _advance(
-        self, centre: Iterate, start: Iterate, target: Array, share: float, error: float, size: int
+        self, centre: Iterate, start: Iterate, target: Array, share: float, error: float, total: WorkingSize
     ) -> bool:
-        """Try a point on the way to the target. False if its cuts put the target over the budget."""
-        region, way = self.master.region, target[size] - start.point[size]
-        trial = self._evaluate(region.between(start.point, target, share) if share < 1 else target, error)
-        if self._admits(trial):
+        """Evaluate a point on the way to the target. Returns False if its cuts put that over the budget."""
+        region, started = self.master.region, total.at(start.point)
+        iterate = self._evaluate(region.between(start.point, target, share) if share < 1 else target, error)
+        if self._is_within(iterate):
             return True
-        if not trial.found.excess_kw and trial.cost > centre.cost:
-            # Towards the centre, until convexity puts the cost within the budget.
-            back = (self.budget + self.rounding / 2 - centre.cost) / (trial.cost - centre.cost)
-            point = region.between(centre.point, trial.point, min(max(back, 0.0), 1.0))
-            if (point[size] - start.point[size]) / way > 0.2:
+        if not iterate.found.excess_kw and iterate.cost > centre.cost:
+            # Go back towards the centre, until convexity puts the cost within the budget.
+            back = (self.budget + self.rounding / 2 - centre.cost) / (iterate.cost - centre.cost)
+            point = region.between(centre.point, iterate.point, min(max(back, 0.0), 1.0))
+            if (total.at(point) - started) / (total.at(target) - started) > 0.2:
                 self._evaluate(point, error)
-        at_target = self.master.layout.total_cost(target, trial.found.cuts.at(target))
+        at_target = self.master.layout.total_cost(target, iterate.found.cuts.at(target))
         return at_target <= self.budget + self.rounding
 
     def _evaluate(self, point: Array, error: float) -> Iterate:
-        trial = self.explorer.evaluate(point, None, min(1e-4, error / self.explorer.problem.cost_scale))
-        if self._admits(trial):
-            self._inside.append(trial)
-        return trial
+        iterate = self.explorer.evaluate(point, None, min(1e-4, error / self.explorer.problem.cost_scale))
+        if self._is_within(iterate):
+            self._within.append(iterate)
+        return iterate
 
-    def _enter(self, equipment: Equipment) -> Iterate | None:
+    def _find_within(self, equipment: Equipment) -> Iterate | None:
         """A design of this equipment well within the budget. If there is none, the cuts now prove it."""
         search = self.explorer
         self.master.set_costs(self._columns, self.master.solver.form.cost)
@@ -240,33 +238,35 @@ class NearOptimal:
                 search.step()
                 if search.best and search.best.cost - search.bound <= self.budget - search.best.cost:
                     break
-        if search.best is None or not self._admits(search.best):
+        if search.best is None or not self._is_within(search.best):
             return None
-        self._inside.append(search.best)
+        self._within.append(search.best)
         return search.best
 
-    def _around(self, sizes: Array) -> Equipment:
-        """The piece that these sizes lie in. What pays a fixed cost there keeps a sliver, and so pays it."""
-        branch = branch_of(self.equipment, sizes)
-        sliver = 1e-8 * (sizes - branch.lower) * (branch.paid & (self.equipment.fixed_costs > 0))[DEVICE_OF]
-        return self.equipment.within(branch.lower + sliver, branch.upper)
+    def _with_integers_of(self, sizes: Array) -> Equipment:
+        """The designs with this integer part. What pays a fixed cost keeps a tiny size, and so pays it."""
+        equipment, branch = self.equipment, branch_of(self.equipment, sizes)
+        tiny = (
+            1e-8 * (sizes - branch.lower) * (branch.paid & (equipment.fixed_costs > 0))[equipment.project_of]
+        )
+        return equipment.within(branch.lower + tiny, branch.upper)
 
-    def _piece(self, point: Array) -> bytes:
-        return self.equipment.choice(point[SIZE_COLUMNS])
+    def _integer_part(self, point: Array) -> bytes:
+        return self.equipment.choice(point[self._sizes])
 
-    def _admits(self, trial: Iterate) -> bool:
-        return not trial.found.excess_kw and trial.cost <= self.budget + self.rounding
+    def _is_within(self, iterate: Iterate) -> bool:
+        return not iterate.found.excess_kw and iterate.cost <= self.budget + self.rounding
 
-    def _aim(self, size: int, reward: float) -> None:
-        master, furthest = self.master, np.max([trial.point[SIZE_COLUMNS] for trial in self._inside], axis=0)
-        self._rewards = -reward * (self._columns == master.columns[size])
-        master.set_costs(self._columns, self._rewards)
+    def _set_objective(self, total: WorkingSize, reward: float) -> None:
+        master, furthest = self.master, np.max([each.point[self._sizes] for each in self._within], axis=0)
+        self._objective = -reward * np.isin(self._columns, master.columns[list(total.columns)])
+        master.set_costs(self._columns, self._objective)
         master.box = np.maximum(self.explorer.first_trust_region, furthest)
-        master.gap = Gap(TOLERANCE * self.turnover, 0)
+        master.gap = Gap(TOLERANCE * self.cost_scale, 0)
         master.choose_among(self.equipment)
 
-    def _endless(self, size: int) -> float:
+    def _endless(self, total: WorkingSize) -> float:
         """A size that only a free device, or one that earns exactly its cost, reaches within the budget."""
-        cost = self.equipment.life_costs[size]
-        dwarfs_budget = 1e3 * max(self.turnover, abs(self.budget)) / cost if cost else 0.0
-        return max(FAR * self.explorer.problem.typical_sizes[size], dwarfs_budget)
+        cost = self.equipment.life_costs[list(total.columns)].min()
+        dwarfs_budget = 1e3 * max(self.cost_scale, abs(self.budget)) / cost if cost > 0 else 0.0
+        return max(FAR * self.explorer.problem.typical_sizes[total.columns[0]], dwarfs_budget)

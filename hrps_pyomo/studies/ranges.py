@@ -1,4 +1,4 @@
-"""How far each size can move at little extra cost, and the cost along one size."""
+"""`ranges` and `cost_curve`: how far each size can move at little extra cost, and the cost along one size."""
 
 import math
 from collections.abc import Iterable
@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hrps_pyomo.arguments import require_time_limit
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Gap
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
+from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.messages import Message
 from hrps_pyomo.optimisation.result import Result
-from hrps_pyomo.problem.design import SIZES
-from hrps_pyomo.problem.equipment import Equipment
+from hrps_pyomo.problem.builder import as_problem
+from hrps_pyomo.problem.design import FIELDS, RATINGS
+from hrps_pyomo.problem.devices.base import Size
+from hrps_pyomo.problem.equipment import Equipment, SizeRows
+from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.near_optimal import TOLERANCE, Explorer, NearOptimal, posed
-from hrps_pyomo.studies.runs import IN_KW, require_runnable, size_columns
+from hrps_pyomo.studies.near_optimal import TOLERANCE, Explorer, NearOptimal, bounds_of
+from hrps_pyomo.studies.runs import Row, scenario_of, size_columns, size_figures, size_name, size_unit
 
 RANGE_COLUMNS = ("smallest", "optimal", "largest", "unit", "smallest_bound", "largest_bound", "status")
 _CURVE_POINTS = 21
@@ -31,37 +37,59 @@ def ranges(
     constraints: Constraints | None = None,
     time_limit: float | None = None,
 ) -> pd.DataFrame:
-    """The smallest and largest value of each size among designs that cost at most optimum + slack·|optimum|.
+    """Find the smallest and the largest value of each size among the designs that cost little extra.
 
-    One row per size, in the unit that the scenario used. `smallest` and `largest` belong to designs that
-    were dispatched and checked, and no design within the budget lies beyond `smallest_bound` or
-    `largest_bound`. `status` is "optimal" when each pair agrees to 1e-6 of the size's scale. `attrs` holds
-    the budget and the design at each end. A result stands for its scenario and its constraints.
-    After `time_limit` seconds or Ctrl-C, the ranges not yet proven have the status "limit".
+    Parameters
+    ----------
+    scenario : Scenario or Result
+        A result stands for its scenario and its constraints.
+    slack : float
+        The extra cost allowed: the budget is optimum + slack · |optimum|.
+    constraints : callable, optional
+        As in `solve`.
+    time_limit : float, optional
+        Seconds. Then, or after Ctrl-C, the ranges that are not yet proven have the status "limit".
+
+    Returns
+    -------
+    DataFrame
+        A row for each size. `smallest` and `largest` belong to designs that were dispatched and checked,
+        and no design within the budget lies beyond `smallest_bound` or `largest_bound`. `status` is
+        "optimal" when each pair agrees to 1e-6 of the size's scale. `attrs` has the design at each end.
+
+    Examples
+    --------
+    >>> hrps.ranges(scenario, slack=0.01).loc["storage_energy_kwh", ["smallest", "largest"]]
     """
     require_slack(slack)
-    scenario, problem, size_rows = posed(scenario, constraints)
-    require_runnable(scenario, [], time_limit, None)
+    require_time_limit(time_limit)
+    scenario, problem, size_rows = _posed(scenario, constraints)
     equipment, near = problem.equipment, None
-    with Budget(time_limit) as stop:
+    with Budget(time_limit) as budget:
         with suppress(BudgetSpent):
-            near = NearOptimal(Explorer(problem, size_rows, stop), float(slack))
-        ends = [near and (near.end(size, -1), near.end(size, +1)) for size in range(len(equipment.measures))]
-    rows, designs, names = [], dict[str, Any](), size_columns(scenario)
-    for size, (measure, pair) in enumerate(zip(equipment.measures, ends, strict=True)):
-        found, status = [math.nan] * 3 + [equipment.smallest[size], equipment.largest[size]], "limit"
-        designs[measure.name] = {"smallest": None, "largest": None}
+            near = NearOptimal(Explorer(problem, size_rows, budget), float(slack))
+        ends = {size: near and (near.end(size, -1), near.end(size, +1)) for size in equipment.columns}
+    rows, designs = [], dict[str, dict[str, Row | None]]()
+    for size, pair in ends.items():
+        found, status, (unit, per_size) = (
+            [math.nan] * 3 + [*bounds_of(equipment, size)],
+            "limit",
+            size_unit(size),
+        )
+        designs[size_name(size)] = at_ends = {"smallest": None, "largest": None}
         if near and pair:
-            (low, high), explorer = pair, near.explorer
-            optimal = min(max(explorer.optimal_sizes[size], low.reached), high.reached)
+            low, high = pair
+            optimal = min(
+                max(equipment.total(size).at(near.explorer.optimal_sizes), low.reached), high.reached
+            )
             found = [low.reached, optimal, high.reached, low.bound, high.bound]
             status = "optimal" if low.closed and high.closed else "limit"
-            designs[measure.name] = {
-                "smallest": explorer.priced(low.trial, names),
-                "largest": explorer.priced(high.trial, names) if math.isfinite(high.reached) else None,
-            }
-        amounts = measure.per_size * np.array(found) + 0.0
-        rows.append((*amounts[:3], measure.unit, *amounts[3:], status))
+            for side, end in zip(list(at_ends), pair, strict=True):
+                if math.isfinite(end.reached):
+                    sizes, cost = near.explorer.checked(end.iterate)
+                    at_ends[side] = size_figures(equipment, sizes) | {"total_cost": cost}
+        amounts = per_size * np.array(found) + 0.0
+        rows.append((*amounts[:3], unit, *amounts[3:], status))
     table = pd.DataFrame(rows, pd.Index(designs, name="size"), list(RANGE_COLUMNS))
     table.attrs = {
         "currency": scenario.currency,
@@ -69,8 +97,8 @@ def ranges(
         "total_cost": near.optimum.cost if near else math.nan,
         "budget": near.budget if near else math.nan,
         "designs": designs,
-        "warnings": [*problem.warnings, *_if_unfinished(table, stop)],
-        "interrupted": stop.interrupted,
+        "warnings": [*problem.warnings, *_if_unfinished(table, budget)],
+        "interrupted": budget.interrupted,
     }
     return table
 
@@ -83,55 +111,60 @@ def cost_curve(
     constraints: Constraints | None = None,
     time_limit: float | None = None,
 ) -> pd.DataFrame:
-    """The least total cost with one size held at each of `values` and the others chosen afresh.
+    """Find the least total cost with one size held at each of some values, and the others chosen afresh.
 
-    By default the values run from the size's minimum to twice its optimum, and include the optimum. A value
-    that the bounds, whole units, the constraints or the grid limits rule out has the status "infeasible".
-    After `time_limit` seconds or Ctrl-C, the values not yet solved have the status "limit".
+    Parameters
+    ----------
+    scenario : Scenario or Result
+        A result stands for its scenario and its constraints.
+    size : str
+        A field of `Design`, such as "storage_energy_kwh" or "pv_kwp", or a key of `Design.sizes`.
+    values : list of float, optional
+        By default they run from the size's minimum to twice its optimum, and include the optimum.
+    constraints : callable, optional
+        As in `solve`.
+    time_limit : float, optional
+        Seconds. Then, or after Ctrl-C, the values that are not yet solved have the status "limit".
+
+    Returns
+    -------
+    DataFrame
+        A row for each value, with the sizes, `total_cost`, `lower_bound` and `status`. A value that the
+        bounds, whole units, the constraints or the grid limits rule out is "infeasible".
+
+    Examples
+    --------
+    >>> hrps.cost_curve(scenario, "storage_energy_kwh", [0, 10_000, 20_000])["total_cost"]
     """
-    if not isinstance(size, str) or size not in (*SIZES, *IN_KW):
-        raise InputError(f"size must be one of {', '.join([*SIZES, *IN_KW])}, not {size!r}.")
     wanted = None if values is None else _amounts(values)
-    scenario, problem, size_rows = posed(scenario, constraints)
-    require_runnable(scenario, [], time_limit, None)
-    equipment, index, explorer = problem.equipment, SIZES.index(IN_KW.get(size, size)), None
-    per_size = (equipment.kw_per_m2[index] or 1.0) if size in IN_KW else 1.0
-    names, warnings = tuple(dict.fromkeys([*size_columns(scenario), size])), list(problem.warnings)
-    with Budget(time_limit) as stop:
+    require_time_limit(time_limit)
+    scenario, problem, size_rows = _posed(scenario, constraints)
+    equipment, explorer, warnings = problem.equipment, None, list(problem.warnings)
+    held, per_size = _named_size(equipment, size)
+    with Budget(time_limit) as budget:
         with suppress(BudgetSpent):
-            explorer = Explorer(problem, size_rows, stop)
+            explorer = Explorer(problem, size_rows, budget)
         if wanted is None:
-            wanted = [per_size * value for value in _around_optimum(explorer, index)] if explorer else []
-        held = [_exactly(equipment, index, value / per_size) for value in wanted]
-        rows = [_curve_row(explorer, index, at, names) if explorer else {"status": "limit"} for at in held]
-    if None in held and (unit := equipment.units[index]):
-        warnings.append(
-            Message(
-                f"{size} moves from {per_size * equipment.smallest[index]:,.10g} in whole units of "
-                f"{per_size * unit:,.10g}, so a value between two of them is infeasible.",
-                "between_units",
-                "warning",
-            )
+            wanted = [per_size * value for value in _around_optimum(explorer, held)] if explorer else []
+        totals = [_exactly(equipment, held, value / per_size) for value in wanted]
+        rows = [_curve_row(explorer, held, total) if explorer else {"status": "limit"} for total in totals]
+    if None in totals:
+        text = (
+            f"{size} moves from {per_size * bounds_of(equipment, held)[0]:,.10g} in whole units of "
+            f"{per_size * held.unit:,.10g}, so a value between two of them is infeasible."
         )
+        warnings.append(Message(text, "between_units", "warning"))
     rows = [row | {size: value} for row, value in zip(rows, wanted, strict=True)] or [{"status": "limit"}]
+    names = dict.fromkeys([*size_columns(equipment), size])
     table = pd.DataFrame(rows, columns=[*names, "total_cost", "lower_bound", "status"])
     table.attrs = {
         "currency": scenario.currency,
         "size": size,
         "total_cost": explorer.optimum.cost if explorer else math.nan,
-        "warnings": [*warnings, *_if_unfinished(table, stop)],
-        "interrupted": stop.interrupted,
+        "warnings": [*warnings, *_if_unfinished(table, budget)],
+        "interrupted": budget.interrupted,
     }
     return table
-
-
-def _if_unfinished(table: pd.DataFrame, stop: Budget) -> list[Message]:
-    if not (table["status"] == "limit").any():
-        return []
-    cause = "Stopped by Ctrl-C" if stop.interrupted else "Stopped at the time limit"
-    if not stop.spent:
-        cause = "The search reached the limits of its precision, as it can with a very large cap"
-    return [Message(f"{cause}: the rows with the status 'limit' are not proven.", "unproven_rows")]
 
 
 def require_slack(slack: object) -> None:
@@ -139,41 +172,87 @@ def require_slack(slack: object) -> None:
         raise InputError(f"slack must be a share of the optimal cost, such as 0.01 for 1%, not {slack!r}.")
 
 
-def _curve_row(explorer: Explorer, size: int, value: float | None, names: tuple[str, ...]) -> dict[str, Any]:
+def _posed(
+    site: Scenario | Result, constraints: Constraints | None
+) -> tuple[Scenario, Problem, SizeRows | None]:
+    """The scenario, its problem and the constraints. A result adds those that it was solved with."""
+    scenario = scenario_of(site, "Ranges and cost curves") if isinstance(site, Result) else site
+    problem = as_problem(scenario)
+    rows = read_constraints(problem.equipment, constraints)
+    return scenario, problem, _joined(site.size_rows, rows) if isinstance(site, Result) else rows
+
+
+def _joined(*parts: SizeRows | None) -> SizeRows | None:
+    rows = (zip(each.weights, each.lower, each.upper, each.texts, strict=True) for each in parts if each)
+    return SizeRows.of([row for each in rows for row in each])
+
+
+def _named_size(equipment: Equipment, name: object) -> tuple[Size, float]:
+    """The size of this name, and how many of the name's unit are in one of the model's."""
+    by_key = {size.key: (size, size.rating) for size in equipment.columns}
+    known = {field: (by_key[key][0], 1.0) for key, field in FIELDS.items()}
+    known |= {field: by_key[key] for key, field in RATINGS.items()} | by_key
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"size must be one of {', '.join(known)}, not {name!r}.")
+    return known[name]
+
+
+def _curve_row(explorer: Explorer, size: Size, total: float | None) -> Row:
     equipment, gap = explorer.problem.equipment, Gap()
-    if value is None or not equipment.smallest[size] <= value <= equipment.largest[size]:
+    (lowest, highest), columns = bounds_of(equipment, size), equipment.columns[size]
+    if total is None or not lowest <= total <= highest:
         return {"status": "infeasible"}
     try:
-        explorer.restart(explorer.holding(size, value), gap)
-        best = explorer.run(explorer.budget)
+        if len(columns) == 1:
+            explorer.restart(explorer.holding(columns[0], total), gap)
+            best = explorer.run(explorer.budget)
+        else:  # a total over several build years is a constraint, which a new master must hold
+            weights, new = equipment.total(size).weights(equipment.width), total - size.existing
+            rows = _joined(explorer.rows, SizeRows.of([(weights, new, new, f"the value of {size.key}")]))
+            explorer = Explorer(explorer.problem, rows, explorer.budget)
+            best = explorer.optimum
     except InfeasibleError:
         return {"status": "infeasible"}
     except (BudgetSpent, SolverError):
         best = None
     if best is None:
         return {"status": "limit"}
-    row = explorer.priced(best, names)
-    bound = min(gap.shaded(explorer.bound), row["total_cost"])
-    proven = row["total_cost"] - bound <= gap.allowed(row["total_cost"])
-    return row | {"lower_bound": bound, "status": "optimal" if proven else "limit"}
+    sizes, cost = explorer.checked(best)
+    bound = min(gap.shaded(explorer.bound), cost)
+    status = "optimal" if cost - bound <= gap.allowed(cost) else "limit"
+    return size_figures(equipment, sizes) | {"total_cost": cost, "lower_bound": bound, "status": status}
 
 
-def _exactly(equipment: Equipment, size: int, value: float) -> float | None:
+def _exactly(equipment: Equipment, size: Size, value: float) -> float | None:
     """The bound or whole unit that a change of units has rounded; None between two whole units."""
-    if unit := equipment.units[size]:
-        whole = float(equipment.rounded(np.full(len(SIZES), value))[size])
-        return whole if abs(whole - value) <= 1e-6 * unit else None
-    bounds = equipment.smallest[size], equipment.largest[size]
+    if size.unit:
+        whole = float(_in_whole_units(size, np.array(value)))
+        return whole if abs(whole - value) <= 1e-6 * size.unit else None
+    bounds = bounds_of(equipment, size)
     return next((float(bound) for bound in bounds if math.isclose(bound, value, rel_tol=1e-12)), value)
 
 
-def _around_optimum(explorer: Explorer, size: int) -> list[float]:
-    equipment, optimal = explorer.problem.equipment, explorer.optimal_sizes[size]
-    typical, lowest = explorer.problem.typical_sizes[size], equipment.smallest[size]
-    top = max(2 * optimal if optimal > TOLERANCE * typical else typical, lowest + 2 * equipment.units[size])
-    values = np.linspace(lowest, min(equipment.largest[size], top), _CURVE_POINTS)
+def _in_whole_units(size: Size, totals: Array) -> Array:
+    return size.existing + np.round((totals - size.existing) / size.unit) * size.unit if size.unit else totals
+
+
+def _around_optimum(explorer: Explorer, size: Size) -> list[float]:
+    equipment = explorer.problem.equipment
+    optimal, (lowest, highest) = equipment.total(size).at(explorer.optimal_sizes), bounds_of(equipment, size)
+    typical = explorer.problem.typical_sizes[equipment.columns[size][0]]
+    top = max(2 * optimal if optimal > TOLERANCE * typical else typical, lowest + 2 * size.unit)
+    values = np.linspace(lowest, min(highest, top), _CURVE_POINTS)
     values[np.abs(values - optimal).argmin()] = optimal
-    return np.unique(equipment.rounded(values[:, None])[:, size]).tolist()
+    return np.unique(_in_whole_units(size, values)).tolist()
+
+
+def _if_unfinished(table: pd.DataFrame, budget: Budget) -> list[Message]:
+    if not (table["status"] == "limit").any():
+        return []
+    cause = "Stopped by Ctrl-C" if budget.interrupted else "Stopped at the time limit"
+    if not budget.spent:
+        cause = "The search reached the limits of its precision, as it can with a very large cap"
+    return [Message(f"{cause}: the rows with the status 'limit' are not proven.", "unproven_rows")]
 
 
 def _is_amount(value: object) -> bool:

@@ -1,43 +1,65 @@
-"""What studies share. Each run is a row, even one that fails or is never reached."""
+"""What the studies' tables share: the columns of a design, and a row for a run that fails."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
+from hrps_pyomo.arguments import require_time_limit
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Extend, Strategy
 from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, UnboundedError
 from hrps_pyomo.extensions.calling import require_function
 from hrps_pyomo.optimisation.result import Result
-from hrps_pyomo.problem.design import PV, SIZES, WIND
+from hrps_pyomo.problem.design import COUNTS, FIELDS, RATINGS
+from hrps_pyomo.problem.devices.base import Size
+from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.scenario import Scenario
 
 Row = dict[str, Any]
 
 PENDING: Row = {"status": "pending"}
-IN_KW = {"pv_kwp": SIZES[PV], "wind_kw": SIZES[WIND]}  # the other name of each area
+SUBSCRIBED = "subscribed_kw."  # before the name of a class
 
 
-def size_columns(scenario: Scenario) -> tuple[str, ...]:
-    """The four sizes, then the other fields of a design that this scenario speaks in."""
-    pv, wind, storage = scenario.pv, scenario.wind, scenario.storage
-    spoken = {
-        "pv_kwp": pv and pv.in_kw,
-        "wind_kw": wind and wind.in_kw,
-        "turbines": wind and wind.rotor_area_m2,
-        "storage_modules": storage and storage.module_kwh,
-        "power_modules": storage and storage.module_kw,
-    }
-    return (*SIZES, *(name for name, is_used in spoken.items() if is_used))
+def size_name(size: Size) -> str:
+    """A size's name in tables: a field of `Design` for the standard devices, and "device.size" for others."""
+    return size.measure.name if size.key in FIELDS else size.key
+
+
+def size_unit(size: Size) -> tuple[str, float]:
+    """The unit that goes with `size_name`, and how many of it are in one of the model's."""
+    if size.key in FIELDS or size.measure.unit != "m²":
+        return size.measure.unit, size.measure.per_size
+    return "kWp" if size.key.endswith(".kwp") else "kW", size.rating
+
+
+def size_figures(equipment: Equipment, sizes: Array) -> dict[str, Any]:
+    """A design as table columns: its four fields, those that the scenario speaks in, and the other devices.
+
+    A size with several build years also has a column for each, such as "storage.power_kw.year_8".
+    """
+    design, known = equipment.design(sizes), {size.key: size for size in equipment.columns}
+    ratings = [name for key, name in RATINGS.items() if known[key].measure.name == name]
+    counts = [name for key, name in COUNTS.items() if known[key].order_unit]
+    figures = {name: getattr(design, name) for name in (*FIELDS.values(), *ratings, *counts)}
+    figures |= {key: total for key, total in design.sizes.items() if key not in FIELDS}
+    for key, by_year in design.purchases.items():
+        figures |= {f"{key}.year_{year}": new for year, new in by_year.items() if len(by_year) > 1}
+    return figures
+
+
+def size_columns(equipment: Equipment) -> list[str]:
+    return list(size_figures(equipment, equipment.existing))
 
 
 def shown_sizes(columns: Iterable[str]) -> list[str]:
-    """Of a table's columns, one for each size: a rating in place of an area, where there is one."""
-    ratings = {IN_KW[name]: name for name in columns if name in IN_KW}
-    return [ratings.get(name, name) for name in SIZES]
+    """Of a design's columns, one for each size: a rating in place of an area, where there is one."""
+    columns = list(columns)
+    standard = [RATINGS[key] if RATINGS.get(key) in columns else name for key, name in FIELDS.items()]
+    return standard + [name for name in columns if name.count(".") == 1 and not name.startswith(SUBSCRIBED)]
 
 
 def scenario_of(result: Result, study: str) -> Scenario:
-    """For a study that solves a result's scenario again, and must find the same optimum."""
+    """A result's scenario, for a study that solves it again and must find the same optimum."""
     if result.extended:
         raise InputError(
             f"{study} cannot honour extend=, which this result was solved with. Use hrps.sweep with "
@@ -85,5 +107,4 @@ def require_runnable(
             )
     if extend is not None:
         require_function(extend)
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise InputError(f"time_limit must be a number of seconds for each run, not {time_limit!r}.")
+    require_time_limit(time_limit)

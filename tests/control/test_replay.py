@@ -40,14 +40,14 @@ def test_every_controller_obeys_the_physics_and_none_beats_the_optimum(case):
     assert (table["total_cost"] >= result.lower_bound).all()
 
     problem, design = result.problem, result.design
-    year, store = problem.cases[0], problem.cases[0].store
+    year, store = problem.cases[0], problem.cases[0].stores[0]
     noise = 1e-6 * problem.power_scale
     for controller, steps in table.dispatch.items():
         spilled, charge, discharge, stored, imported, exported = steps[list(Flows._fields)].to_numpy().T
         made = (steps["pv_kw"] + steps["wind_kw"]).to_numpy()
         before = np.append(table.loc[controller, "first_level_kwh"], stored[:-1])
         gain = store.charge_efficiency * charge - discharge / store.discharge_efficiency
-        assert stored == pytest.approx(store.keep * before + problem.horizon.dt * gain, abs=noise)
+        assert stored == pytest.approx(store.retention * before + problem.horizon.dt * gain, abs=noise)
         assert made - spilled + discharge - charge + imported - exported == pytest.approx(
             year.load, abs=noise
         )

@@ -6,7 +6,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.control import resize as resizing
 from hrps_pyomo.control.replay import FORESIGHT, ROLLING
-from hrps_pyomo.control.resize import Designs
+from hrps_pyomo.control.resize import nearest_allowed
 from hrps_pyomo.problem.builder import build_problem
 from tests.control.tariffs import TARIFFS
 from tests.sites import site
@@ -100,7 +100,7 @@ def test_every_design_tried_is_one_that_could_be_ordered(monkeypatch):
 
 def test_however_small_a_store_is_tried_it_can_hold_its_floor():
     problem = build_problem(dear_store(min_soc=0.1, self_discharge_per_day=0.002))
-    _, _, power, energy = Designs(problem, None).nearest(np.array([0, 0, 0, 1.0]), [3])
+    _, _, power, energy = nearest_allowed(problem, None, np.array([0, 0, 0, 1.0]), [3])
     assert energy == 1 and power == pytest.approx(0.1 * (1 - 0.998 ** (1 / 24)), rel=1e-5)
 
 

@@ -103,3 +103,18 @@ def test_a_breach_names_its_future_and_year():
     listed = table.breaches[table.breaches["controller"] == RULE]
     assert set(listed["year"]) == {3} and set(listed["future"]) == {"base"}
     assert table.loc[RULE, "steps_over_limit"] == len(listed) == (np.array(NOISY) * 1.21 > 2000).sum()
+
+
+def test_each_year_of_a_long_horizon_has_its_own_peak():
+    # Only the first year has rushes. Were its peak taken as paid for in the second, trading would reach it.
+    load = np.full((730, 6), 1000.0)
+    load[:300, 4] = 3000
+    grid = TARIFFS["yearly"] | {"buy_price": [0.1, 0.1, 0.1, 0.11, 0.11, 0.11] * 730}
+    scenario = site(
+        load.ravel().tolist(), 730, 240, "2021-01-01", storage=fixed_storage(500, 4000), grid=grid
+    )
+    result = hrps.solve(scenario)
+    table = hrps.replay(result, forecast=scenario)
+    assert table.loc[FORESIGHT, "total_cost"] == pytest.approx(result.total_cost, rel=1e-12)
+    imported = table.dispatch[ROLLING]["import_kw"]
+    assert imported["2021"].max() == pytest.approx(2500) and imported["2022"].max() < 1400

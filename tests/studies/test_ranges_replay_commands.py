@@ -43,7 +43,7 @@ def test_a_range_without_end_is_said_in_words_or_null(hrps):
 
 
 def test_an_unproven_range_is_status_4(hrps, monkeypatch):
-    monkeypatch.setattr("hrps_pyomo.studies.near_optimal.MAX_ROUNDS", 1)
+    monkeypatch.setattr("hrps_pyomo.studies.near_optimal.MAX_ITERATIONS", 1)
     assert hrps("ranges site.toml")[0] == 4
 
 

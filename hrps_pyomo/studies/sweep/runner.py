@@ -128,13 +128,14 @@ def _jobs(
         keys = row = None
         try:
             variant = variant_at(base, point)
+            used = used_columns(variant)
             if table.folder is not None:
                 by_rules = solver.keys(variant)
                 keys, row = by_rules[RULES], table.saved_row(variant, by_rules)
         except Exception as error:
             table.enter(place, failed(error))
             continue
-        table.used |= used_columns(variant)
+        table.used |= dict.fromkeys(used)
         if row:
             table.enter(place, row, reused=True)
         else:
@@ -170,8 +171,13 @@ class SweepTable:
     `used` names the columns that only some scenarios need. A point may add to it.
     """
 
-    def __init__(self, points: list[Point], used: set[str], folder: SweepFolder | None, shown: bool) -> None:
-        self.points, self.used, self.folder, self._line = points, used, folder, StatusLine(shown)
+    def __init__(self, points: list[Point], used: list[str], folder: SweepFolder | None, shown: bool) -> None:
+        self.points, self.used, self.folder, self._line = (
+            points,
+            dict.fromkeys(used),
+            folder,
+            StatusLine(shown),
+        )
         self._varied, self._rows = points_table(points), [PENDING] * len(points)
         self._done = self._reused = self._failed = self._outdated = 0
         self._first_solved: float | None = None

@@ -14,13 +14,12 @@ from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.builders import extension_digest
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.builder import build_equipment
-from hrps_pyomo.problem.design import ORDER_UNITS, SIZES, Design
+from hrps_pyomo.problem.design import FIELDS, ORDER_UNITS, Design
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.runs import Row, failed, size_columns
+from hrps_pyomo.studies.runs import SUBSCRIBED, Row, failed, size_columns, size_figures
 from hrps_pyomo.studies.sweep.points import SharedSeries
 
-_OPTIMUM = ("total_cost", "lower_bound", *SIZES, *ORDER_UNITS)
 _HEADLINES = (
     "baseline_cost",
     "investment",
@@ -33,22 +32,22 @@ _HEADLINES = (
     "peak_after_kw",
     "seconds",
 )
-_WHERE_USED = {*ORDER_UNITS, "chance_of_loss"}
-_SUBSCRIBED = "subscribed_kw."
+_RELEASED = (*FIELDS.values(), *ORDER_UNITS)  # the sizes that release 0.2.0 knew
 TEXTS = ("status", "warnings", "error")
 
 
-def used_columns(scenario: Scenario) -> set[str]:
-    return {*size_columns(scenario), *["chance_of_loss"] * bool(scenario.futures)}
+def used_columns(scenario: Scenario) -> list[str]:
+    """The columns of a scenario's design, and those that only some scenarios have."""
+    return size_columns(build_equipment(scenario)) + ["chance_of_loss"] * bool(scenario.futures)
 
 
 def figures_table(rows: list[Row], used: Collection[str]) -> pd.DataFrame:
     """The same columns whatever became of the points, and one more for each class of a subscription."""
-    subscribed = dict.fromkeys(name for row in rows for name in row if name.startswith(_SUBSCRIBED))
-    numbers = (
-        name for name in (*_OPTIMUM, *subscribed, *_HEADLINES) if name in used or name not in _WHERE_USED
-    )
-    columns = {"status": str, **dict.fromkeys(numbers, float), "warnings": str, "error": str}
+    sizes = [name for name in (*_RELEASED, *used) if name in used and name not in _HEADLINES]
+    subscribed = [name for row in rows for name in row if name.startswith(SUBSCRIBED)]
+    headlines = [name for name in _HEADLINES if name in used or name != "chance_of_loss"]
+    numbers = dict.fromkeys(["total_cost", "lower_bound", *sizes, *subscribed, *headlines], float)
+    columns = {"status": str, **numbers, "warnings": str, "error": str}
     filled = ({"warnings": "", "error": ""} | row for row in rows)
     return pd.DataFrame(filled, columns=list(columns)).astype(columns)
 
@@ -84,16 +83,18 @@ class PointSolver:
             )
         except Exception as error:
             return failed(error) | {"seconds": time.perf_counter() - started}
-        figures = vars(result) | result.design.to_dict() | vars(result.indicators)
-        numbers = {name: figures[name] for name in (*_OPTIMUM, *_HEADLINES)}
-        numbers |= {_SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
+        equipment, figures = result.problem.equipment, vars(result) | vars(result.indicators)
+        numbers = {name: figures[name] for name in ("total_cost", "lower_bound", *_HEADLINES)}
+        numbers |= {name: getattr(result.design, name) for name in _RELEASED}
+        numbers |= size_figures(equipment, equipment.sizes_of(result.design))
+        numbers |= {SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
         return {"status": result.status, **numbers, "warnings": " ".join(result.warnings)}
 
     def keys(self, variant: Scenario) -> dict[int, Keys]:
         """By version of the rules, the keys under which a release would have saved the point."""
         parts: list[Any] = [variant.fingerprint, self.strategy.label, self.constraint_rows(variant)]
         if self.design is not None:
-            parts.append({"design": [float(size or 0) for size in self.design.to_dict().values()]})
+            parts.append({"design": _described(self.design)})
         if self.extend is not None:
             parts.append({"extension": extension_digest(variant, self.extend)})
         limit = None if self.time_limit is None else float(self.time_limit)
@@ -110,3 +111,10 @@ class PointSolver:
             return []
         rows = read_constraints(build_equipment(variant), self.constraints)
         return [] if rows is None else list(rows.texts)
+
+
+def _described(design: Design) -> list[Any]:
+    """A design in a key. One that release 0.2.0 could state has the key that it had then."""
+    released = {name: getattr(design, name) for name in _RELEASED}
+    numbers = [float(size or 0) for size in released.values()]
+    return numbers if design == Design(**released) else [*numbers, repr(design)]

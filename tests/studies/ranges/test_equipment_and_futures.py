@@ -10,11 +10,10 @@ import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
 from hrps_pyomo.models import build_full_model
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.report import plot_cost_curve, plot_ranges
 from hrps_pyomo.solvers import HighsModel
 from tests.sites import full_site, random_study, site
-from tests.studies.ranges.test_ranges import ENERGY, POWER, assert_ends_agree, holding, monolithic_ends
+from tests.studies.ranges.test_ranges import ENERGY, POWER, SIZES, assert_ends_agree, holding, monolithic_ends
 from tests.studies.two_prices import COST, two_prices
 
 FUTURES = [
@@ -131,7 +130,7 @@ def test_tables_and_plots_speak_in_the_scenarios_units():
 
 def test_a_curve_takes_a_rating_where_the_scenario_gave_an_area():
     scenario = full_site("published")
-    rating = 5000 * build_problem(scenario).equipment.kw_per_m2[1]
+    rating = 5000 * build_problem(scenario).equipment.purchases[1].size.rating
     assert list(hrps.cost_curve(scenario, "wind_kw", [rating])["wind_area_m2"]) == pytest.approx([5000])
     assert list(hrps.cost_curve(scenario, POWER, [0])) == [*SIZES, "total_cost", "lower_bound", "status"]
 

@@ -8,12 +8,13 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import SIZES
+from hrps_pyomo.problem.design import FIELDS
 from hrps_pyomo.solvers import HighsModel
 from tests.sites import random_site, site
 from tests.studies.two_prices import COST, two_prices
 
 ENERGY, POWER = "storage_energy_kwh", "storage_power_kw"
+SIZES = tuple(FIELDS.values())
 
 
 def monolithic_ends(scenario, slack, constraints=None):
@@ -143,7 +144,7 @@ def test_the_budget_of_a_profitable_site_is_above_its_optimum():
 
 def test_an_unfinished_search_says_so_and_still_brackets_each_end(monkeypatch):
     scenario = hrps.example().replace({"time.days": 2, "time.step_minutes": 60})
-    monkeypatch.setattr("hrps_pyomo.studies.near_optimal.MAX_ROUNDS", 2)
+    monkeypatch.setattr("hrps_pyomo.studies.near_optimal.MAX_ITERATIONS", 2)
     table, (low, high) = hrps.ranges(scenario), monolithic_ends(scenario, 0.01).T
     assert "limit" in set(table["status"])
     assert (table["smallest_bound"] <= low + 1e-3).all() and (low <= table["smallest"] + 1e-3).all()
