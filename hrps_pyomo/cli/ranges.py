@@ -52,8 +52,7 @@ def ranges(
 
     require_slack(slack)
     if out is not None:
-        curve_file = {} if along is None else {CURVE: "pv_area_m2,wind_area_m2,storage_power_kw,"}
-        require_replaceable(out, {RANGES: "size,smallest,optimal,largest,"} | curve_file)
+        require_replaceable(out, [RANGES, *[CURVE] * (along is not None)])
     site = options.open_site(path, settings)
     with Budget(time_limit) as budget:
         curve = (

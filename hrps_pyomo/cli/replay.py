@@ -69,8 +69,7 @@ def replay(
     from hrps_pyomo.control.replay import CONTROLLERS
 
     if out is not None:
-        dispatches = {_dispatch_file(name): "time,load_kw,pv_kw," for name in CONTROLLERS}
-        require_replaceable(out, {TABLE: "controller,total_cost,", BREACHES: "controller,time,"} | dispatches)
+        require_replaceable(out, [TABLE, BREACHES, *map(_dispatch_file, CONTROLLERS)])
     chosen, expected = options.open_site(path, settings), None if forecast is None else hrps.load(forecast)
     table = hrps.replay(
         chosen, forecast=expected, look_ahead_hours=hours, resize=resize, progress=True, time_limit=time_limit

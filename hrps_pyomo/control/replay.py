@@ -101,8 +101,7 @@ def replay(
             return _resized(
                 result, forecasts, controller, is_watched() if progress is None else progress, budget
             )
-    sizes = result.problem.equipment.sizes_of(result.design)
-    return _replayed(result, sizes, _foresight_of(result), forecasts, controller)
+    return _replayed(result, result.sizes, _foresight_of(result), forecasts, controller)
 
 
 def _replayed(
@@ -153,8 +152,7 @@ def _resized(
             signed(k)[1] if case.tariff.class_names else () for k, case in enumerate(problem.cases)
         )
         resizing = Resizing(problem, optimum.size_rows, forecasts, budget, tell)
-        promised = tuple(problem.equipment.sizes_of(optimum.design).tolist())
-        best = resizing.search(Candidate(promised, contracts, controller))
+        best = resizing.search(Candidate(tuple(optimum.sizes.tolist()), contracts, controller))
         sizes, stops = np.array(best.sizes), _if_stopped(budget)
 
         def foresight(number: int) -> tuple[Flows, tuple[float, ...]]:
@@ -202,7 +200,7 @@ def _search_warnings(table: Replay, optimum: Result, tried: int) -> list[Message
 def _foresight_of(result: Result) -> Foresight:
     """A result's own dispatches, or better ones if it is not proven optimal."""
     problem, is_best = result.problem, result.status == "optimal" and bool(result.plans)
-    sizes = problem.equipment.sizes_of(result.design)
+    sizes = result.sizes
     try:
         plans: Sequence[Plan] = result.plans if is_best else best_plans(problem, sizes, Gap())
     except CheckFailure:

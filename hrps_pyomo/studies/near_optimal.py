@@ -259,7 +259,7 @@ class NearOptimal:
 
     def _set_objective(self, total: WorkingSize, reward: float) -> None:
         master, furthest = self.master, np.max([each.point[self._sizes] for each in self._within], axis=0)
-        self._objective = -reward * np.isin(self._columns, master.columns[list(total.columns)])
+        self._objective = np.where(np.isin(self._columns, master.columns[list(total.columns)]), -reward, 0.0)
         master.set_costs(self._columns, self._objective)
         master.box = np.maximum(self.explorer.first_trust_region, furthest)
         master.gap = Gap(TOLERANCE * self.cost_scale, 0)

@@ -76,7 +76,7 @@ def ranges(
             "limit",
             size_unit(size),
         )
-        designs[size_name(size)] = at_ends = {"smallest": None, "largest": None}
+        at_ends = designs.setdefault(size_name(size), {"smallest": None, "largest": None})
         if near and pair:
             low, high = pair
             optimal = min(

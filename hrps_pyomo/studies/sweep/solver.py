@@ -83,10 +83,10 @@ class PointSolver:
             )
         except Exception as error:
             return failed(error) | {"seconds": time.perf_counter() - started}
-        equipment, figures = result.problem.equipment, vars(result) | vars(result.indicators)
+        figures = vars(result) | vars(result.indicators)
         numbers = {name: figures[name] for name in ("total_cost", "lower_bound", *_HEADLINES)}
         numbers |= {name: getattr(result.design, name) for name in _RELEASED}
-        numbers |= size_figures(equipment, equipment.sizes_of(result.design))
+        numbers |= size_figures(result.problem.equipment, result.sizes)
         numbers |= {SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
         return {"status": result.status, **numbers, "warnings": " ".join(result.warnings)}
 
