@@ -10,7 +10,7 @@ from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.ceilings import CeilingTable
 from hrps_pyomo.kernel.duality import ShadowPrices, split_prices
-from hrps_pyomo.kernel.dynamic_programme import Scratch, Spans, find_values, merges_steps
+from hrps_pyomo.kernel.dynamic_programme import STAGE_NOTES, Scratch, Spans, find_values, merges_steps
 from hrps_pyomo.kernel.heap import COLUMNS
 from hrps_pyomo.kernel.knots import Knots
 from hrps_pyomo.kernel.recovery import NOTES, best_responses, recover_flows
@@ -158,7 +158,7 @@ class Dispatcher:
 
         def solve(part: int) -> bool:
             value, price = found[part]
-            return find_values(site, design, parts[part], self.scratch(len(value), 5), value, price)
+            return find_values(site, design, parts[part], self.scratch(len(value), STAGE_NOTES), value, price)
 
         while not all(in_threads(solve, range(len(parts)))):
             self.enlarge()

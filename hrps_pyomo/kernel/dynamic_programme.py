@@ -57,8 +57,10 @@ class Scratch(NamedTuple):
     notes: Array  # a row per step, passed from the forward to the backward pass
 
 
-# The notes of a step: the slopes at the two cuts, and the bus price at full discharge, rest and full charge.
-LOW, HIGH, DISCHARGING, IDLE, CHARGING = range(5)
+# The notes of a stage, in the row of its last step: the slopes at the two cuts, the bus price at full
+# discharge, at rest and at full charge, and the number of steps if they were merged.
+LOW, HIGH, DISCHARGING, IDLE, CHARGING, MERGED = range(6)
+STAGE_NOTES = 6
 
 
 @entry
@@ -69,7 +71,7 @@ def find_values(
     for span in range(len(spans.stored_start)):
         if not _forward(site, design, spans, span, scratch):
             return False
-        _backward(site, spans, span, scratch.notes, value, price)
+        _backward(site, design, spans, span, scratch.notes, value, price)
     return True
 
 
@@ -85,15 +87,21 @@ def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: 
     decay = 1.0
     t, stop = spans.starts[span], spans.starts[span + 1]
     while t < stop:
-        row, rows, steps = t - spans.starts[0], 0, 0
+        step, rows, merged = step_at(site, design, t), 0, 0
         if may_merge:
-            rows, steps = _merged_curve(site, design, t, stop, curve, notes[row:])
-        if steps == 0:
-            rows, steps = supply_curve(site, design, step_at(site, design, t), curve)[0], 1
+            rows, merged = _merged_curve(site, design, step, t, stop, curve)
+        steps = max(merged, 1)
+        t, row = t + steps, unsigned(t + steps - 1 - spans.starts[0])
+        notes[row, MERGED] = merged
+        if merged:
+            notes[row, IDLE] = (
+                step.buy if step.net > 0 else step.sell if step.net >= -step.export_limit else 0.0
+            )
+        else:
+            rows, _ = supply_curve(site, design, step, curve)
             notes[row, DISCHARGING], notes[row, CHARGING] = curve[0, 2], curve[rows - 1, 3]
             notes[row, IDLE] = idle_price(curve, rows)
         count, _ = stage_cost(store, steps * site.dt, design.power, curve, rows, cost)
-        t, row = t + steps, row + steps - 1
 
         ends, fits = value_function.make_room(entries, heap, ends, count)
         if not fits:
@@ -124,21 +132,29 @@ def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: 
 
 
 @inner
-def _backward(site: Site, spans: Spans, span: int, notes: Array, value: Array, price: Array) -> None:
-    store = site.store
-    first, last = spans.starts[span] - spans.starts[0], spans.starts[span + 1] - 1 - spans.starts[0]
+def _backward(
+    site: Site, design: FixedDesign, spans: Spans, span: int, notes: Array, value: Array, price: Array
+) -> None:
+    store, offset = site.store, spans.starts[0]
+    first, last = spans.starts[span] - offset, spans.starts[span + 1] - 1 - offset
     # Any value between the last two cuts is right for a fixed end; the local price gives a balanced cut.
     later = spans.end_value if math.isnan(spans.stored_end[span]) else notes[last, IDLE]
-    for row in range(last, first - 1, -1):
-        t = unsigned(row)
-        value[t] = now = clip(later, notes[t, LOW], notes[t, HIGH])
-        later = store.retention * now
+    while last >= first:
+        i = unsigned(last)
+        now, merged = clip(later, notes[i, LOW], notes[i, HIGH]), int(notes[i, MERGED])
         charge_below = store.charge_efficiency * now
         discharge_above = now / store.discharge_efficiency + store.wear_cost
         if charge_below > discharge_above:
             charge_below = discharge_above = (charge_below + discharge_above) / 2
-        wanted = clip(notes[t, IDLE], charge_below, discharge_above)
-        price[t] = clip(wanted, notes[t, DISCHARGING], notes[t, CHARGING])
+        wanted = clip(notes[i, IDLE], charge_below, discharge_above)
+        if merged:
+            step = step_at(site, design, offset + last)
+            for row in range(last - merged + 1, last + 1):
+                k = unsigned(row)
+                value[k], price[k] = now, _merged_price(site, design, step, offset + row, wanted)
+        else:
+            value[i], price[i] = now, clip(wanted, notes[i, DISCHARGING], notes[i, CHARGING])
+        later, last = store.retention * now, last - max(merged, 1)
 
 
 @inner
@@ -149,53 +165,55 @@ def merges_steps(site: Site, design: FixedDesign) -> bool:
 
 @inner
 def _merged_curve(
-    site: Site, design: FixedDesign, t: int, stop: int, curve: Array, notes: Array
+    site: Site, design: FixedDesign, first: Step, t: int, stop: int, curve: Array
 ) -> tuple[int, int]:
-    """Fill the supply curve of the steps from t that act as one stage, and their notes.
+    """Fill the supply curve of the steps that act as one stage with `first`, which is step t.
 
     Such a step knows four prices: over the export limit, spilling, export and import. Returns the curve's
-    rows and the number of steps, which is 0 if step t can reach another price.
+    rows and the number of steps, which is 0 if `first` can reach another price.
     """
-    first, power = step_at(site, design, t), design.power
-    over = first.sell - design.ceilings[first.run, EXPORT, PENALTY]
-    lowest_top = math.inf
+    power, limit = design.power, first.export_limit
+    over, top = first.sell - design.ceilings[first.run, EXPORT, PENALTY], math.inf
     for k in range(1, design.ceilings.shape[1]):
-        lowest_top = min(lowest_top, design.ceilings[first.run, unsigned(k), TOP])
-    if first.sell < 0 or (over > 0 and first.export_limit < math.inf):
+        top = min(top, design.ceilings[first.run, unsigned(k), TOP] - power)
+    if first.sell < 0 or (over > 0 and limit < math.inf) or first.net > top:
         return 0, 0
-    step, steps, side = first, 0, _side(first)
+    if first.net + first.spillable < -limit:
+        return 0, 0
+    step, steps = first, 0
     at_over = at_zero = at_sell = at_buy = 0.0  # the kW at each price, summed over the steps
-    while step.net + power <= lowest_top and step.net + step.spillable >= -first.export_limit:
+    while True:
         # The net charging powers below which the step exports, spills, and exceeds the export limit.
-        exports = clip(-step.net, -power, power)
-        spills = clip(-step.net - first.export_limit, -power, power)
-        exceeds = max(-step.net - first.export_limit - step.spillable, -power)
-        at_over, at_zero = at_over + (exceeds + power), at_zero + (spills - exceeds)
-        at_sell, at_buy = at_sell + (exports - spills), at_buy + (power - exports)
-        i = unsigned(steps)
-        notes[i, LOW], notes[i, HIGH] = -math.inf, math.inf
-        above_spilling = first.sell if exports > -power else first.buy
-        notes[i, DISCHARGING] = over if exceeds > -power else 0.0 if spills > -power else above_spilling
-        notes[i, IDLE] = 0.0 if spills > 0 else first.sell if exports >= 0 else first.buy
-        notes[i, CHARGING] = first.buy if exports < power else first.sell if spills < power else 0.0
-        steps += 1
+        exports, spills = clip(-step.net, -power, power), -power
+        if limit < math.inf:
+            spills = clip(-step.net - limit, -power, power)
+            exceeds = max(-step.net - limit - step.spillable, -power)
+            at_over, at_zero = at_over + (exceeds + power), at_zero + (spills - exceeds)
+        at_sell, at_buy, steps = at_sell + (exports - spills), at_buy + (power - exports), steps + 1
         if t + steps == stop:
             break
         step = step_at(site, design, t + steps)
         same_prices = (step.buy == first.buy) & (step.sell == first.sell) & (step.run == first.run)
-        if not same_prices & (_side(step) == side):
+        same_side = ((step.net > 0) == (first.net > 0)) & ((step.net < -limit) == (first.net < -limit))
+        if not same_prices & same_side & (step.net <= top) & (step.net + step.spillable >= -limit):
             break
-    if steps == 0:
-        return 0, 0
-    rows, start = 0, -power
+    rows, start, share = 0, -power, 1 / steps
     for width, price in ((at_over, over), (at_zero, 0.0), (at_sell, first.sell), (at_buy, first.buy)):
-        i, end = unsigned(rows), start + width / steps
+        i, end = unsigned(rows), start + share * width
         curve[i, 0], curve[i, 1], curve[i, 2], curve[i, 3] = start, end, price, price
         rows, start = rows + (width > 0), end
     return rows, steps
 
 
 @inner
-def _side(step: Step) -> int:
-    """With the store at rest: 0 if the step spills, 1 if it exports, 2 if it imports."""
-    return int(step.net >= -step.export_limit) + int(step.net > 0)
+def _merged_price(site: Site, design: FixedDesign, stage: Step, t: int, wanted: float) -> float:
+    """The bus price nearest to `wanted` that step t of a merged stage can reach."""
+    step, power, limit = step_at(site, design, t), design.power, stage.export_limit
+    lowest = stage.buy if step.net >= power else stage.sell
+    highest = stage.buy if -step.net < power else stage.sell
+    if limit < math.inf:
+        over = stage.sell - design.ceilings[stage.run, EXPORT, PENALTY]
+        spills = -step.net - limit
+        lowest = over if spills - step.spillable > -power else 0.0 if spills > -power else lowest
+        highest = 0.0 if spills >= power else highest
+    return clip(wanted, lowest, highest)

@@ -223,6 +223,8 @@ def stage_cost(
     burn_value = -wear / loss if loss > 0 else -math.inf
     burn_price = eta_c * burn_value
     burning, burn_until, count = curve[0, 2] < burn_price, -power, 0
+    per_charged, hours_out = 1 / eta_c, hours / eta_d
+    has_kink = loss != 0 or wear != 0  # at rest, between discharging and charging
     for row in range(rows):
         u0, u1, first, last = curve[row, 0], curve[row, 1], curve[row, 2], curve[row, 3]
         if burning and first < burn_price:
@@ -236,14 +238,14 @@ def stage_cost(
         if burning:
             count = _append(cost, count, burn_value, burn_value, hours * (power - abs(u0)) * loss / 2)
             burning = False
-        if u0 < 0:
+        if u0 < 0 and has_kink:
             until = min(u1, 0.0)
             price = interpolate(until, u0, u1, first, last) if u1 > 0 else last
-            energy = hours * (until - u0) / eta_d
+            energy = hours_out * (until - u0)
             count = _append(cost, count, eta_d * (first - wear), eta_d * (price - wear), energy)
             u0, first = until, price
         if u1 > u0:
-            count = _append(cost, count, first / eta_c, last / eta_c, hours * (u1 - u0) * eta_c)
+            count = _append(cost, count, per_charged * first, per_charged * last, hours * (u1 - u0) * eta_c)
     return count, burn_until
 
 
