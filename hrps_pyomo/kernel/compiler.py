@@ -51,11 +51,6 @@ def entry(function: Function, **options: Any) -> Function:
     return call  # type: ignore[return-value]
 
 
-def summing(function: Function) -> Function:
-    """Like `entry`, but sums may be taken in any order, so that several terms are added at once."""
-    return entry(function, fastmath={"reassoc", "nsz"})
-
-
 def awaits_caching(function: Any) -> bool:
     """Whether an entry can be kept on disk, but is not there yet."""
     code = getattr(function, "machine_code", None)

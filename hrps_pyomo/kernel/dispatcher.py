@@ -51,15 +51,7 @@ class Dispatcher:
             run=self.table.run_of,
             backup=np.zeros(0),
             curtailment=bool(case.curtailment),
-            has_ceilings=bool(case.tariff.ceilings),
-            store=Store(
-                store.charge_efficiency,
-                store.discharge_efficiency,
-                store.retention,
-                store.min_soc,
-                store.wear_cost,
-                store.reserve,
-            ),
+            store=Store(*(float(getattr(store, name)) for name in Store._fields)),
             price_scale=problem.price_scale,
             knot_kw=np.zeros(1),
             knot_price=np.zeros(1),
@@ -122,7 +114,7 @@ class Dispatcher:
         shadow = ShadowPrices(
             np.empty(len(price) * (self.knots is not None)), np.zeros(design.ceilings.shape)
         )
-        if site.has_ceilings or self.knots is not None:
+        if self.case.tariff.ceilings or self.knots is not None:
             split_prices(site, design, int(first_step), price, shadow)
         else:
             steps = slice(first_step, first_step + len(price))

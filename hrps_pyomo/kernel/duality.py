@@ -17,10 +17,11 @@ multipliers give a weak cut, never a false one.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.kernel.compiler import entry, inner, summing
+from hrps_pyomo.kernel.compiler import entry, inner
 from hrps_pyomo.kernel.stage_cost import (
     EXPORT,
     PENALTY,
@@ -48,7 +49,7 @@ class ShadowPrices(NamedTuple):
     ceilings: Array  # by run and ceiling: the SUM, the sum of SQUARES and the HIGHEST of its steps' prices
 
 
-@summing
+@partial(entry, fastmath={"reassoc", "nsz"})  # sums in any order, so that several terms are added at once
 def sum_terms(site: Site, starts: Indices, value: Array, price: Array, yields: Array, sums: Array) -> None:
     """Sum the terms of the bound that hold no shadow price, into a row for each block.
 

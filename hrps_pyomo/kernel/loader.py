@@ -18,7 +18,7 @@ from hrps_pyomo.runtime.threads import thread_count
 
 _ROW, _TABLE, _CUBE = (np.zeros((0,) * axes) for axes in (1, 2, 3))
 _INDICES = np.zeros(0, dtype=np.int64)
-_SITE = Site(1.0, _ROW, _ROW, _ROW, _ROW, _INDICES, _ROW, True, True, Store(), 1.0, _ROW, _ROW)
+_SITE = Site(1.0, _ROW, _ROW, _ROW, _ROW, _INDICES, _ROW, True, Store(), 1.0, _ROW, _ROW)
 _DESIGN, _SPANS = FixedDesign(0.0, 0.0, 0.0, _CUBE), Spans(_INDICES, _ROW, _ROW)
 _SCRATCH = Scratch(_TABLE, _TABLE, _TABLE, None, _TABLE)
 

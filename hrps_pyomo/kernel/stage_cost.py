@@ -46,7 +46,6 @@ class Site(NamedTuple):
     run: Indices  # each step's row in the table of ceilings
     backup: Array  # the kWh to hold above the floor at the end of each step; empty if there are none
     curtailment: bool
-    has_ceilings: bool
     store: Store
     price_scale: float
     knot_kw: Array  # the marginal nonlinear cost is linear between knots, and flat after the last
