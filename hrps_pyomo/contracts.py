@@ -10,9 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.problem.blocks import Cuts
 from hrps_pyomo.problem.design import Design, Flows, Plan
-from hrps_pyomo.problem.extension import Extension
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
 

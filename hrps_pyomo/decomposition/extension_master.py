@@ -5,8 +5,8 @@ import numpy as np
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes
 from hrps_pyomo.decomposition.master import FAR
 from hrps_pyomo.errors import InputError, UnboundedError
+from hrps_pyomo.extensions.blocks import require_separable
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS
-from hrps_pyomo.problem.extension_blocks import require_separable
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
 

@@ -13,7 +13,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.decomposition.model_subsolver import CompiledBlock, HighsSubsolver, cuts_of
 from hrps_pyomo.errors import UnboundedError
-from hrps_pyomo.extensions.extending import OWN
+from hrps_pyomo.extensions.equations import OWN
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.runtime.budget import Budget

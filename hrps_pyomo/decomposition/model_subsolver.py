@@ -10,7 +10,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
-from hrps_pyomo.extensions.extending import SLACK
+from hrps_pyomo.extensions.equations import SLACK
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import POWER, Flows
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent

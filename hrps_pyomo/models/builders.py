@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 from hrps_pyomo.arguments import require_choice
 from hrps_pyomo.contracts import Constraints, Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.extensions.calling import call, require_function
-from hrps_pyomo.extensions.capturing import captured
+from hrps_pyomo.extensions.blocks import require_separable
+from hrps_pyomo.extensions.capture import captured
+from hrps_pyomo.extensions.user_function import call, require_function
 from hrps_pyomo.models.formulations import block_model, full_model, master_model
 from hrps_pyomo.models.storage import FORMULATIONS
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.builder import as_problem
-from hrps_pyomo.problem.extension_blocks import require_separable
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.solvers.highs import HighsModel

@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from hrps_pyomo.contracts import Constraints
-from hrps_pyomo.extensions.extending import add_extension
+from hrps_pyomo.extensions.blocks import owners
+from hrps_pyomo.extensions.equations import add_extension
 from hrps_pyomo.models import finance, generators, grid, storage, tariff
 from hrps_pyomo.models.finance import Cost
 from hrps_pyomo.models.sizes import Sizes, add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
 from hrps_pyomo.models.structure import add_steps, by_step, case_blocks, new_model
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.extension_blocks import owners
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.solvers.annotations import Curve
 

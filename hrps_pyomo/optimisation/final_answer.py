@@ -11,8 +11,8 @@ from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.optimisation.extended import operation_of, steadied
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans, operated
+from hrps_pyomo.optimisation.general_path import operation_of, steadied
 from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows, sizes_of

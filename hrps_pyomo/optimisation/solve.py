@@ -14,14 +14,14 @@ from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.kernel.loader import load_kernel
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.optimisation.appraiser import KernelAppraiser
-from hrps_pyomo.optimisation.extended import UNPROVEN, any_design, baseline
+from hrps_pyomo.optimisation.diagnosis import explained
 from hrps_pyomo.optimisation.final_answer import finished
 from hrps_pyomo.optimisation.fixed_sizes import baselines
+from hrps_pyomo.optimisation.general_path import UNPROVEN, any_design, baseline
 from hrps_pyomo.optimisation.given_design import with_design
 from hrps_pyomo.optimisation.preflight import find_feasible, require_an_optimum
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.strategy_run import require_extensible, require_strategy, run_strategy
-from hrps_pyomo.optimisation.verdicts import explained
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design, Plan
 from hrps_pyomo.problem.equipment import SizeRows

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Mask
+from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.devices.generators import Generator
 from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.problem.equipment import Equipment, SizeRows
-from hrps_pyomo.problem.extension import Extension
 from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.tariff import EVERY_STEP, Steps, Tariff

@@ -8,11 +8,11 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import SolverError
+from hrps_pyomo.extensions.extension import Extended
 from hrps_pyomo.problem.design import Flows, StoreFlows
 from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
-from hrps_pyomo.results.extension import Extended
 
 TOLERANCE = 1e-6  # of a row's scale
 _ROUNDING = 2e-3  # of the bus's tolerance: what a plant that dwarfs the load leaves in every row

@@ -14,6 +14,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.extensions.saved_format import EXTENSION, extension_text, read_extension
 from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import FIELDS, Flows, Plan, StoreFlows
@@ -32,7 +33,6 @@ from hrps_pyomo.results.record import (
     history_columns,
     storage_column,
 )
-from hrps_pyomo.results.saved_extension import EXTENSION, extension_text, read_extension
 from hrps_pyomo.results.saved_tables import Damage, read_table
 from hrps_pyomo.results.summary import summary_text
 from hrps_pyomo.runtime.files import as_folder, csv_text, json_text, require_writable

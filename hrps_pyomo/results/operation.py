@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.extensions.extension import Extended, exact
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Bill, bill
-from hrps_pyomo.results.extension import Extended, exact
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, power_tolerance
 
 

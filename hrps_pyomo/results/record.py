@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import GetPydanticSchema
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.extensions.extension import Extended
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan, StoreFlows
 from hrps_pyomo.problem.devices.base import Device, Size
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
-from hrps_pyomo.results.extension import Extended
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import Indicators
 from hrps_pyomo.runtime.files import json_ready

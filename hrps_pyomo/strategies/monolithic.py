@@ -15,7 +15,7 @@ from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.outcomes import limit_names, marginal_values
 from hrps_pyomo.decomposition.subsolvers import require_able
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.extensions.extending import OWN
+from hrps_pyomo.extensions.equations import OWN
 from hrps_pyomo.models.builders import build_full_model, require_formulation
 from hrps_pyomo.models.storage import FORMULATIONS
 from hrps_pyomo.problem.blocks import Layout, case_prefix, fastest_block

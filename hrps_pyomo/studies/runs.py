@@ -7,7 +7,7 @@ from hrps_pyomo.arguments import require_time_limit
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Extend, Strategy
 from hrps_pyomo.errors import HrpsError, InfeasibleError, InputError, UnboundedError
-from hrps_pyomo.extensions.calling import require_function
+from hrps_pyomo.extensions.user_function import require_function
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.design import COUNTS, FIELDS, RATINGS
 from hrps_pyomo.problem.devices.base import Size

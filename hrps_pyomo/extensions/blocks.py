@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from hrps_pyomo.arrays import Indices
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.extensions.extension import Extension, member_name
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import SIZES
-from hrps_pyomo.problem.extension import Extension, member_name
 from hrps_pyomo.problem.problem import Problem
 
 _REMEDY = "Use hrps.Monolithic()"

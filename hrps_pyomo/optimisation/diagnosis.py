@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.decomposition.master import FAR, Master
 from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
-from hrps_pyomo.extensions.extending import OWN, SLACK
+from hrps_pyomo.extensions.equations import OWN, SLACK
 from hrps_pyomo.models.formulations import full_model
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.design import SIZES, Flows

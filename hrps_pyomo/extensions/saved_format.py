@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array
+from hrps_pyomo.extensions.extension import Affine, Extension, Variable
 from hrps_pyomo.problem.design import SIZES, Flows
-from hrps_pyomo.problem.extension import Affine, Extension, Variable
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.saved_tables import Damage
 

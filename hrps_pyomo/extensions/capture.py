@@ -11,10 +11,9 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.extensions.calling import call
-from hrps_pyomo.extensions.changes import AsBuilt, Narrowed
+from hrps_pyomo.extensions.extension import Affine, Extension, Variable, member_name
+from hrps_pyomo.extensions.user_function import AsBuilt, Narrowed, call
 from hrps_pyomo.problem.design import SIZES, Flows
-from hrps_pyomo.problem.extension import Affine, Extension, Variable, member_name
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.compiler import Compiler
 

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.extensions.additions import add_cost, add_supply
+from hrps_pyomo.extensions.blocks import Owners
+from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.problem.design import SIZES, Flows
-from hrps_pyomo.problem.extension import Extension
-from hrps_pyomo.problem.extension_blocks import Owners
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.rows import rows
 
