@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -13,10 +13,11 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.problem.blocks import Cuts
 from hrps_pyomo.problem.design import Design, Flows, Plan
+from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
 
-# `constraints=`: given the four sizes, it returns linear constraints on them.
+# `constraints=`: given a design of Pyomo variables, it returns linear constraints on them.
 Constraints = Callable[[Any], Any]
 # `extend=`: given the full Pyomo model, it adds to it. A strategy meets what it added as an `Extension`.
 Extend = Callable[[Any], Any]
@@ -39,20 +40,24 @@ class Gap:
 
 @dataclass(frozen=True)
 class Cut:
-    """The cost of one block ≥ `constant` + Σ `slopes[name]` · that year-level variable."""
+    """The cost of one block ≥ `constant` + Σ `slopes[name]` · that linking variable."""
 
     block: int
     constant: float
     slopes: dict[str, float]
+    equipment: Equipment | None = field(default=None, repr=False, compare=False)  # to read a design with
 
     def at(self, sizes: Any) -> Any:
-        """A cut in the four sizes: its number at a design, or its expression in a Pyomo model."""
-        return self.constant + sum(slope * getattr(sizes, name) for name, slope in self.slopes.items())
+        """A cut in the sizes: its value at a design, or its expression in a Pyomo model."""
+        find = sizes.find_component if hasattr(sizes, "find_component") else partial(getattr, sizes)
+        if self.equipment is not None and isinstance(sizes, Design) and isinstance(sizes.pv_area_m2, Real):
+            find = dict(zip(self.equipment.names, self.equipment.sizes_of(sizes).tolist(), strict=True)).get
+        return self.constant + sum(slope * find(name) for name, slope in self.slopes.items())
 
 
 @dataclass(frozen=True)
 class Appraisal:
-    """A design's total cost with its best operation, and one cut in the four sizes.
+    """A design's total cost with its best operation, and one cut in the sizes.
 
     If it is feasible, no design costs less than `cut.at(design)`, fixed costs apart. If not, the cost is
     infinite, and `cut.at(design)` is above zero here but at no feasible design.
@@ -69,7 +74,7 @@ class Appraisal:
 
 @dataclass(frozen=True)
 class Round:
-    """One round of a strategy, as the callback and the history see it."""
+    """One iteration of a strategy, as the callback and the history see it."""
 
     number: int  # from 1
     lower_bound: float | None  # None until one is proven
@@ -81,7 +86,23 @@ class Round:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A feasible design and what the strategy proved about it, before the independent check and bill."""
+    """What a strategy returns: a feasible design, and what it proved. `solve` then checks and bills it.
+
+    Parameters
+    ----------
+    design : Design
+        The best feasible sizes.
+    lower_bound : float, optional
+        A cost below which there is proven to be no design. Without one, the best status is "converged".
+    stopped_early : bool
+        Whether a limit on time or iterations, or Ctrl-C, ended the search.
+    warnings : tuple of str
+        Texts for the result.
+
+    Examples
+    --------
+    >>> hrps.Outcome(hrps.Design(pv_kwp=2000), lower_bound=3.2e7)
+    """
 
     design: Design
     flows: Flows | None = None  # of a problem with one case; if None, `solve` finds the dispatch
@@ -105,7 +126,7 @@ class Appraiser(Protocol):
 
 @dataclass
 class Task:
-    """One call of `solve`: a problem that is feasible and bounded, and the means to solve it."""
+    """What a strategy is given: a problem that is feasible and bounded, and the means to solve it."""
 
     problem: Problem
     constraints: Constraints | None
@@ -122,10 +143,10 @@ class Task:
     @property
     def typical_sizes(self) -> Design:
         """Orders of magnitude, all above zero, to scale the sizes by."""
-        return Design(*self.problem.typical_sizes.tolist())
+        return self.problem.equipment.design(self.problem.typical_sizes)
 
     def sizes_model(self) -> Any:
-        """A new Pyomo model of the four sizes, with their bounds, units and constraints, and no objective."""
+        """A new Pyomo model of the sizes, with their bounds, units and constraints, and no objective."""
         return self._appraiser.model()
 
     def evaluate(self, design: Design) -> Appraisal:
@@ -162,7 +183,21 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy(ABC):
-    """Immutable settings. A design is optimal within the larger of the two gaps."""
+    """The base class of a method that solves a scenario. Its fields are its settings, and `run` the method.
+
+    Parameters
+    ----------
+    absolute_gap, relative_gap : float
+        A design is optimal when its cost is within the larger of these from a proven lower bound.
+
+    Examples
+    --------
+    >>> class BuildNothing(hrps.Strategy):
+    ...     name = "nothing"
+    ...
+    ...     def run(self, task):
+    ...         return hrps.Outcome(hrps.Design())
+    """
 
     name: ClassVar[str]
     honours_extensions: ClassVar[bool] = False  # `solve` refuses `extend=` unless it does
@@ -230,14 +265,14 @@ def require_continuous(method: str, problem: Problem) -> None:
 
 
 class Evaluation(NamedTuple):
-    """Consecutive blocks, solved at one point."""
+    """The subproblems of consecutive blocks, solved at one point."""
 
     costs: Array  # the running cost of each, penalties included
     cuts: Cuts
     excess_kw: float  # over the grid limits, summed over the steps
     flows: Flows | None  # None where the kernel is to find them again
     own: Array | None = None  # an extension's variables, with zeros for those of other blocks
-    forbidden: Cuts | None = None  # in kW: above zero here, but nowhere that an extension's rows can be kept
+    forbidden: Cuts | None = None  # feasibility cuts in kW: above zero here, but at no feasible point
 
 
 class Subsolver(Protocol):

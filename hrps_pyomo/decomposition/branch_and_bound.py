@@ -1,7 +1,8 @@
-"""Whole units and fixed costs, by branch and bound on the sizes.
+"""Whole units and fixed costs, by best-first branch and bound on the sizes (Land and Doig, 1960).
 
-Cuts only ever raise a branch's bound, so the tree is kept from round to round, and a round solves again only
-the branches that may be the lowest. A fixed cost is a branch too, built or not, which needs no cap on a size.
+A cut can only raise a branch's bound. So the tree is kept from one iteration to the next, and only the
+branches that may be the lowest are solved again. A fixed cost is a branch too, built or not built, which
+needs no big M and so no cap on the size.
 """
 
 import heapq
@@ -15,8 +16,7 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.errors import InfeasibleError, SolverError
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS
-from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICES, Equipment, SizeRows
+from hrps_pyomo.problem.equipment import Equipment, SizeRows
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 
 _LATE_NODES = 200  # that may follow the time limit, so that an ordinary search still gives a design
@@ -24,13 +24,15 @@ _MOST_NODES = 20_000  # in a row that are not whole: constraints can hold a line
 
 
 class Branch(NamedTuple):
+    """A node of the tree: bounds on the sizes, and the fixed costs that are paid."""
+
     lower: Array
     upper: Array
-    paid: Mask  # the devices whose fixed cost is due
+    paid: Mask  # by project
 
 
 class Relaxed(Protocol):
-    """The optimum of a branch with its sizes in any amount."""
+    """The optimum of a branch's continuous relaxation."""
 
     @property
     def point(self) -> Array: ...  # which begins with the sizes
@@ -43,14 +45,15 @@ Found = TypeVar("Found", bound=Relaxed)
 
 
 class BranchAndBound:
+    """The open branches. A size within `rounding` of a whole unit, or of what exists, lies on it."""
+
     def __init__(self, equipment: Equipment, rounding: Array) -> None:
-        """A size within `rounding` of a whole unit, or of what exists, is taken to lie on it."""
         self.equipment, self.rounding, self._newest = equipment, rounding, count(0, -1)
         root = Branch(equipment.smallest, equipment.largest, equipment.builds(equipment.smallest))
-        self._open, self._is_single = [(-math.inf, next(self._newest), root)], not equipment.has_integers
+        self._open, self._is_continuous = [(-math.inf, next(self._newest), root)], not equipment.has_integers
 
     def lowest(self, relax: Callable[[Branch], Found | None], budget: Budget | None = None) -> Found:
-        """The whole point with the least bound, its sizes made exact. `relax` gives None if infeasible."""
+        """The integer point with the least bound. `relax` solves a branch, or gives None if infeasible."""
         solved: dict[int, Found] = {}
         late = fractional = 0
         while self._open:
@@ -69,7 +72,7 @@ class BranchAndBound:
             heapq.heappop(self._open)
             if found is None:
                 continue
-            if not (parts := self._split(branch, found.point[SIZE_COLUMNS])):
+            if not (parts := self._split(branch, found.point[: self.equipment.width])):
                 solved[number], fractional = found, 0
                 heapq.heappush(self._open, (found.bound, number, branch))
             for part in parts:
@@ -77,39 +80,33 @@ class BranchAndBound:
         raise InfeasibleError("No design meets the constraints and the bounds on the sizes.")
 
     def _split(self, branch: Branch, sizes: Array) -> list[Branch]:
-        """Two parts with all the branch's whole points but not these sizes; none if they are whole."""
+        """Two branches that exclude these sizes. None if the sizes are integer: they are then made exact."""
         np.clip(sizes, branch.lower, branch.upper, out=sizes)
-        if self._is_single:
+        if self._is_continuous:
             return []
-        equipment = self.equipment
-        unpaid = ((equipment.fixed_costs > 0) & ~branch.paid)[DEVICE_OF]
-        owing = unpaid & (sizes > equipment.existing + self.rounding)
-        if owing.any():
-            device = np.arange(len(DEVICES)) == DEVICE_OF[int(owing.argmax())]
-            without = np.where(device[DEVICE_OF], equipment.existing, branch.upper)
-            return [branch._replace(upper=without), branch._replace(paid=branch.paid | device)]
+        equipment, project_of = self.equipment, self.equipment.project_of
+        unpaid = ((equipment.fixed_costs > 0) & ~branch.paid)[project_of]
+        if (owing := unpaid & (sizes > equipment.existing + self.rounding)).any():
+            project = np.arange(len(branch.paid)) == project_of[owing.argmax()]
+            unbuilt = np.where(project[project_of], equipment.existing, branch.upper)
+            return [branch._replace(upper=unbuilt), branch._replace(paid=branch.paid | project)]
         whole = np.where(unpaid, equipment.existing, equipment.rounded(sizes))
-        off = np.abs(whole - sizes) > np.maximum(self.rounding, 1e-13 * sizes)
-        if not off.any():
+        distance = np.abs(whole - sizes)
+        if not (fractional := distance > np.maximum(self.rounding, 1e-13 * sizes)).any():
             sizes[:] = whole
             return []
-        dearest = np.arange(len(sizes)) == np.argmax(off * (1 + equipment.life_costs * np.abs(whole - sizes)))
-        below = (
-            equipment.existing
-            + np.floor((sizes - equipment.existing) / np.where(dearest, equipment.units, 1)) * equipment.units
-        )
-        return [
-            branch._replace(upper=np.where(dearest, equipment.rounded(below), branch.upper)),
-            branch._replace(
-                lower=np.where(dearest, equipment.rounded(below + equipment.units), branch.lower)
-            ),
-        ]
+        column = np.argmax(fractional * (1 + equipment.life_costs * distance))  # the dearest to round
+        existing, unit = equipment.existing[column], equipment.units[column]
+        below = math.floor((sizes[column] - existing) / unit)
+        upper, lower = branch.upper.copy(), branch.lower.copy()
+        upper[column], lower[column] = existing + below * unit, existing + (below + 1) * unit
+        return [branch._replace(upper=upper), branch._replace(lower=lower)]
 
 
 def branch_of(equipment: Equipment, sizes: Array) -> Branch:
     """The designs that have the same whole units as these sizes, and pay the same fixed costs."""
     built = equipment.builds(sizes)
-    held = (equipment.units > 0) | ((equipment.fixed_costs > 0) & ~built)[DEVICE_OF]
+    held = (equipment.units > 0) | ((equipment.fixed_costs > 0) & ~built)[equipment.project_of]
     return Branch(np.where(held, sizes, equipment.smallest), np.where(held, sizes, equipment.largest), built)
 
 

@@ -1,4 +1,14 @@
-"""The loop of Benders decomposition, as in the paper's Figure 7. `step` is one round."""
+"""The loop of Benders decomposition, as in the paper's Figure 7.
+
+    repeat
+        solve each block's subproblem (24) at the point x      its cost is an upper bound
+        add each block's cut (34) to the master
+        solve the master (35)                                  its optimum is a lower bound
+        move x towards the master's solution
+    until the two bounds meet (36)
+
+The package's docstring lists the safeguards around this loop, with their references.
+"""
 
 import math
 from contextlib import suppress
@@ -13,27 +23,32 @@ from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.decomposition.outcomes import master_values, outcome_of
 from hrps_pyomo.decomposition.stabilisation import Stabiliser
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
+from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 
-_PATIENCE = 60  # rounds without any progress, after which rounding is all that is left
-_LATE_ROUNDS = 20  # that may follow the time limit, since an answer needs a feasible design and a baseline
-_NEARLY = 1e-4  # of the cost's scale: the gap from which sizes must be whole
+_STALL = 60  # iterations without progress in either bound, after which only rounding errors are left
+_LATE_ITERATIONS = 20  # that may follow the time limit: an answer needs a feasible design and a baseline
+_RELAXATION_GAP = 1e-4  # of the cost's scale: the gap at which the continuous relaxation ends
 
 
 class Settings(NamedTuple):
     gap: Gap = Gap()
     stabilise: bool = True
-    raise_penalty: bool = True
+    raise_penalty: bool = True  # of the grid limits, until they are kept
 
 
 class CuttingPlanes:
-    """The state of the loop. The subsolver defaults to the kernel."""
+    """The state of the loop: the master with its cuts, the iterates so far, and the next point.
 
-    trials: Iterates
-    proposal: MasterSolution | None
+    The subsolver is the kernel, unless another is given. Once the `budget` is spent, the search goes on for
+    a few iterations and then raises `BudgetSpent`.
+    """
+
+    iterates: Iterates
+    solution: MasterSolution | None  # the last one
     _stabiliser: Stabiliser
+    _stalled: int  # iterations since the last progress
 
     def __init__(
         self,
@@ -44,42 +59,67 @@ class CuttingPlanes:
         *,
         budget: Budget | None = None,
     ) -> None:
-        self.layout, self.settings = layout, settings
+        self.layout, self.settings, self.budget = layout, settings, budget
         self.subsolver = subsolver or KernelSubsolver(layout, layout.blocks)
         self.master = Master(layout, constraints, budget)
-        self.budget, self._late_rounds = budget, 0
         self.limits = GridLimits(self.master)
         self.point = self.master.towards(first_guess(layout))
         self.bound, self._leeway = -math.inf, 1.0
-        self._search(layout.problem.equipment, layout.problem.equipment.in_any_amount(), None)
+        self._start(layout.problem.equipment, layout.problem.equipment.continuous_relaxation(), None)
 
     def step(self, budget: Budget | None = None) -> Iterate:
-        self._late_rounds += self.budget is not None and self.budget.spent
-        if self._late_rounds > _LATE_ROUNDS:
-            raise BudgetSpent
-        trial = self.evaluate(self.point, budget)  # the blocks (24), and their cuts (34)
-        previous, proposal = self.proposal, self.master.solve()  # the year (35)
-        self.proposal = proposal
-        self._raise_bound(proposal)
-        self._widen_box(proposal)
-        self._enforce_limits(trial, proposal)
-        self.point = self._stabiliser.next_point(
-            self.trials.centre(proposal.point), trial, previous, proposal
-        )
-        self._insist_on_whole_units(proposal)
-        return trial
+        """One iteration. A `budget` that is given here stops the subproblems as soon as it is spent."""
+        self._require_time()
+        iterate = self.evaluate(self.point, budget)  # the subproblems (24), and their cuts (34)
+        previous, solution = self.solution, self.master.solve()  # the master (35)
+        self.solution = solution
+        self._raise_lower_bound(solution)
+
+        self._enlarge_trust_region(solution)
+        self._raise_penalty(iterate, solution)
+        centre = self.iterates.centre(solution.point)
+        self.point = self._stabiliser.next_point(centre, iterate, previous, solution)
+        self._end_relaxation(solution)
+        return iterate
+
+    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Iterate:
+        """Solve the subproblems at a point, add their cuts to the master, and update the upper bound."""
+        accuracy, penalty = self._accuracy() if accuracy is None else accuracy, self.limits.penalty
+        found = self.subsolver.evaluate(point, penalty, accuracy, budget)
+
+        self.master.add(found.cuts, point)
+        if found.forbidden is not None:
+            self.master.add_feasibility_cuts(found.forbidden)
+
+        iterate = Iterate(point, self.layout.total_cost(point, found.costs), found, penalty, accuracy)
+        upper_bound = math.inf if self.best is None else self.best.cost
+        self.iterates.add(iterate)
+        self._stalled += 1
+        if self.best is iterate:
+            self._note_progress(upper_bound - iterate.cost, iterate.cost)
+        self._calibrate_accuracy(found, point, accuracy)
+        return iterate
 
     @property
-    def closed(self) -> bool:
-        """Equation (36), a little inside the gap so that the independent bill still lies within it."""
+    def converged(self) -> bool:
+        """The stopping test (36), a little inside the gap so that the independent bill lies within it too."""
         return self.best is not None and self.best.cost - self.bound <= 0.8 * self._allowed(self.best.cost)
 
     @property
     def finished(self) -> bool:
-        return self.closed or self._idle_rounds > _PATIENCE
+        return self.converged or self._stalled > _STALL
+
+    @property
+    def best(self) -> Iterate | None:
+        """The incumbent, whose cost is the upper bound."""
+        return self.iterates.best
+
+    @property
+    def lower_bound(self) -> float | None:
+        return None if self.bound == -math.inf else self.settings.gap.shaded(self.bound)
 
     def run(self, budget: Budget | None = None) -> Iterate | None:
-        """To the end, or a few rounds past the search's own time limit. Returns the best trial."""
+        """Iterate to the end, or until the search's own budget stops it, and return the incumbent."""
         try:
             while not self.finished:
                 self.step(budget)
@@ -88,109 +128,95 @@ class CuttingPlanes:
                 raise
         return self.best
 
-    def evaluate(self, point: Array, budget: Budget | None, accuracy: float | None = None) -> Iterate:
-        """Solve the blocks at a point, give the master their cuts, and keep the point if it is the best."""
-        accuracy = self._accuracy() if accuracy is None else accuracy
-        found = self.subsolver.evaluate(point, self.limits.penalty, accuracy, budget)
-        self.master.add(found.cuts, point)
-        self.limits.forbid(found.forbidden)
-        self._learn_waste(found, point, accuracy)
-        trial = Iterate(
-            point, self.layout.total_cost(point, found.costs), found, self.limits.penalty, accuracy
-        )
-        before = math.inf if self.best is None else self.best.cost
-        self.trials.add(trial)
-        self._idle_rounds += 1
-        if self.best is trial:
-            self._note_progress(before - trial.cost, trial.cost)
-        return trial
-
     def restart(self, equipment: Equipment, gap: Gap | None = None) -> None:
         """Search other bounds on the sizes with the cuts so far; InfeasibleError if they hold no design."""
         self.settings, self.bound = self.settings._replace(gap=gap or self.settings.gap), -math.inf
-        self._search(equipment, equipment, self.best)
+        self._start(equipment, equipment, self.best)
         self.point = self.master.solve().point
 
-    @property
-    def best(self) -> Iterate | None:
-        return self.trials.best
-
-    @property
-    def lower_bound(self) -> float | None:
-        return None if self.bound == -math.inf else self.settings.gap.shaded(self.bound)
-
     def outcome(self, stopped_early: bool = False) -> Outcome | None:
+        """The incumbent as a strategy returns it, or None if there is none."""
         if self.best is None:
             return None
-        worth = None
+        shadow_prices = None
         with suppress(BudgetSpent):
-            worth = master_values(self.master, self.best.point) if self.closed else None
-        return outcome_of(self.layout, self.best, self.lower_bound, stopped_early, worth)
+            shadow_prices = master_values(self.master, self.best.point) if self.converged else None
+        return outcome_of(self.layout, self.best, self.lower_bound, stopped_early, shadow_prices)
+
+    # transitional
+    trials = property(lambda self: self.iterates)
+    proposal = property(lambda self: self.solution)
 
     # The safeguards.
 
-    def _search(self, allowed: Equipment, searched: Equipment, kept: Iterate | None) -> None:
-        self._equipment, self._in_any_amount = allowed, searched is not allowed
-        self.master.gap = self.settings.gap
-        self.master.choose_among(searched)
-        self.trials = Iterates(allowed, searched)
-        if kept is not None:
-            self.trials.add(kept)
-        self.proposal = None
-        self._late_rounds = 0
-        self._stabiliser, self._idle_rounds = Stabiliser(self.master, self.settings.stabilise), 0
+    def _enlarge_trust_region(self, solution: MasterSolution) -> None:
+        """Move out each active bound that the iterates have come near, or within which no more is gained."""
+        if solution.active_bounds.any() and (least := self.iterates.least) is not None:
+            near_edge = least.point[self.layout.size_columns] > self.master.trust_region / 2
+            solved = least.cost - solution.objective <= self._allowed(solution.objective)
+            if (sizes := solution.active_bounds & (near_edge | solved | (self._stalled > _STALL / 2))).any():
+                self.master.widen(sizes)
+                self._stalled = 0
 
-    def _raise_bound(self, proposal: MasterSolution) -> None:
-        if proposal.bound > self.bound:
-            self._note_progress(proposal.bound - self.bound, proposal.objective)
-            self.bound = proposal.bound
-
-    def _widen_box(self, proposal: MasterSolution) -> None:
-        """The master's optimum is a bound once its box no longer holds it back."""
-        if proposal.active_bounds.any() and (least := self.trials.least) is not None:
-            near_edge = least.point[SIZE_COLUMNS] > self.master.box / 2
-            settled = least.cost - proposal.objective <= self._allowed(proposal.objective)
-            stalled = self._idle_rounds > _PATIENCE / 2
-            if (wider := proposal.active_bounds & (near_edge | settled | stalled)).any():
-                self.master.widen(wider)
-                self._idle_rounds = 0
-
-    def _enforce_limits(self, trial: Iterate, proposal: MasterSolution) -> None:
-        if not (self.settings.raise_penalty and self.limits.is_too_cheap(trial, proposal)):
+    def _raise_penalty(self, iterate: Iterate, solution: MasterSolution) -> None:
+        """Raise the penalty while exceeding a grid limit pays, and add feasibility cuts where it cannot."""
+        if not (self.settings.raise_penalty and self.limits.is_too_cheap(iterate, solution)):
             return
-        risen = self.limits.raise_penalty()
-        if risen:
-            self.trials.forget_penalised()
-            self._idle_rounds = 0
+        if risen := self.limits.raise_penalty():
+            self.iterates.forget_penalised()
+            self._stalled = 0
         if not risen or self.layout.problem.futures.risk_weight > 0.5:
-            self.limits.add_feasibility_cuts(trial.point)
+            self.limits.add_feasibility_cuts(iterate.point)
 
-    def _insist_on_whole_units(self, proposal: MasterSolution) -> None:
-        """Cuts are found faster with sizes in any amount, and they hold for whole units too."""
-        if self._in_any_amount and (least := self.trials.least) is not None:
-            nearly = max(_NEARLY * self.layout.problem.cost_scale, self._allowed(least.cost))
-            if least.cost - proposal.objective <= nearly or self._idle_rounds > _PATIENCE / 2:
-                self._search(self._equipment, self._equipment, self.best)
+    def _end_relaxation(self, solution: MasterSolution) -> None:
+        """Ask for whole units once the continuous relaxation is nearly solved. Its cuts stay valid."""
+        if self._is_relaxed and (least := self.iterates.least) is not None:
+            gap = max(_RELAXATION_GAP * self.layout.problem.cost_scale, self._allowed(least.cost))
+            if least.cost - solution.objective <= gap or self._stalled > _STALL / 2:
+                self._start(self._equipment, self._equipment, self.best)
                 self.point = self.master.solve().point
 
     def _accuracy(self) -> float:
-        """Coarse knots will do while the bounds are far apart."""
-        if (least := self.trials.least) is None or self.proposal is None:
+        """The error allowed in the subproblems, as a share of the cost's scale: a tenth of the gap."""
+        if (least := self.iterates.least) is None or self.solution is None:
             return 1e-4
-        open_gap = max(least.cost - self.proposal.objective, self._allowed(least.cost))
-        return min(1e-3, 0.1 * self._leeway * open_gap / self.layout.problem.cost_scale)
+        gap = max(least.cost - self.solution.objective, self._allowed(least.cost))
+        return min(1e-3, 0.1 * self._leeway * gap / self.layout.problem.cost_scale)
 
-    def _learn_waste(self, found: Evaluation, point: Array, accuracy: float) -> None:
-        """Knots are fitted for the worst step, and waste far less than that allows."""
+    def _calibrate_accuracy(self, found: Evaluation, point: Array, accuracy: float) -> None:
+        """Allow more error next time if the true one was far below the allowance, which is a worst case."""
         problem = self.layout.problem
         if not problem.is_linear:
-            wasted = problem.running_weight / len(problem.cases) * (found.costs - found.cuts.at(point)).sum()
-            spare = 0.5 * accuracy * problem.cost_scale / max(wasted, 1e-16 * problem.cost_scale)
+            error = problem.running_weight / len(problem.cases) * (found.costs - found.cuts.at(point)).sum()
+            spare = 0.5 * accuracy * problem.cost_scale / max(error, 1e-16 * problem.cost_scale)
             self._leeway = min(max(spare, 1.0), 2 * self._leeway, 1e3)
+
+    # Bookkeeping.
+
+    def _start(self, allowed: Equipment, searched: Equipment, incumbent: Iterate | None) -> None:
+        """Begin a search among `searched`, which is the `allowed` equipment or its continuous relaxation."""
+        self._equipment, self._is_relaxed = allowed, searched is not allowed
+        self.master.gap = self.settings.gap
+        self.master.choose_among(searched)
+        self.iterates, self.solution = Iterates(allowed, searched), None
+        if incumbent is not None:
+            self.iterates.add(incumbent)
+        self._stabiliser = Stabiliser(self.master, self.settings.stabilise)
+        self._stalled = self._late = 0
+
+    def _require_time(self) -> None:
+        self._late += self.budget is not None and self.budget.spent
+        if self._late > _LATE_ITERATIONS:
+            raise BudgetSpent
+
+    def _raise_lower_bound(self, solution: MasterSolution) -> None:
+        if solution.bound > self.bound:
+            self._note_progress(solution.bound - self.bound, solution.objective)
+            self.bound = solution.bound
 
     def _note_progress(self, gain: float, cost: float) -> None:
         if gain > 1e-3 * self._allowed(cost) + 1e-13 * abs(cost):
-            self._idle_rounds = 0
+            self._stalled = 0
 
     def _allowed(self, cost: float) -> float:
         return self.settings.gap.allowed(cost)

@@ -1,10 +1,11 @@
-"""The points that the master allows before any cut, and how to stay among them."""
+"""The points that the master allows before any cut, and steps that stay among them."""
+
+from functools import cached_property
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout
-from hrps_pyomo.problem.design import POWER
+from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.solvers.standard_form import StandardForm
 
 
@@ -22,7 +23,7 @@ class FeasibleRegion:
         self.row_upper = np.where(whole, form.row_upper, np.inf)
 
     def rows(self, *names: str) -> Indices:
-        """Those of the constraints with these names, in any case's block."""
+        """The rows of the constraints with these names, in any case and for any device."""
         found = (rows.at for name, rows in self._rows.items() if name.rpartition(".")[2] in names)
         return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
@@ -48,27 +49,43 @@ class FeasibleRegion:
 
     def tidy(self, point: Array) -> Array:
         """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
-        point, layout = np.minimum(np.maximum(point, self.lower), self.upper), self.layout
-        store, (floor, ceiling) = layout.problem.cases[0].store, layout.level_bounds(point)
-        if store.keep < 1:
-            # A leaking store only tends to this level, so cuts made exactly there are infinitely steep.
-            steady = layout.problem.horizon.dt * store.charge_efficiency * point[POWER] / (1 - store.keep)
-            ceiling = np.minimum(ceiling, (1 - 1e-5) * steady)
-        point[layout.level_columns] = np.maximum(np.minimum(point[layout.level_columns], ceiling), floor)
+        point, states = np.minimum(np.maximum(point, self.lower), self.upper), self.layout.state_columns
+        lowest, highest = self.layout.state_bounds(point)
+        if self._steady_states is not None:
+            # A leaking store only tends to its steady state, so a cut exactly there is infinitely steep.
+            weights, constants = self._steady_states
+            highest = np.minimum(
+                highest, (1 - 1e-5) * (weights @ point[self.layout.size_columns] + constants)
+            )
+        point[states] = np.maximum(np.minimum(point[states], highest), lowest)
         return point
+
+    @cached_property
+    def _steady_states(self) -> tuple[Array, Array] | None:
+        """By store and block, the state at which full power only offsets self-discharge: affine in sizes."""
+        problem, width = self.layout.problem, self.layout.problem.equipment.width
+        table = np.zeros((len(problem.active_stores), len(problem.cases), width + 1))
+        table[..., width] = np.inf
+        for number, case in enumerate(problem.cases):
+            for row, store in zip(table[:, number], problem.stores_of(case), strict=True):
+                if store.retention < 1:
+                    hours = problem.horizon.dt * store.charge_efficiency / (1 - store.retention)
+                    row[:] = hours * np.append(store.power.weights(width), store.power.constant)
+        table = np.repeat(table, self.layout.per_case, axis=1)
+        return None if np.isinf(table[..., width]).all() else (table[..., :width], table[..., width])
 
 
 def first_guess(layout: Layout) -> Array:
-    """A point well inside the bounds, whose cuts say more than those of a corner."""
+    """A starting point well inside the bounds, whose cuts say more than those of a corner."""
     problem, equipment, point = layout.problem, layout.problem.equipment, np.zeros(layout.width)
-    middle = (equipment.smallest + equipment.largest) / 2
-    point[SIZE_COLUMNS] = np.maximum(equipment.smallest, np.minimum(problem.typical_sizes / 3, middle))
-    point[layout.level_columns] = np.mean(layout.level_bounds(point), axis=0)
+    purchases = np.array([len(equipment.columns[each.size]) for each in equipment.purchases])
+    some = np.minimum(problem.typical_sizes / 3, (equipment.smallest + equipment.largest) / 2) / purchases
+    point[layout.size_columns] = np.maximum(equipment.smallest, some)
+    point[layout.state_columns] = np.mean(layout.state_bounds(point), axis=0)
     for case, columns in zip(problem.cases, layout.tariff_columns, strict=True):
-        if case.tariff.levels:
+        if case.tariff.capacities:
             drawn = np.maximum(case.load, 0.0)
-            point[columns] = case.tariff.metered(
-                drawn, np.full(len(case.tariff.subscribed), 0.7 * drawn.max())
-            )
+            subscribed = np.full(len(case.tariff.subscribed), 0.7 * drawn.max())
+            point[columns] = case.tariff.least_capacities(drawn, subscribed)
             point[columns][case.tariff.norms] = 0.3 * drawn.max()
     return point

@@ -1,4 +1,10 @@
-"""How the loop comes to respect the grid limits, which the blocks may exceed at a price."""
+"""How the loop enforces the grid limits: by an exact penalty, and by feasibility cuts.
+
+A subproblem may exceed a limit at a penalty per kW and step, so it always has a solution and a valid cut.
+Once the penalty is above the limit's shadow price, exceeding no longer pays (Han and Mangasarian, 1979).
+No penalty helps where a block's cost has no weight, as in a future that the risk measure ignores. There the
+least possible excess gives a feasibility cut (Benders, 1962).
+"""
 
 from functools import cached_property
 
@@ -11,44 +17,38 @@ from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.kernel.cycle import PROHIBITIVE
 from hrps_pyomo.problem.blocks import Cuts, Layout
 
-_MAGNIFIED = 100  # so that what the master lets pass is well below what counts as an excess
-
 
 class GridLimits:
-    """A penalty per kW and step, which rises until exceeding a limit no longer pays, and feasibility cuts."""
-
     def __init__(self, master: Master) -> None:
         self.master, self.problem = master, master.problem
         self.penalty = self.problem.first_penalty
 
-    def is_too_cheap(self, trial: Iterate, proposal: MasterSolution) -> bool:
-        """At twice the limit's worth, a trial would lie at least half its penalty above the bound."""
-        paid = self.problem.running_weight / len(self.problem.cases) * self.penalty * trial.found.excess_kw
-        return paid > 0 and paid > 2 * (trial.cost - proposal.objective)
+    def is_too_cheap(self, iterate: Iterate, solution: MasterSolution) -> bool:
+        """Whether the penalty is under twice the shadow price.
+
+        At twice that price or more, an iterate lies above the lower bound by half of what it pays.
+        """
+        paid = self.problem.running_weight / len(self.problem.cases) * self.penalty * iterate.found.excess_kw
+        return paid > 0 and paid > 2 * (iterate.cost - solution.objective)
 
     def raise_penalty(self) -> bool:
-        """False once it is prohibitive."""
+        """Raise the penalty tenfold. False if it is prohibitive already."""
         if rises := self.penalty < PROHIBITIVE * self.problem.first_penalty:
             self.penalty *= 10
         return rises
 
-    def feasibility_cuts(self, point: Array) -> Cuts | None:
-        """If no dispatch keeps the limits at this point: cuts, in kW, that are above zero here alone."""
-        found = self._excess_only.evaluate(point, 1.0, 1.0, None)
-        broken = np.flatnonzero(found.costs > 0)
-        return Cuts(found.cuts.constants[broken], found.cuts.slopes[broken]) if found.excess_kw else None
-
     def add_feasibility_cuts(self, point: Array) -> bool:
-        """Forbid such a point. No penalty can where cost has no say, as in a future that risk ignores."""
-        # Blocks with an extension give such cuts themselves, at every point.
-        return self.problem.extension is None and self.forbid(self.feasibility_cuts(point))
-
-    def forbid(self, cuts: Cuts | None) -> bool:
-        if cuts is not None:
-            self.master.forbid(_MAGNIFIED * cuts.constants, _MAGNIFIED * cuts.slopes)
-        return cuts is not None
+        """Cut the point off if no dispatch keeps the limits there, and say whether it was."""
+        if self.problem.extension is not None:  # its blocks give such cuts themselves, at every point
+            return False
+        found = self._phase_one.evaluate(point, 1.0, 1.0, None)
+        if found.excess_kw:
+            broken = np.flatnonzero(found.costs > 0)
+            self.master.add_feasibility_cuts(Cuts(found.cuts.constants[broken], found.cuts.slopes[broken]))
+        return bool(found.excess_kw)
 
     @cached_property
-    def _excess_only(self) -> KernelSubsolver:
+    def _phase_one(self) -> KernelSubsolver:
+        """The subproblems whose only cost is their excess over the limits."""
         layout = Layout(self.problem.without_prices(), self.master.layout.block)
         return KernelSubsolver(layout, layout.blocks)

@@ -1,15 +1,14 @@
-"""The points that have been evaluated, and the few that are worth keeping."""
+"""The points at which the subproblems have been solved, and the best of them."""
 
 from typing import NamedTuple
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS
 from hrps_pyomo.problem.equipment import Equipment
 
 
 class Iterate(NamedTuple):
-    """A point, its total cost with penalties, and how it was evaluated."""
+    """A point, its total cost with penalties, and how its subproblems were solved."""
 
     point: Array
     cost: float
@@ -19,37 +18,35 @@ class Iterate(NamedTuple):
 
 
 class Iterates:
-    def __init__(self, allowed: Equipment, searched: Equipment) -> None:
-        """`searched` is the `allowed` equipment as the master sees it, which at first is in any amount."""
-        self._allowed, self._searched = allowed, searched
-        self.best: Iterate | None = None  # the cheapest that can be built and respects the limits
-        self.least: Iterate | None = None  # the cheapest, counting penalties
-        self._centres: dict[bytes, Iterate] = {}  # by choice of whole units
+    """The best iterates of a search among `searched`: the `allowed` equipment, or its relaxation."""
 
-    def add(self, trial: Iterate) -> None:
-        sizes = trial.point[SIZE_COLUMNS]
+    def __init__(self, allowed: Equipment, searched: Equipment) -> None:
+        self._allowed, self._searched = allowed, searched
+        self.best: Iterate | None = None  # the incumbent: it can be built, and it keeps the grid limits
+        self.least: Iterate | None = None  # the cheapest, counting penalties
+        self._centres: dict[bytes, Iterate] = {}  # by the integer part of the design
+
+    def add(self, iterate: Iterate) -> None:
+        sizes = iterate.point[: self._allowed.width]
         if not self._searched.allows(sizes):
             return
-        if self.least is None or trial.cost < self.least.cost:
-            self.least = trial
-        if (
-            not trial.found.excess_kw
-            and self._allowed.allows(sizes)
-            and (self.best is None or trial.cost < self.best.cost)
-        ):
-            self.best = trial
+        if self.least is None or iterate.cost < self.least.cost:
+            self.least = iterate
+        is_feasible = not iterate.found.excess_kw and self._allowed.allows(sizes)
+        if is_feasible and (self.best is None or iterate.cost < self.best.cost):
+            self.best = iterate
         choice = self._searched.choice(sizes)
-        self._centres[choice] = min(self._centres.get(choice, trial), trial, key=_rank)
+        self._centres[choice] = min(self._centres.get(choice, iterate), iterate, key=_rank)
 
     def centre(self, point: Array) -> Iterate | None:
-        """The best trial with the same whole units as this point, within the limits if any is."""
-        return self._centres.get(self._searched.choice(point[SIZE_COLUMNS]))
+        """The stability centre for a point: the best iterate with the same whole units and fixed costs."""
+        return self._centres.get(self._searched.choice(point[: self._allowed.width]))
 
     def forget_penalised(self) -> None:
-        """Their costs no longer hold once the penalty has changed."""
+        """Drop the iterates that exceed a grid limit, whose costs change with the penalty."""
         self._centres = {choice: each for choice, each in self._centres.items() if not each.found.excess_kw}
         self.least = min(self._centres.values(), key=_rank, default=None)
 
 
-def _rank(trial: Iterate) -> tuple[bool, float]:
-    return bool(trial.found.excess_kw), trial.cost
+def _rank(iterate: Iterate) -> tuple[bool, float]:
+    return bool(iterate.found.excess_kw), iterate.cost

@@ -1,7 +1,6 @@
-"""Blocks as Pyomo models, compiled once for HiGHS or Ipopt."""
+"""The subproblems as Pyomo models, compiled once for HiGHS or Ipopt."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.extensions.equations import SLACK
 from hrps_pyomo.problem.blocks import Cuts, Layout
-from hrps_pyomo.problem.design import POWER, Flows
+from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
@@ -21,7 +20,7 @@ from hrps_pyomo.solvers.solution import Solution
 
 
 class CompiledBlock:
-    """One block's Pyomo model, compiled once, with its copies of the year-level variables."""
+    """One block's Pyomo model, compiled once, with its copies of the linking variables."""
 
     def __init__(self, layout: Layout, block: int, solver: CompiledModel) -> None:
         self.problem, self.case, self.steps = layout.problem, layout.case(block), layout.steps(block)
@@ -32,14 +31,13 @@ class CompiledBlock:
         ).T
         overs = (form.columns_of(f"over_{limit.name}_kw") for limit in self.case.tariff.limits)
         self.overs = np.concatenate([form.columns_of(SLACK), *overs])
-        self.penalty: float | None = None  # that the solver has for them
+        self.penalty: float | None = None  # the one that the solver now has
 
     def solve(self, point: Array, penalty: float, budget: Budget | None) -> Solution:
         if budget is not None and budget.spent:
             raise BudgetSpent
         pinned = np.maximum(point[self.in_point], self.solver.form.lower[self.in_model])
-        if self.problem.equipment.has_storage:
-            pinned[POWER] = max(pinned[POWER], self._power_to_reach(*pinned[-2:]))
+        self._make_reachable(pinned)
         self.solver.set_bounds(self.in_model, pinned, pinned)
         if penalty != self.penalty:
             self.solver.set_costs(self.overs, np.full(len(self.overs), penalty))
@@ -53,20 +51,17 @@ class CompiledBlock:
     def excess_kw(self, solution: Solution, flows: Flows) -> float:
         return self.problem.excess_kw(self.case, flows, slice(self.steps.start, self.steps.stop))
 
-    def _power_to_reach(self, start: float, end: float) -> float:
-        """The master's rounding can leave the end a hair out of reach."""
-        kept, most_gained, most_lost = self._reach
-        change = end - kept * start
-        return change / (most_gained if change > 0 else most_lost)
-
-    @cached_property
-    def _reach(self) -> tuple[float, float, float]:
-        """The share of the level that lasts through the block, and what each kW can add to it or take."""
-        store, dt, count = self.case.stores[0], self.problem.horizon.dt, len(self.steps)
-        gained, lost = (
-            store.state_after(0.0, store.inflow(*kw), dt, count) for kw in ((1.0, 0.0), (0.0, 1.0))
-        )
-        return store.state_after(1.0, 0.0, dt, count), gained, lost
+    def _make_reachable(self, pinned: Array) -> None:
+        """Add the trace of power by which the master's rounding can leave a final state out of reach."""
+        stores, dt, steps = self.problem.stores_of(self.case), self.problem.horizon.dt, len(self.steps)
+        for store, (start, end) in zip(
+            stores, pinned[len(pinned) - 2 * len(stores) :].reshape(-1, 2), strict=True
+        ):
+            change = end - store.state_after(start, 0.0, dt, steps)
+            inflow = store.inflow(1.0, 0.0) if change > 0 else store.inflow(0.0, 1.0)
+            missing = change / store.state_after(0.0, inflow, dt, steps) - store.power.at(pinned)
+            if missing > 0 and store.power.columns:
+                pinned[store.power.columns[-1]] += missing / store.power.shares[-1]
 
 
 def cuts_of(solved: Sequence[tuple[CompiledBlock, Solution]], width: int) -> Cuts:
@@ -106,7 +101,7 @@ class HighsSubsolver:
         excess = sum(
             model.excess_kw(solution, part) for (model, solution), part in zip(pairs, parts, strict=True)
         )
-        flows = Flows(*np.concatenate(parts, axis=1)) if len(problem.cases) == 1 else None
+        flows = Flows.joined(parts) if len(problem.cases) == 1 else None
         costs = np.array([solution.objective for solution in solutions])
         return Evaluation(costs, self.cuts(point, penalty, solutions), excess, flows)
 

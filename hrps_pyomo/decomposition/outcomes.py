@@ -1,4 +1,4 @@
-"""From a strategy's last state to the Outcome that is checked and billed."""
+"""The Outcome of an iterate, and the shadow prices of the caps and limits that bind there."""
 
 from collections.abc import Mapping
 
@@ -10,24 +10,25 @@ from hrps_pyomo.decomposition.branch_and_bound import branch_of
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.kernel.cycle import steadiest_flows
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, case_prefix
-from hrps_pyomo.problem.design import SIZES
+from hrps_pyomo.problem.blocks import Layout, case_prefix
 from hrps_pyomo.problem.problem import Problem
 
 
 def outcome_of(
     layout: Layout,
-    trial: Iterate,
+    iterate: Iterate,
     lower_bound: float | None = None,
     stopped_early: bool = False,
-    worth: dict[str, float] | None = None,
+    shadow_prices: dict[str, float] | None = None,
 ) -> Outcome:
-    """With several cases it holds only their plans, so that no more than one dispatch need be in memory."""
-    problem, plans = layout.problem, layout.plans(trial.point, trial.accuracy)
-    design, case = layout.design(trial.point), problem.cases[0]
+    """An iterate as a strategy returns it. Of several cases it holds only the plans, to save memory."""
+    problem, plans = layout.problem, layout.plans(iterate.point, iterate.accuracy)
+    design, case = layout.design(iterate.point), problem.cases[0]
     if len(plans) > 1:
-        return Outcome(design, None, (), lower_bound, stopped_early, worth, plans=plans)
-    flows = trial.found.flows or steadiest_flows(problem, case, trial.point[SIZE_COLUMNS], plans[0])
+        return Outcome(design, None, (), lower_bound, stopped_early, shadow_prices, plans=plans)
+    flows = iterate.found.flows or steadiest_flows(
+        problem, case, iterate.point[layout.size_columns], plans[0]
+    )
     subscribed = case.tariff.subscription(flows.import_kw, np.array(plans[0].levels))
     return Outcome(
         design,
@@ -35,19 +36,19 @@ def outcome_of(
         subscribed,
         lower_bound,
         stopped_early,
-        worth,
-        plans=() if trial.found.flows else plans,
-        own=trial.found.own,
+        shadow_prices,
+        plans=() if iterate.found.flows else plans,
+        own=iterate.found.own,
     )
 
 
 def master_values(master: Master, best: Array) -> dict[str, float] | None:
     """The marginal values at the master's optimum, with the best point's whole units held."""
-    found = master.relax(branch_of(master.equipment, best[SIZE_COLUMNS]))
+    found = master.relax(branch_of(master.equipment, best[master.layout.size_columns]))
     if found is None:
         return None
     slopes = dict(zip(master.layout.names, found.reduced_costs.tolist(), strict=True))
-    return marginal_values(master.problem, found.point[SIZE_COLUMNS], slopes)
+    return marginal_values(master.problem, found.point[master.layout.size_columns], slopes)
 
 
 def limit_names(problem: Problem) -> dict[str, str]:
@@ -66,7 +67,8 @@ def marginal_values(problem: Problem, sizes: Array, slopes: Mapping[str, float])
     for name, key in limit_names(problem).items():
         worth[key] -= slopes[name]
     at_cap = (sizes >= equipment.largest * (1 - 1e-6)) & (equipment.units == 0)
+    at_cap &= [len(equipment.columns[each.size]) == 1 for each in equipment.purchases]
     for size in np.flatnonzero(at_cap & ((equipment.largest > 0) | (equipment.life_costs > 0))):
         measure = equipment.measures[size]
-        worth[measure.cap_key] = -slopes[SIZES[size]] / measure.per_size
+        worth[measure.cap_key] = -slopes[equipment.names[size]] / measure.per_size
     return {key: saving for key, saving in worth.items() if saving > noise}

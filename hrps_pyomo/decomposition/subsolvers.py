@@ -1,4 +1,4 @@
-"""The subsolvers by name, and what each cannot do."""
+"""The subsolvers by name, and where they run: in this process, or spread over workers."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,33 +14,15 @@ from hrps_pyomo.decomposition.extension_subsolver import ExtendedSubsolver
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.model_subsolver import HighsSubsolver, IpoptSubsolver
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.ipopt import require_cyipopt
 
-# The evaluations of stretches of blocks, as one.
-
-
-def joined(parts: list[Evaluation]) -> Evaluation:
-    flows = [part.flows for part in parts if part.flows is not None]
-    own = [part.own for part in parts if part.own is not None]
-    forbidden = [part.forbidden for part in parts if part.forbidden is not None]
-    return Evaluation(
-        np.concatenate([part.costs for part in parts]),
-        _stacked([part.cuts for part in parts]),
-        sum(part.excess_kw for part in parts),
-        Flows(*np.concatenate(flows, axis=1)) if flows else None,
-        np.sum(own, axis=0) if own else None,
-        _stacked(forbidden) if forbidden else None,
-    )
-
-
-def _stacked(cuts: list[Cuts]) -> Cuts:
-    slopes = sparse.vstack([each.slopes for each in cuts], format="csr")
-    return Cuts(np.concatenate([each.constants for each in cuts]), slopes)
-
+if TYPE_CHECKING:
+    from hrps_pyomo.runtime.workers import Pool
 
 SUBSOLVERS: dict[str, Callable[[Layout, range], Subsolver]] = {
     "kernel": KernelSubsolver,
@@ -64,22 +46,20 @@ def require_able(solver: str, problem: Problem) -> None:
         )
 
 
-# Where the blocks are solved: in this process, or spread over workers.
-
-if TYPE_CHECKING:
-    from hrps_pyomo.runtime.workers import Pool
-
 # A solver finds some seasons harder than others, so each worker gets several stretches of the year.
 _STRETCHES = 6
 
-ONE_BLOCK = (
+ONE_BLOCK = Message(
     "The horizon is solved as one block, which cannot be spread, so no workers were used. They pay with "
-    "many blocks on the subsolver highs or ipopt, and in sweeps."
+    "many blocks on the subsolver highs or ipopt, and in sweeps.",
+    "workers_unused",
+    "note",
 )
 
 
 @contextmanager
 def open_subsolver(name: str, layout: Layout, task: Task) -> Iterator[Subsolver]:
+    """The subsolver of all the blocks, on the task's workers if it has any."""
     spread = task.workers > 1 or task.client is not None
     if spread and len(layout.blocks) > 1:
         from hrps_pyomo.runtime.workers import open_pool
@@ -111,7 +91,7 @@ class Shard:
 
 
 class SpreadSubsolver:
-    """All the blocks, as shards on a pool's workers. Only the point travels to them each round."""
+    """All the blocks, as shards on a pool's workers. Only the point travels to them in each iteration."""
 
     def __init__(self, name: str, layout: Layout, pool: "Pool") -> None:
         self.pool = pool
@@ -122,7 +102,7 @@ class SpreadSubsolver:
         budget = budget or Budget()
         answers = self.pool.ask_all((point, penalty, accuracy, budget.remaining), budget)
         by_first_block = {first: part for answer in answers for first, part in answer.items()}
-        return joined([by_first_block[first] for first in sorted(by_first_block)])
+        return _joined([by_first_block[first] for first in sorted(by_first_block)])
 
 
 def deal(blocks: int, workers: int, stretches: int) -> list[list[range]]:
@@ -133,3 +113,23 @@ def deal(blocks: int, workers: int, stretches: int) -> list[list[range]]:
     edges = [place * length + min(place, longer) for place in range(count + 1)]
     ranges = [range(first, stop) for first, stop in pairwise(edges)]
     return [ranges[worker::workers] for worker in range(workers)]
+
+
+def _joined(parts: list[Evaluation]) -> Evaluation:
+    """The evaluations of consecutive stretches of blocks, as one."""
+    flows = [part.flows for part in parts if part.flows is not None]
+    own = [part.own for part in parts if part.own is not None]
+    forbidden = [part.forbidden for part in parts if part.forbidden is not None]
+    return Evaluation(
+        np.concatenate([part.costs for part in parts]),
+        _stacked([part.cuts for part in parts]),
+        sum(part.excess_kw for part in parts),
+        Flows.joined(flows) if flows else None,
+        np.sum(own, axis=0) if own else None,
+        _stacked(forbidden) if forbidden else None,
+    )
+
+
+def _stacked(cuts: list[Cuts]) -> Cuts:
+    slopes = sparse.vstack([each.slopes for each in cuts], format="csr")
+    return Cuts(np.concatenate([each.constants for each in cuts]), slopes)

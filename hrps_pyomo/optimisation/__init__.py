@@ -1,1 +1,1 @@
-"""`solve`, and all that it does around a strategy."""
+"""`solve`, and its steps around a strategy: the preflight, the baseline and the final answer."""

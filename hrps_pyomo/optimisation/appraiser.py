@@ -1,7 +1,8 @@
-"""`Task.evaluate` and `Task.sizes_model`: the problem as a function of the four sizes alone.
+"""`Task.evaluate` and `Task.sizes_model`: the total cost as a function of the sizes alone.
 
-With the sizes held, Benders' loop chooses the levels. Its master's optimum is convex in the sizes and lies
-below the total cost, so its reduced costs make a cut. The blocks' cuts are kept from one design to the next.
+With the sizes fixed, the Benders loop chooses the other linking variables. Its master's optimum is convex in
+the sizes and lies below the total cost, so its reduced costs make a cut. The blocks' cuts are kept from one
+design to the next.
 """
 
 import math
@@ -15,25 +16,24 @@ import pyomo.environ as pyo
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.master import FEASIBILITY_SCALE
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.sizes import add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
 from hrps_pyomo.models.structure import new_model
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
-from hrps_pyomo.problem.design import SIZES, Design, Plan
-from hrps_pyomo.problem.equipment import DEVICES, Equipment
+from hrps_pyomo.problem.blocks import Layout, fastest_block
+from hrps_pyomo.problem.design import Design, Plan
+from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.rows import listed
 
-_MAGNIFIED = 100  # feasibility cuts, so that what an LP solver lets pass does not count as an excess
-
 
 class KernelAppraiser:
-    """`plans` receives the operation of each feasible design, so that the answer costs what was said."""
+    """Serves a task's methods. `plans` receives each feasible design's operation, for the final answer."""
 
     def __init__(self, gap: Gap, plans: dict[Design, tuple[Plan, ...]], task: Task) -> None:
         self.problem, self.plans, self.budget = task.problem, plans, task.budget
@@ -41,7 +41,8 @@ class KernelAppraiser:
         self.constraints = read_constraints(task.problem.equipment, task.constraints)
         self.floor_rows = task.problem.storage_rows
         # What the loops see: any sizes within the bounds, with no integer to branch on.
-        free = replace(self.problem.equipment.in_any_amount(), rows=None, fixed_costs=np.zeros(len(DEVICES)))
+        free = self.problem.equipment.continuous_relaxation()
+        free = replace(free, rows=None, fixed_costs=np.zeros(len(free.projects)))
         self.relaxed = self.problem.with_equipment(free)
 
     def model(self) -> pyo.ConcreteModel:
@@ -74,19 +75,19 @@ class KernelAppraiser:
     def _bound_cut(self, asked: Array, inside: Array) -> Cut | None:
         outside = np.abs(asked - inside) > TOLERANCE * np.maximum(self.problem.power_scale, np.abs(asked))
         slopes = np.sign(asked - inside) * outside
-        return _cut(0.0, slopes, inside) if outside.any() else None
+        return _cut(self.problem.equipment, 0.0, slopes, inside) if outside.any() else None
 
     def _row_cut(self, sizes: Array) -> Cut | None:
-        for rows in filter(None, (self.problem.equipment.hours, self.constraints, self.floor_rows)):
+        for rows in filter(None, (self.problem.equipment.rows, self.constraints, self.floor_rows)):
             excess = rows.excess(sizes, self.problem.typical_sizes)
             if excess[row := excess.argmax()] > TOLERANCE / 2:
                 total, weights = rows.weights[row] @ sizes, rows.weights[row]
                 sign, side = (1, rows.upper[row]) if total > rows.upper[row] else (-1, rows.lower[row])
-                return _cut(sign * (total - side), sign * weights, sizes)
+                return _cut(self.problem.equipment, sign * (total - side), sign * weights, sizes)
         return None
 
     def _on_the_floor(self, sizes: Array) -> Array:
-        """Sizes that miss the store's floor by rounding alone, moved to where they hold it."""
+        """Enlarge sizes that miss the lowest state of charge by rounding alone."""
         if (rows := self.floor_rows) is not None:
             sizes = sizes.copy()
             for weights, least in zip(rows.weights, rows.lower, strict=True):
@@ -95,19 +96,19 @@ class KernelAppraiser:
         return sizes
 
     def _limit_cut(self, sizes: Array) -> Cut | None:
-        """The cost of the problem without prices is the least excess over the grid limits."""
+        """A feasibility cut if the sizes cannot keep the grid limits, from the problem without prices."""
         if not self.problem.has_limits:
             return None
         search, problem = self._least_excess, self.problem
         search.restart(search.layout.problem.equipment.held_at(sizes))
         while search.best is None and not search.finished:
-            least = min(search.step().cost, search.trials.least.cost if search.trials.least else math.inf)
+            least = min(search.step().cost, search.iterates.least.cost if search.iterates.least else math.inf)
             if least <= search.bound * (1 + 1e-6):
                 break
         if search.best is not None:
             return None
         per_kw = search.limits.penalty * problem.running_weight / len(problem.cases)
-        return _tangent(search, sizes, _MAGNIFIED / per_kw)
+        return _tangent(search, sizes, FEASIBILITY_SCALE / per_kw)
 
     def _operate(self, sizes: Array) -> tuple[float, Cut, tuple[Plan, ...]]:
         search, best = self._cheapest, None
@@ -133,22 +134,27 @@ class KernelAppraiser:
 
 
 def _started(layout: Layout, settings: Settings, budget: Budget) -> CuttingPlanes:
-    """With one cut for each block, without which the master is unbounded."""
+    """A search with one cut for each block, without which the master is unbounded."""
     search = CuttingPlanes(layout, None, settings, budget=budget)
     search.evaluate(search.point, None)
     return search
 
 
 def _tangent(search: CuttingPlanes, sizes: Array, factor: float = 1.0) -> Cut:
-    proposal = search.master.solve()
-    return _cut(factor * proposal.objective, factor * proposal.reduced_costs[SIZE_COLUMNS], sizes)
+    solution = search.master.solve()
+    return _cut(
+        search.master.equipment,
+        factor * solution.objective,
+        factor * solution.reduced_costs[search.layout.size_columns],
+        sizes,
+    )
 
 
-def _cut(value: float, slopes: Array, sizes: Array) -> Cut:
+def _cut(equipment: Equipment, value: float, slopes: Array, sizes: Array) -> Cut:
     constant = float(value - slopes @ sizes)
     if abs(constant) < 1e-13 * abs(value):  # rounding, which a solver's scaling would take for a magnitude
         constant = 0.0
-    return Cut(0, constant, dict(zip(SIZES, slopes.tolist(), strict=True)))
+    return Cut(0, constant, dict(zip(equipment.names, slopes.tolist(), strict=True)), equipment)
 
 
 def _sizes(equipment: Equipment, design: Design) -> Array:

@@ -1,4 +1,8 @@
-"""From a strategy's outcome to the answer that is shown: checked, with ties broken and no crumbs."""
+"""From a strategy's outcome to the answer that is shown: checked, with ties broken, and cleaned up.
+
+A search stops within its gap, so it can leave a trace of equipment that should not be built at all. Such a
+size is put on its minimum if the answer then stays as provably good as it was.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,9 +17,9 @@ from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans, operated
 from hrps_pyomo.optimisation.general_path import operation_of, steadied
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Layout, fastest_block
+from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
-from hrps_pyomo.problem.equipment import SizeRows, sizes_of
+from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
@@ -27,19 +31,21 @@ def finished(
     problem: Problem, rows: SizeRows | None, outcome: Outcome, gap: Gap, budget: Budget | None = None
 ) -> tuple[Outcome, list[Operation]]:
     """The outcome with its final design, and that design's operation in every case."""
-    sizes, budget = checked_sizes(problem, sizes_of(outcome.design), rows), budget or Budget()
+    sizes, budget = (
+        checked_sizes(problem, problem.equipment.sizes_of(outcome.design), rows),
+        budget or Budget(),
+    )
     if problem.extension is None:
         operations = _operations(problem, sizes, outcome, gap, budget)
     else:
         operations = [operation_of(problem, sizes, outcome, budget.remaining)]
     cost = _cost(problem, sizes, operations)
-    # Crumbs go if the answer stays as provably good as it was.
     room = gap.allowed(cost) - (0.0 if outcome.lower_bound is None else cost - outcome.lower_bound)
     if problem.extension is not None:
         if not outcome.stopped_early:
             sizes, operations = _tidied_extension(problem, rows, sizes, operations[0], gap, max(room, 0.0))
         return replace(outcome, design=problem.equipment.design(sizes)), operations
-    for tidier, plans in _without_crumbs(
+    for tidier, plans in _without_traces(
         problem, rows, sizes, operations, gap, None if outcome.stopped_early else budget
     ):
         with suppress(CheckFailure):
@@ -55,6 +61,7 @@ def finished(
 def _operations(
     problem: Problem, sizes: Array, outcome: Outcome, gap: Gap, budget: Budget
 ) -> list[Operation]:
+    """The strategy's own dispatch or plans if it gave them, and else the best for its sizes."""
     if outcome.flows is None:
         # At full risk weight, a search has no reason to run the cheaper futures well.
         searched = outcome.plans and problem.futures.risk_weight < 0.99
@@ -82,7 +89,7 @@ def _operations(
     return [given]
 
 
-def _without_crumbs(
+def _without_traces(
     problem: Problem,
     rows: SizeRows | None,
     sizes: Array,
@@ -90,19 +97,19 @@ def _without_crumbs(
     gap: Gap,
     budget: Budget | None,
 ) -> Iterator[tuple[Array, list[Plan]]]:
-    """Designs to try, in which each size that lies a hair above its minimum lies on it.
+    """Designs to try, in which each size that lies just above its minimum lies on it.
 
     With a budget, the other sizes are searched again too.
     """
-    equipment, crumbs = problem.equipment, _crumbs(problem, sizes, gap)
-    if not crumbs.any():
+    equipment, traces = problem.equipment, _traces(problem, sizes, gap)
+    if not traces.any():
         return
-    yield np.where(crumbs, equipment.smallest, sizes), [each.plan for each in operations]
+    yield np.where(traces, equipment.smallest, sizes), [each.plan for each in operations]
     if budget is None or problem.futures.risk_weight >= 0.99:
         return
     # The other sizes may have to make up for them.
     without = problem.with_equipment(
-        equipment.within(equipment.smallest, np.where(crumbs, equipment.smallest, equipment.largest))
+        equipment.within(equipment.smallest, np.where(traces, equipment.smallest, equipment.largest))
     )
     layout = Layout(without, fastest_block(without))
     with suppress(InfeasibleError, BudgetSpent):
@@ -111,29 +118,35 @@ def _without_crumbs(
         while not (search.finished or budget.spent) and search.bound <= most + gap.allowed(most):
             search.step()
         if search.best is not None:
-            yield search.best.point[SIZE_COLUMNS], list(layout.plans(search.best.point, search.best.accuracy))
+            yield (
+                search.best.point[layout.size_columns],
+                list(layout.plans(search.best.point, search.best.accuracy)),
+            )
 
 
-def _crumbs(problem: Problem, sizes: Array, gap: Gap) -> Mask:
+def _traces(problem: Problem, sizes: Array, gap: Gap) -> Mask:
+    """The sizes that lie above their minimum by a negligible amount."""
     equipment, typical = problem.equipment, problem.typical_sizes
     with np.errstate(divide="ignore", invalid="ignore"):
         worth_little = 100 * gap.allowed(problem.cost_scale) / equipment.life_costs
-    hair = np.fmax(1e-4 * typical, np.fmin(1e-2 * typical, worth_little))
-    crumbs: Mask = (sizes > equipment.smallest) & (sizes < equipment.smallest + hair) & (equipment.units == 0)
+    slight = np.fmax(1e-4 * typical, np.fmin(1e-2 * typical, worth_little))
+    traces: Mask = (
+        (sizes > equipment.smallest) & (sizes < equipment.smallest + slight) & (equipment.units == 0)
+    )
     if (floor := problem.storage_rows) is not None:
-        # However small, what holds the store's floor is no crumb. The check may be too coarse to notice.
-        short = floor.weights @ np.where(crumbs, equipment.smallest, sizes) < floor.lower
-        crumbs &= ~(floor.weights[short] > 0).any(axis=0)
-    return crumbs
+        # However small, what holds the lowest state of charge is needed.
+        short = floor.weights @ np.where(traces, equipment.smallest, sizes) < floor.lower
+        traces &= ~(floor.weights[short] > 0).any(axis=0)
+    return traces
 
 
 def _tidied_extension(
     problem: Problem, rows: SizeRows | None, sizes: Array, given: Operation, gap: Gap, room: float
 ) -> tuple[Array, list[Operation]]:
-    """Ties and crumbs by a second linear solve, as the kernel's dispatch would ignore the extension."""
-    if (crumbs := _crumbs(problem, sizes, gap)).any():
+    """Ties and traces by a second linear solve, as the kernel's dispatch would ignore the extension."""
+    if (traces := _traces(problem, sizes, gap)).any():
         with suppress(CheckFailure):
-            tidier = checked_sizes(problem, np.where(crumbs, problem.equipment.smallest, sizes), rows)
+            tidier = checked_sizes(problem, np.where(traces, problem.equipment.smallest, sizes), rows)
             if found := steadied(problem, sizes, given, tidier, 0.9 * room):
                 return tidier, [found]
     slight = min(0.05 * gap.allowed(_cost(problem, sizes, [given])), 0.9 * room or math.inf)

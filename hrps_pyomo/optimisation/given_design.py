@@ -6,40 +6,9 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.problem.design import ENERGY, SIZES, Design
-from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICES
+from hrps_pyomo.messages import Message
+from hrps_pyomo.problem.design import FIELDS, Design
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.scenario import Scenario
-
-
-def with_design(scenario: Scenario, problem: Problem, design: Design) -> Problem:
-    """The problem with these sizes held. It warns where the scenario could not have chosen them."""
-    equipment = problem.equipment
-    require_design(design)
-    sizes = equipment.sizes_of(design)
-    if not (np.isfinite(sizes) & (sizes >= 0)).all():
-        raise InputError(f"design must hold finite sizes from 0 up, not {design}.")
-    for size, name in enumerate(SIZES):
-        table = list(DEVICES)[DEVICE_OF[size]]
-        if sizes[size] > 0 and getattr(scenario, table) is None:
-            raise InputError(
-                f"design has {name} = {sizes[size]:,.6g}, but the scenario has no [{table}]. Add one."
-            )
-        if sizes[size] < equipment.existing[size] * (1 - 1e-9):
-            raise InputError(
-                f"design has {name} = {sizes[size]:,.6g}, less than the {equipment.existing[size]:,.6g} that "
-                "exist. A design's sizes are totals: add what exists."
-            )
-    sizes = np.where(np.isclose(sizes, equipment.existing, rtol=1e-9, atol=0), equipment.existing, sizes)
-    for case in problem.cases:
-        floor, ceiling = case.level_bounds(sizes)
-        if floor > ceiling * (1 + 1e-9):
-            raise InputError(
-                f"The design's {sizes[ENERGY]:,.6g} kWh cannot hold storage.reserve_kwh above "
-                "storage.min_soc. Give it a larger store, or lower the reserve."
-            )
-    warnings = (*problem.warnings, *_departures(problem, design, sizes))
-    return replace(problem, equipment=equipment.held_at(sizes), warnings=warnings)
 
 
 def require_design(design: object) -> None:
@@ -47,19 +16,50 @@ def require_design(design: object) -> None:
         raise InputError(f"design must be a Design, such as result.design, not {type(design).__name__}.")
 
 
-def _departures(problem: Problem, design: Design, sizes: Array) -> list[str]:
-    equipment, slack, notes = problem.equipment, 1e-6 * np.maximum(sizes, 1.0), []
+def with_design(problem: Problem, design: Design) -> Problem:
+    """The problem with these sizes fixed. It warns where the scenario could not have chosen them."""
+    require_design(design)
+    equipment = problem.equipment
+    sizes = equipment.sizes_of(design)
+    for device in equipment.devices:
+        for size in device.sizes:
+            total, columns = equipment.total(size).at(sizes), equipment.columns[size]
+            name, unit = (FIELDS[size.key], 1.0) if size.key in FIELDS else (size.key, size.rating)
+            stated = f"design has {name} = {unit * total:,.6g}"
+            if not 0 <= total < np.inf or (total > size.existing and (sizes[columns] < 0).any()):
+                raise InputError(f"design must hold finite sizes from 0 up, not {design}.")
+            if total > 0 and not device.offered:
+                raise InputError(f"{stated}, but the scenario has no [{device.name}]. Add one.")
+            if total < size.existing * (1 - 1e-9):
+                raise InputError(
+                    f"{stated}, less than the {unit * size.existing:,.6g} that exist. A design's sizes are "
+                    "totals: add what exists."
+                )
+    exists = np.isclose(sizes, equipment.existing, rtol=1e-9, atol=0)
+    sizes = np.where(exists, equipment.existing, np.maximum(sizes, equipment.existing))
+    for store in (store for case in problem.cases for store in case.stores):
+        lowest, highest = store.bounds(sizes)
+        if lowest > highest * (1 + 1e-9):
+            device = store.device
+            raise InputError(
+                f"The design's {equipment.total(device.sizes[1]).at(sizes):,.6g} kWh cannot hold "
+                f"{device.key('reserve_kwh')} above {device.key('min_soc')}. Give it a larger store, or "
+                "lower the reserve."
+            )
+    clashes = (Message(text, "design_contradiction") for text in equipment.contradictions(design))
+    warnings = (*problem.warnings, *_departures(problem, sizes), *clashes)
+    return replace(problem, equipment=equipment.held_at(sizes), warnings=warnings)
+
+
+def _departures(problem: Problem, sizes: Array) -> list[Message]:
+    """A warning that lists the bounds, units and constraints that the sizes break, if they break any."""
+    equipment, slack = problem.equipment, 1e-6 * np.maximum(sizes, 1.0)
     outside = (sizes < equipment.smallest - slack) | (sizes > equipment.largest + slack)
-    faults = [f"{equipment.measures[size].name} is outside its bounds" for size in np.flatnonzero(outside)]
-    broken = np.abs(equipment.rounded(sizes) - sizes) > slack
-    faults += [f"{equipment.measures[size].name} is not in whole units" for size in np.flatnonzero(broken)]
-    if (hours := equipment.hours) is not None:
-        faults += [
-            f"it breaks {hours.texts[row]}"
-            for row in np.flatnonzero(hours.excess(sizes, problem.typical_sizes) > 1e-6)
-        ]
-    if faults:
-        notes.append(
-            f"The design is priced as given, though this scenario could not choose it: {'; '.join(faults)}."
-        )
-    return notes + equipment.contradictions(design)
+    fractional, names = np.abs(equipment.rounded(sizes) - sizes) > slack, [m.name for m in equipment.measures]
+    faults = [f"{names[column]} is outside its bounds" for column in np.flatnonzero(outside)]
+    faults += [f"{names[column]} is not in whole units" for column in np.flatnonzero(fractional)]
+    if (rows := equipment.rows) is not None:
+        broken = np.flatnonzero(rows.excess(sizes, problem.typical_sizes) > 1e-6)
+        faults += [f"it breaks {rows.texts[row]}" for row in broken]
+    text = "The design is priced as given, though this scenario could not choose it"
+    return [Message(f"{text}: {'; '.join(dict.fromkeys(faults))}.", "design_not_allowed")] if faults else []

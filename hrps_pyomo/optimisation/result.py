@@ -2,16 +2,18 @@
 
 import os
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.cycle import steadiest_flows
-from hrps_pyomo.problem.equipment import sizes_of
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.folder import read_answer
 from hrps_pyomo.results.operation import tidied
+
+if TYPE_CHECKING:
+    from hrps_pyomo.report.plots import ResultPlots
 
 
 class Result(Answer):
@@ -21,16 +23,32 @@ class Result(Answer):
     """
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> "ResultPlots":
         """The plots, such as `result.plot.convergence()`."""
         from hrps_pyomo.report.plots import ResultPlots  # Matplotlib is slow to import
 
         return ResultPlots(self)
 
     def dispatch_of(self, future: str | None = None, year: int = 1) -> pd.DataFrame:
-        """`dispatch` in another future, or in another year of the study, counted from 1.
+        """The dispatch in another future, or in another year of the study.
 
         It is found again from a few saved numbers at each call, so that a result holds one dispatch only.
+
+        Parameters
+        ----------
+        future : str, optional
+            The future's name. By default, the first.
+        year : int
+            The year of the study, counted from 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `dispatch`.
+
+        Examples
+        --------
+        >>> result.dispatch_of(year=10)["import_kw"].max()
         """
         problem, names = self.problem, self.problem.futures.names
         if future is not None and str(future) not in names:
@@ -51,10 +69,24 @@ class Result(Answer):
                 "dispatch is kept. Solve it again with hrps.solve(result.scenario, design=result.design)."
             )
         case = problem.cases[number]
-        flows = steadiest_flows(problem, case, sizes_of(self.design), self.plans[number])
+        flows = steadiest_flows(problem, case, problem.equipment.sizes_of(self.design), self.plans[number])
         return self._dispatch(case, tidied(case, flows))
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder written by `Result.save` or `hrps solve --out`, checking and billing it again."""
+    """Open a folder written by `Result.save` or `hrps solve --out`.
+
+    Parameters
+    ----------
+    folder : str or path
+
+    Returns
+    -------
+    Result
+        The saved result, after its dispatch has been checked and billed again.
+
+    Examples
+    --------
+    >>> hrps.read_result("out").design
+    """
     return read_answer(folder, Result)

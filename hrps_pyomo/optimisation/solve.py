@@ -12,6 +12,7 @@ from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strat
 from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.kernel.loader import load_kernel
+from hrps_pyomo.messages import Message, as_message
 from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.optimisation.appraiser import KernelAppraiser
 from hrps_pyomo.optimisation.diagnosis import explained
@@ -32,7 +33,7 @@ from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
 
-INTERRUPTED = "Stopped by Ctrl-C: this is the best design found so far."
+INTERRUPTED = Message("Stopped by Ctrl-C: this is the best design found so far.", "interrupted")
 
 
 def solve(
@@ -47,14 +48,38 @@ def solve(
     workers: int = 1,
     client: Any = None,
 ) -> Result:
-    """Find the cheapest sizes and dispatch. The default strategy is `Benders()`.
+    """Find the cheapest sizes and dispatch of a scenario.
 
-    constraints: a function of the four sizes that returns linear constraints on them.
-    design: sizes to price on this scenario, such as another result's. Only their operation is chosen.
-    extend: a function that adds to the full Pyomo model. The default strategy is then `Monolithic()`.
-    time_limit: seconds, after which the best design so far is returned. So is it after Ctrl-C.
-    callback: called with each round: its number, both bounds, the sizes tried and its cuts.
-    workers, client: spread the blocks over local processes, or over a Dask client's workers.
+    Parameters
+    ----------
+    scenario : Scenario
+    strategy : Strategy, optional
+        The method. The default is `Benders()`, or `Monolithic()` with `extend`.
+    constraints : callable, optional
+        A function of the design that returns linear constraints on its sizes.
+    design : Design, optional
+        Sizes to price on this scenario, such as another result's. Only their operation is then chosen.
+    extend : callable, optional
+        A function that adds variables, constraints or costs to the full Pyomo model.
+    time_limit : float, optional
+        The seconds after which the best design so far is returned. Ctrl-C does the same.
+    callback : callable, optional
+        Called after each iteration with its number, both bounds, the design that it tried, and its cuts.
+    workers : int
+        The number of local processes over which the subproblems are spread.
+    client : dask.distributed.Client, optional
+        A cluster over which they are spread instead.
+
+    Returns
+    -------
+    Result
+        The design, its dispatch and its costs, checked and billed without the solver.
+
+    Examples
+    --------
+    >>> result = hrps.solve(hrps.example(), constraints=lambda design: [design.pv_area_m2 <= 20_000])
+    >>> result.status
+    'optimal'
     """
     if strategy is None:
         strategy = Benders() if extend is None else Monolithic()
@@ -67,7 +92,7 @@ def solve(
         problem = with_extension(build_problem(scenario), extend)
         rows = read_constraints(problem.equipment, constraints)
         if design is not None:
-            problem = with_design(scenario, problem, design)
+            problem = with_design(problem, design)
         strategy.require_solvable(problem)
         appraised: dict[Design, tuple[Plan, ...]] = {}
         appraiser = partial(KernelAppraiser, strategy.gap, appraised)
@@ -82,10 +107,10 @@ def solve(
         if design is not None and outcome.marginal_values:  # the sizes have no caps to loosen
             limits = {key: worth for key, worth in outcome.marginal_values.items() if key.startswith("grid.")}
             outcome = replace(outcome, marginal_values=limits)
-        outcome = replace(outcome, warnings=(*outcome.warnings, *task.warnings))
+        outcome = replace(outcome, warnings=(*outcome.warnings, *map(as_message, task.warnings)))
         outcome, operations = finished(problem, rows, outcome, strategy.gap, budget)
         figures = result_fields(problem, outcome, operations, unbuilt, strategy.gap, task.rounds)
-        reviewed = [text for review in task.reviews for text in review(figures["total_cost"])]
+        reviewed = [as_message(text) for review in task.reviews for text in review(figures["total_cost"])]
         figures["warnings"] = (*reviewed, *figures["warnings"])
         return Result(
             **figures,
@@ -114,11 +139,11 @@ def _answer_or_error(budget: Budget) -> Iterator[None]:
 
 
 def _baselines(task: Task, rows: SizeRows | None, gap: Gap) -> list[Operation | None]:
-    """Without an extension, the kernel first makes sure that there is an optimum."""
+    """Each case with nothing built. Without an extension, first make sure that there is an optimum."""
     if task.extension is None:
         require_an_optimum(task.problem, rows, task.budget)
         found = baselines(task.problem, task.budget)
-        if task.budget.spent and task.problem.equipment.existing.any():
+        if task.budget.spent and any(size.existing for size in task.problem.equipment.columns):
             task.warnings.append(UNPROVEN)
         return found
     unbuilt, warnings = baseline(task.problem, task.budget, gap)
@@ -128,8 +153,9 @@ def _baselines(task: Task, rows: SizeRows | None, gap: Gap) -> list[Operation | 
 
 def _stand_in(task: Task, rows: SizeRows | None) -> Outcome:
     """A feasible design, for a strategy that was stopped before it had one."""
-    warning = (
-        "The strategy had found no feasible design yet, so this is one that merely meets the constraints."
+    warning = Message(
+        "The strategy had found no feasible design yet, so this is one that merely meets the constraints.",
+        "not_optimised",
     )
     bound = task.rounds[-1].lower_bound if task.rounds else None
     design = (
@@ -140,11 +166,11 @@ def _stand_in(task: Task, rows: SizeRows | None) -> Outcome:
     return Outcome(design, lower_bound=bound, stopped_early=True, warnings=(warning,))
 
 
-def _why_stopped(task: Task) -> str:
+def _why_stopped(task: Task) -> Message:
     if task.budget.interrupted:
         return INTERRUPTED
     limit = "the time limit" if task.budget.spent else f"{len(task.rounds):,} rounds"
-    return f"Stopped at {limit}: this is the best design found so far."
+    return Message(f"Stopped at {limit}: this is the best design found so far.", "stopped")
 
 
 def _require_arguments(

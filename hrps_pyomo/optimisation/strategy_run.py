@@ -1,4 +1,4 @@
-"""Running a strategy, which may be a user's own: its mistakes are named before they reach the check."""
+"""Run a strategy, which may be a user's own, and name its mistakes before they reach the check."""
 
 import inspect
 import math
@@ -10,7 +10,8 @@ from typing import Any
 
 from hrps_pyomo.contracts import Outcome, Round, Strategy, Task
 from hrps_pyomo.errors import HrpsError, InputError, SolverError
-from hrps_pyomo.problem.design import SIZES, Design, Flows
+from hrps_pyomo.messages import as_message
+from hrps_pyomo.problem.design import FIELDS, Design, Flows
 from hrps_pyomo.runtime.budget import BudgetSpent
 
 
@@ -38,6 +39,7 @@ def require_extensible(strategy: Strategy, extend: object) -> None:
 
 
 def run_strategy(strategy: Strategy, task: Task) -> Outcome | None:
+    """The strategy's outcome, with every design in it and in the rounds stated in full."""
     outcome, equipment = None, task.problem.equipment
     with _naming_failures(strategy, task), suppress(BudgetSpent):
         outcome = strategy.run(task)
@@ -53,7 +55,7 @@ def run_strategy(strategy: Strategy, task: Task) -> Outcome | None:
         raise SolverError(
             f"The strategy {strategy.name!r} returned a design that contradicts itself. {clash[0]}"
         )
-    return replace(outcome, design=Design(*sizes.tolist()), warnings=tuple(outcome.warnings))
+    return replace(outcome, design=equipment.design(sizes), warnings=tuple(map(as_message, outcome.warnings)))
 
 
 @contextmanager
@@ -83,13 +85,17 @@ def _naming_failures(strategy: Strategy, task: Task) -> Iterator[None]:
 
 
 def _fault(outcome: object, task: Task) -> str | None:
+    """What is wrong with the value that `run` returned, if anything."""
     if outcome is None:
         had_none = task.rounds and task.rounds[-1].upper_bound is None
         return None if task.budget.spent or had_none else "None with time left. Return hrps.Outcome(design)"
     if not isinstance(outcome, Outcome):
         return f"a {type(outcome).__name__}. Return hrps.Outcome(design, lower_bound=...)"
     design, bound = outcome.design, outcome.lower_bound
-    if not (isinstance(design, Design) and all(isinstance(getattr(design, name), Real) for name in SIZES)):
+    if not (
+        isinstance(design, Design)
+        and all(isinstance(getattr(design, name), Real) for name in FIELDS.values())
+    ):
         return f"the design {design!r}, which is not an hrps.Design of four numbers"
     if not (bound is None or (isinstance(bound, Real) and float(bound) < math.inf)):
         return f"the lower_bound {bound!r}, which is neither a finite number nor None"

@@ -15,11 +15,27 @@ from hrps_pyomo.runtime.budget import BudgetSpent
 
 @dataclass(frozen=True, kw_only=True)
 class Benders(Strategy):
-    """A master picks the sizes and the levels between blocks; each block answers with a cost and a cut.
+    """Benders decomposition, the default strategy.
 
-    block: "day", "week", "month" or "horizon". By default, the fastest for the kernel, and days otherwise.
-    subsolver: "kernel", "highs" (linear costs only) or "ipopt".
-    stabilise: try points between the best so far and the master's, which saves rounds.
+    A master problem chooses the sizes and the states of charge between blocks of the horizon. Each block is
+    then a subproblem, which returns its cost and a cut. The result is optimal, with a proven lower bound.
+
+    Parameters
+    ----------
+    block : {"day", "week", "month", "horizon"}, optional
+        The length of a subproblem. By default the fastest on the kernel, and a day on other subsolvers.
+    subsolver : {"kernel", "highs", "ipopt"}
+        What solves the subproblems. The kernel is a dynamic programme; HiGHS takes linear costs only.
+    stabilise : bool
+        Whether to try points between the best so far and the master's solution, which saves iterations.
+    max_rounds : int
+        The number of iterations after which it stops, with the status "limit".
+    absolute_gap, relative_gap : float
+        It stops when the bounds are within the larger of these: 1 in money, or 1e-7 of the cost.
+
+    Examples
+    --------
+    >>> hrps.solve(scenario, hrps.Benders(block="day", subsolver="highs"))  # as in the paper
     """
 
     name: ClassVar[str] = "benders"
@@ -51,12 +67,12 @@ class Benders(Strategy):
                 try:
                     if task.extension and not task.rounds:
                         bound_tariff_levels(search, task.budget)
-                    trial = search.step(task.budget)
+                    iterate = search.step(task.budget)
                 except BudgetSpent:
                     break
-                cuts = () if task.callback is None else _named(layout, trial.found.cuts)
+                cuts = () if task.callback is None else _named(layout, iterate.found.cuts)
                 upper_bound = None if search.best is None else search.best.cost
-                task.report(search.lower_bound, upper_bound, layout.design(trial.point), cuts)
+                task.report(search.lower_bound, upper_bound, layout.design(iterate.point), cuts)
                 if search.finished or task.budget.spent:
                     break
                 if task.extension:
@@ -65,6 +81,7 @@ class Benders(Strategy):
 
 
 def _named(layout: Layout, cuts: Cuts) -> tuple[Cut, ...]:
+    """The cuts as a callback sees them, with each slope under its variable's name."""
     names = [layout.names[column] for column in cuts.slopes.indices]
     slopes, rows = cuts.slopes.data.tolist(), cuts.slopes.indptr.tolist()
     return tuple(

@@ -1,4 +1,4 @@
-"""Gradient sampling, which leads the outer loop out of a kink.
+"""Gradient sampling (Burke, Lewis and Overton, 2005), which leads the outer loop out of a kink.
 
 At a kink no single gradient points downhill. Gradients from its several sides do, taken together: a linear
 programme finds the step that is best against them all. Like the outer solver, this asks the days for their
@@ -12,8 +12,7 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.decomposition.master import Master, MasterSolution
-from hrps_pyomo.problem.blocks import SIZE_COLUMNS, Cuts
-from hrps_pyomo.problem.design import ENERGY, POWER
+from hrps_pyomo.problem.blocks import Cuts
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem, colours
 
 _REACH = 0.1  # of a step, as a share of each size and of its typical value
@@ -26,10 +25,11 @@ class Sampler:
     def __init__(self, outer: OuterProblem, difference: float) -> None:
         self.outer, layout = outer, outer.layout
         self.scale = np.full(layout.width, layout.problem.power_scale)
-        self.scale[:POWER] = layout.problem.typical_sizes[:POWER]
+        self.scale[layout.size_columns] = layout.problem.typical_sizes
+        self.scale[outer.energy] = layout.problem.power_scale
         self.difference, self.random = difference, np.random.default_rng(0)
         self.moving = outer.region.lower < outer.region.upper
-        self.moving[[POWER, ENERGY]] = layout.problem.equipment.has_storage
+        self.moving[[outer.power, outer.energy]] = layout.problem.equipment.has_storage
         self.colours = colours(outer.touches, np.flatnonzero(self.moving))
         self.programme = Master(layout, outer.constraints, outer.budget)
 
@@ -40,15 +40,15 @@ class Sampler:
         while True:
             self.programme.add(*self._tangents(point, difference))
             centre, before = outer.least, possible
-            proposal = self._best_step(centre.point[SIZE_COLUMNS], reach)
-            possible = proposal.objective
+            solution = self._best_step(centre.point[outer.layout.size_columns], reach)
+            possible = solution.objective
             learnt = abs(possible - before) > 1e-3 * (centre.cost - possible)
-            if not learnt and point is not centre.point and np.allclose(point, proposal.point, 1e-9):
+            if not learnt and point is not centre.point and np.allclose(point, solution.point, 1e-9):
                 # The last sample fell beyond a kink that is closer still.
                 difference = max(difference / 10, self.difference / 1000)
             else:
                 difference = self.difference
-            point = proposal.point
+            point = solution.point
             if outer.evaluate(point).cost < (centre.cost + possible) / 2:
                 reach = min(2 * reach, 1.0)
             elif learnt:
@@ -59,7 +59,7 @@ class Sampler:
         problem = self.outer.layout.problem
         equipment, radius = problem.equipment, reach * (sizes + problem.typical_sizes)
         near = equipment.within(np.maximum(equipment.smallest, sizes - radius), sizes + radius)
-        self.programme.widen(self.programme.box < near.largest)
+        self.programme.widen(self.programme.trust_region < near.largest)
         self.programme.choose_among(near)
         return self.programme.solve()
 
@@ -81,8 +81,8 @@ class Sampler:
         return Cuts(costs - slopes @ sample - doubt, sparse.csr_array(slopes)), sample
 
     def _beside(self, point: Array, distance: Array) -> Array:
-        """The store grows by more than its levels move, so that every day can still reach its end."""
+        """The store grows by more than its states move, so that every day can still reach its end."""
         outer, shift = self.outer, distance * (1 + self.random.random(len(point)))
-        shift[[POWER, ENERGY]] *= np.array([1, 3]) / (1 - outer.min_soc)
-        shift[outer.levels] += outer.min_soc * shift[ENERGY]
+        shift[[outer.power, outer.energy]] *= np.array([1, 3]) / (1 - outer.min_soc)
+        shift[outer.states] += outer.min_soc * shift[outer.energy]
         return point + shift

@@ -1,6 +1,7 @@
 """The outer problem of collaborative optimisation, equation (25), as a general NLP solver wants it.
 
-Its variables y are the year-level ones, scaled, with each day's last level as a share of the usable energy.
+Its variables y are the linking variables, scaled. Each day's last state of charge is a share of the usable
+energy, so that it fits any size of store.
 """
 
 from itertools import count
@@ -14,7 +15,6 @@ from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import Master
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.design import ENERGY, SIZES
 from hrps_pyomo.runtime.budget import BudgetSpent
 
 _ACCURACY = 1e-8
@@ -29,8 +29,12 @@ class OuterProblem:
         self.constraints = task.constraints
         self.master = master = Master(layout, task.constraints, task.budget)
         self.region, self.costs = master.region, master.solver.form.cost[master.columns]
-        self.levels, store = layout.level_columns, problem.cases[0].store
-        self.min_soc, self.reserve = store.min_soc, store.reserve
+        self.states, self.store = (
+            layout.state_columns.ravel(),
+            problem.cases[0].stores[[*problem.active_stores, 0][0]],
+        )
+        self.power, self.energy = (problem.equipment.columns[size][0] for size in self.store.device.sizes)
+        self.min_soc, self.reserve = self.store.min_soc, self.store.reserve
         self.penalty = problem.first_penalty
         self.step = 1e-2  # of the finite differences, as a share of each variable's scale
         self.best: Iterate | None = None  # the cheapest that respects the limits
@@ -41,12 +45,14 @@ class OuterProblem:
         # A day's cost is about 1, and so is its curvature in each y.
         self.cost_unit = problem.running_weight * 24 * problem.price_scale * problem.power_scale / 10
         natural = np.full(layout.width, problem.power_scale)
-        natural[: len(SIZES)], natural[self.levels] = problem.typical_sizes, 1.0
+        natural[layout.size_columns], natural[self.states] = problem.typical_sizes, 1.0
         self.stretch = np.sqrt(np.maximum(self.touches.sum(axis=1), 1))
         self.unit = natural / self.stretch
         self.lower, self.upper = self.region.lower / self.unit, self.region.upper / self.unit
-        self.lower[ENERGY] = max(self.lower[ENERGY], self.reserve / (1 - self.min_soc) / self.unit[ENERGY])
-        self.upper[self.levels] = self.stretch[self.levels]
+        self.lower[self.energy] = max(
+            self.lower[self.energy], self.reserve / (1 - self.min_soc) / self.unit[self.energy]
+        )
+        self.upper[self.states] = self.stretch[self.states]
         self.colours = colours(self.touches, np.flatnonzero(self.lower < self.upper))
         self.reach_rows = self.region.rows("highest_reach", "lowest_reach")
         self.design_rows = self.region.rows(
@@ -55,13 +61,13 @@ class OuterProblem:
 
     def point(self, y: Array) -> Array:
         point = y * self.unit
-        point[self.levels] = self._floor(point) + self._usable(point) * point[self.levels]
+        point[self.states] = self._floor(point) + self._usable(point) * point[self.states]
         return point
 
     def variables(self, point: Array) -> Array:
         shares = point.copy()
         usable = self._usable(point)
-        shares[self.levels] = (point[self.levels] - self._floor(point)) / usable if usable > 0 else 0.5
+        shares[self.states] = (point[self.states] - self._floor(point)) / usable if usable > 0 else 0.5
         return np.clip(shares / self.unit, self.lower, self.upper)
 
     def cost(self, y: Array) -> float:
@@ -90,11 +96,11 @@ class OuterProblem:
         return self.region.matrix[rows] @ self.point(y)
 
     def row_jacobian(self, y: Array, rows: Indices) -> sparse.csr_array:
-        shares, levels, everything = y * self.unit, self.levels, np.arange(len(y))
+        shares, states, everything = y * self.unit, self.states, np.arange(len(y))
         own = self.unit.copy()
-        own[levels] *= self._usable(shares)
-        by_energy = (self.min_soc + (1 - self.min_soc) * shares[levels]) * self.unit[ENERGY]
-        where = np.append(everything, levels), np.append(everything, np.full(len(levels), ENERGY))
+        own[states] *= self._usable(shares)
+        by_energy = (self.min_soc + (1 - self.min_soc) * shares[states]) * self.unit[self.energy]
+        where = np.append(everything, states), np.append(everything, np.full(len(states), self.energy))
         return self.region.matrix[rows] @ sparse.csr_array((np.append(own, by_energy), where))
 
     def evaluate(self, point: Array) -> Iterate:
@@ -102,14 +108,14 @@ class OuterProblem:
         last = self._last
         if last is not None and last.penalty == self.penalty and np.array_equal(last.point, point):
             return last
-        self._last = trial = self._solve_days(point)
+        self._last = iterate = self._solve_days(point)
         excess = self.region.excess(point)[self.design_rows].max(initial=0)
         if self._least is None or excess <= 1e-9 * self.layout.problem.power_scale:
-            if self._least is None or trial.cost < self._least.cost:
-                self._least = trial
-            if not trial.found.excess_kw and (self.best is None or trial.cost < self.best.cost):
-                self.best = trial
-        return trial
+            if self._least is None or iterate.cost < self._least.cost:
+                self._least = iterate
+            if not iterate.found.excess_kw and (self.best is None or iterate.cost < self.best.cost):
+                self.best = iterate
+        return iterate
 
     def day_costs(self, point: Array) -> Array:
         """For a finite difference, which is not kept: it may cross a user's row."""
@@ -122,7 +128,7 @@ class OuterProblem:
         return self._least
 
     def step_inside_limits(self) -> None:
-        """The cheapest point may miss a grid limit by a hair. Look for one beside it that does not."""
+        """The cheapest point may miss a grid limit very slightly. Look for one beside it that does not."""
         if not self.least.found.excess_kw:
             return
         start = self.least.point
@@ -144,37 +150,37 @@ class OuterProblem:
         return Iterate(point, self.layout.total_cost(point, found.costs), found, self.penalty, _ACCURACY)
 
     def _feasible(self, y: Array) -> Array:
-        """The point of y, with its levels drawn towards the floor until every day can reach its end."""
+        """The point of y, with its states drawn towards the lowest until every day can reach its end."""
         point = self.region.tidy(self.point(y))
         excess = self.region.excess(point)[self.reach_rows]
         over = excess > 1e-10 * self.layout.problem.power_scale
         if over.any():
             flat = point.copy()
-            flat[self.levels] = self._floor(point)
+            flat[self.states] = self._floor(point)
             room = np.maximum(-self.region.excess(flat)[self.reach_rows][over], 0.0)
             point = flat + (room / (room + excess[over])).min() * (point - flat)
         return point
 
     def _feasible_moves(self, point: Array, y: Array, columns: Indices, side: int) -> Array:
-        """A step to one side, cut short at the bounds. A level stays put if a day could not reach it."""
+        """A step to one side, cut short at the bounds. A state stays put if a day could not reach it."""
         moved = y.copy()
         moved[columns] = np.clip(y + side * self.step * self.stretch, self.lower, self.upper)[columns]
-        if self.levels.size:
+        if self.states.size:
             excess = self.region.excess(point + self.point(moved) - self.point(y))[self.reach_rows]
             days_over = (excess > 1e-10 * self.layout.problem.power_scale).reshape(2, -1).any(axis=0)
-            blocked = self.levels[self.touches[self.levels] @ days_over > 0]
+            blocked = self.states[self.touches[self.states] @ days_over > 0]
             moved[blocked] = y[blocked]
         return moved - y
 
     def _floor(self, point: Array) -> float:
-        return float(self.min_soc * point[ENERGY] + self.reserve)
+        return float(self.min_soc * point[self.energy] + self.reserve)
 
     def _usable(self, point: Array) -> float:
-        return float(point[ENERGY]) - self._floor(point)
+        return float(point[self.energy]) - self._floor(point)
 
 
 def _days_touched(layout: Layout) -> sparse.csr_array:
-    """1 where a year-level variable (row) enters a day's problem (column)."""
+    """1 where a linking variable (row) enters a day's problem (column)."""
     pairs = sorted({(column, day) for day in layout.blocks for column, _ in layout.links(day)})
     return sparse.csr_array(
         (np.ones(len(pairs)), tuple(np.array(pairs).T)), (layout.width, len(layout.blocks))
@@ -182,7 +188,7 @@ def _days_touched(layout: Layout) -> sparse.csr_array:
 
 
 def colours(touches: sparse.csr_array, columns: Indices) -> list[Indices]:
-    """Greedy groups of variables in which no two share a day."""
+    """Groups of variables in which no two share a day, by greedy colouring (Curtis, Powell, Reid, 1974)."""
     groups: dict[int, list[int]] = {}
     taken: dict[int, set[int]] = {}
     for column in columns.tolist():

@@ -15,46 +15,16 @@ from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.outcomes import outcome_of
 from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.blocks import Layout, fastest_block
-from hrps_pyomo.problem.design import ENERGY, POWER
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import BudgetSpent
 from hrps_pyomo.strategies.collaborative.gradient_sampling import Sampler
 from hrps_pyomo.strategies.collaborative.outer_problem import OuterProblem
 from hrps_pyomo.strategies.collaborative.outer_solvers import OUTER_SOLVERS
 
-# The double loop cannot tell an optimum from a stall, so its answer is held to a bound from the kernel.
-#
-# The bound never steers the search, and appears only in a warning.
-
 _WORTH_A_WARNING = 1e-3  # of the bound
 _ROUNDING = 1e-8  # of the cost's scale
-
-
-class Yardstick:
-    """Made before the search and in at most half its time, so that an early stop has a bound too."""
-
-    def __init__(self, task: Task) -> None:
-        problem, half = task.problem, task.budget.remaining / 2
-        self.rounding = _ROUNDING * problem.cost_scale
-        gap = Gap(self.rounding / 10, _WORTH_A_WARNING / 100)
-        search = CuttingPlanes(
-            Layout(problem, fastest_block(problem)), task.constraints, Settings(gap), budget=task.budget
-        )
-        while not (search.finished or task.budget.spent or task.budget.remaining < half):
-            search.step()
-        self.bound = search.lower_bound
-
-    def warnings(self, cost: float) -> list[str]:
-        remedy = "The default strategy, Benders, finds the optimum and proves it."
-        if self.bound is None:
-            return [f"There was no time to prove a bound, so the cost may be far above the optimum. {remedy}"]
-        proven = f"no design costs less than {self.bound:,.2f}. {remedy}"
-        above = cost - self.bound
-        if above <= max(_WORTH_A_WARNING * abs(self.bound), self.rounding):
-            return []
-        share = f" ({above / self.bound:,.2%})" if self.bound > self.rounding else ""
-        return [f"The cost may be up to {above:,.2f}{share} above the optimum: {proven}"]
 
 
 _FINE_STEP = 1e-4  # of the outer solver's differences after its first run
@@ -64,14 +34,27 @@ _HIGHEST_PENALTY = 1e4  # times the first
 
 @dataclass(frozen=True, kw_only=True)
 class Collaborative(Strategy):
-    """A general NLP solver moves the sizes and day levels; each day's dispatch is solved inside it.
+    """Collaborative optimisation, the paper's double loop.
 
-    It proves no bound, so its best status is "converged". It warns if it may be over 0.1% too costly.
+    A general NLP solver moves the sizes and the states of charge at midnight. Each of its evaluations solves
+    every day's dispatch. It proves no bound, so its best status is "converged"; it warns if the cost may be
+    more than 0.1% above the optimum.
 
-    subsolver: "kernel", "highs" (the paper's second case) or "ipopt" (its first).
-    outer: "slsqp" or "ipopt".
-    tolerance: it has converged when no step or restart lowers the cost by this share. By default
-        1e-6, or 1e-4 with Ipopt inside, where a pass over the days takes far longer.
+    Parameters
+    ----------
+    subsolver : {"kernel", "highs", "ipopt"}
+        What solves the days. Ipopt is the paper's first case, and HiGHS its second.
+    outer : {"slsqp", "ipopt"}
+        The solver of the outer loop.
+    tolerance : float, optional
+        It has converged when no step or restart lowers the cost by this share. By default 1e-6, or 1e-4 with
+        Ipopt inside, where a pass over the days takes far longer.
+    max_rounds : int
+        The number of iterations after which it stops, with the status "limit".
+
+    Examples
+    --------
+    >>> hrps.solve(scenario, hrps.Collaborative(subsolver="highs"))
     """
 
     name: ClassVar[str] = "collaborative"
@@ -100,7 +83,7 @@ class Collaborative(Strategy):
         require_able(self.outer, problem)
 
     def run(self, task: Task) -> Outcome | None:
-        task.reviews.append(Yardstick(task).warnings)
+        task.reviews.append(_ReferenceBound(task).warnings)
         layout, converged = Layout(task.problem, "day"), False
         with open_subsolver(self.subsolver, layout, task) as subsolver:
             outer = OuterProblem(layout, subsolver, task)
@@ -170,9 +153,38 @@ def _report(outer: OuterProblem, task: Task) -> None:
 
 def _rows_that_matter(outer: OuterProblem) -> Indices:
     """Two rows a day slow the outer solver, and a store that fills in a few hours does not need them."""
-    point, store = outer.least.point, outer.layout.problem.cases[0].store
-    is_quick = (
-        point[ENERGY]
-        < 12 * store.charge_efficiency * store.keep ** (24 / outer.layout.problem.horizon.dt) * point[POWER]
-    )
+    point, store = outer.least.point, outer.store
+    hours = 12 * store.charge_efficiency * store.retention ** (24 / outer.layout.problem.horizon.dt)
+    is_quick = point[outer.energy] < hours * point[outer.power]
     return outer.design_rows if is_quick else np.append(outer.design_rows, outer.reach_rows)
+
+
+class _ReferenceBound:
+    """A lower bound from Benders, since the double loop cannot tell an optimum from a stall.
+
+    It never steers the search, and appears only in a warning. It is found first, in at most half of the time,
+    so that an early stop has a bound too.
+    """
+
+    def __init__(self, task: Task) -> None:
+        problem, half = task.problem, task.budget.remaining / 2
+        self.rounding = _ROUNDING * problem.cost_scale
+        gap = Gap(self.rounding / 10, _WORTH_A_WARNING / 100)
+        search = CuttingPlanes(
+            Layout(problem, fastest_block(problem)), task.constraints, Settings(gap), budget=task.budget
+        )
+        while not (search.finished or task.budget.spent or task.budget.remaining < half):
+            search.step()
+        self.bound = search.lower_bound
+
+    def warnings(self, cost: float) -> list[str]:
+        remedy = "The default strategy, Benders, finds the optimum and proves it."
+        if self.bound is None:
+            text = f"There was no time to prove a bound, so the cost may be far above the optimum. {remedy}"
+            return [Message(text, "no_bound")]
+        proven = f"no design costs less than {self.bound:,.2f}. {remedy}"
+        above = cost - self.bound
+        if above <= max(_WORTH_A_WARNING * abs(self.bound), self.rounding):
+            return []
+        share = f" ({above / self.bound:,.2%})" if self.bound > self.rounding else ""
+        return [Message(f"The cost may be up to {above:,.2f}{share} above the optimum: {proven}", "open_gap")]
