@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.problem.problem import EQUIPMENT_PARTS, RUNNING_PARTS
+from hrps_pyomo.problem.problem import RUNNING_PARTS
 
 _LONGEST_NAME = 60
+_DESCRIBED = ("time", "dt", "problem", "units", "curves", "additions")  # a model's plain attributes
 _FLOWS = [name.removesuffix("_kw") for name in Flows._fields if name.endswith("_kw")]
-_TAKEN_SUPPLIES = {"load", "pv", "wind", *_FLOWS, "grid", "storage", "baseline_import"}
-_TAKEN_COSTS = {*EQUIPMENT_PARTS, *RUNNING_PARTS, "fixed", "risk", "total", "total_cost"} | {
+_TAKEN_SUPPLIES = {"load", *_FLOWS, "grid", "baseline_import"}
+_TAKEN_COSTS = {*RUNNING_PARTS, "fixed", "risk", "total", "total_cost"} | {
     *("month", "baseline_total", "import_kwh", "export_kwh", "peak_kw")  # of the monthly bill
 }
 
@@ -28,14 +30,37 @@ class Additions:
     applied: bool = True  # to the model. If not, they are only noted
     supplies: dict[str, dict[int, Any]] = field(default_factory=dict)
     costs: dict[str, Any] = field(default_factory=dict)
+    in_call: bool = False  # whether a user's function has the model
+
+
+class Model(pyo.ConcreteModel):
+    """A Pyomo model on which a user's function cannot replace a component, which Pyomo would only log."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        taken = vars(self).get(name, value) is not value and (
+            isinstance(value, Component) or name in _DESCRIBED
+        )
+        if taken and self.additions.in_call:
+            raise InputError(f"The extension sets model.{name}, which the model has already. Rename it.")
+        super().__setattr__(name, value)
 
 
 def add_supply(model: pyo.ConcreteModel, name: str, power_kw: Any) -> None:
     """Let power join the balance at the bus. A negative value is a further load.
 
-    name: the dispatch shows it as `<name>_kw`.
-    power_kw: a Var, an Expression or a dict, by step; steps that it lacks get none. A list has a value for
-        each of `model.steps`, and a single term holds in all of them.
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        The model that `extend=` is given, or that a builder returns.
+    name : str
+        The dispatch shows the supply as `<name>_kw`.
+    power_kw : Var, Expression, dict, list or number
+        The power by step; steps that it lacks get none. A single term holds in every step.
+
+    Examples
+    --------
+    >>> model.diesel_kw = pyo.Var(model.steps, bounds=(0, 400))
+    >>> add_supply(model, "diesel", model.diesel_kw)
     """
     additions = _additions(model, "add_supply")
     if model.component("balance") is None:
@@ -43,7 +68,8 @@ def add_supply(model: pyo.ConcreteModel, name: str, power_kw: Any) -> None:
             f"add_supply({name!r}) needs a model with `steps`: a day's, or the full model of a scenario "
             "with one future and no change from year to year."
         )
-    _require_new_name("supply", name, _TAKEN_SUPPLIES, additions.supplies, f"the column {name}_kw")
+    taken = _TAKEN_SUPPLIES | {device.name.lower() for device in model.problem.equipment.devices}
+    _require_new_name("supply", name, taken, additions.supplies, f"the column {name}_kw")
     additions.supplies[name] = by_step = _by_step(model, name, power_kw)
     for t, power in by_step.items() if additions.applied else ():
         row = model.balance[t]
@@ -53,15 +79,26 @@ def add_supply(model: pyo.ConcreteModel, name: str, power_kw: Any) -> None:
 def add_cost(model: pyo.ConcreteModel, name: str, cost: Any) -> None:
     """Add a running cost to the bill, which scales it to a year, grows it with prices and discounts it.
 
-    name: its key in `result.costs`.
-    cost: one linear expression, in currency over the model's steps. A negative value is an income.
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        The model that `extend=` is given, or that a builder returns.
+    name : str
+        Its key in `result.costs`.
+    cost : linear expression or number
+        The money over all of the model's steps. A negative value is an income.
+
+    Examples
+    --------
+    >>> add_cost(model, "fuel", sum(0.2 * model.dt * model.diesel_kw[t] for t in model.steps))
     """
     additions = _additions(model, "add_cost")
     if additions.cost_weight is None:
         raise InputError(
             f"add_cost({name!r}) cannot weigh a cost over several futures or years. Add it to the objective."
         )
-    _require_new_name("cost", name, _TAKEN_COSTS, additions.costs, "a part of the bill")
+    taken = _TAKEN_COSTS | {size.part.lower() for size in model.problem.equipment.columns}
+    _require_new_name("cost", name, taken, additions.costs, "a part of the bill")
     if not _is_term(cost):
         raise InputError(
             f"The cost {name!r} must be one number or expression, not {type(cost).__name__}. "
@@ -83,7 +120,7 @@ def _additions(model: object, caller: str) -> Additions:
 
 
 def _require_new_name(kind: str, name: object, taken: set[str], own: dict[str, Any], what: str) -> None:
-    """Case does not tell names apart, as it does not in a spreadsheet's look-ups."""
+    """Refuse a name that is no plain text or is taken. Case is ignored, as in a spreadsheet's look-ups."""
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name.strip()) == len(name)):
         raise InputError(
             f"A {kind}'s name must be one line of text, with no space at its ends, not {name!r}."

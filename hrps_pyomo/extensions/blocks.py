@@ -11,7 +11,6 @@ from hrps_pyomo.arrays import Indices
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.extensions.extension import Extension, member_name
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.design import SIZES
 from hrps_pyomo.problem.problem import Problem
 
 _REMEDY = "Use hrps.Monolithic()"
@@ -26,18 +25,19 @@ class Owners(NamedTuple):
 
 @lru_cache(maxsize=1)
 def owners(problem: Problem, block: str) -> Owners:
-    """InputError, naming the row or the variable, if the blocks are not independent given the sizes."""
+    """Split the extension by block. InputError names a row or a variable that ties two blocks together."""
     extension = problem.extension
     assert extension is not None
-    _require_no_levels(problem, extension)
-    step_block = np.searchsorted(Layout(problem, block).starts, np.arange(extension.steps), side="right") - 1
+    _require_no_capacities(problem, extension)
+    first = extension.first
+    step_block = np.searchsorted(Layout(problem, block).starts, np.arange(first.steps), side="right") - 1
     supplies = [each.matrix for each in extension.supplies.values()]
     rows = sparse.vstack([extension.matrix, *supplies], format="coo")
-    (height, width), count, ties = rows.shape, len(extension.row_lower), rows.col >= len(SIZES)
+    (height, width), count, ties = rows.shape, len(extension.row_lower), rows.col >= first.flows
     row, column = rows.row[ties] + width, rows.col[ties]
 
     # Columns and rows are the nodes of a graph. Each takes the block of the nearest flow or supplied step.
-    known = np.r_[len(SIZES) : extension.first_level, width + count : width + height]
+    known = np.r_[first.flows : first.capacities, width + count : width + height]
     blocks = np.zeros(width + height, dtype=np.int64)
     blocks[known] = np.resize(step_block, len(known))
     graph = sparse.csr_matrix((np.ones(len(row)), (row, column)), shape=(len(blocks), len(blocks)))
@@ -45,11 +45,11 @@ def owners(problem: Problem, block: str) -> Owners:
     blocks = np.where(nearest >= 0, blocks[np.maximum(nearest, 0)], 0)
 
     if (spans := np.flatnonzero(blocks[row] != blocks[column])).size:
-        number, through = int(row[spans[0]]) - width, int(column[spans[0]]) - extension.first_own
+        number, through = int(row[spans[0]]) - width, int(column[spans[0]]) - first.own
         if number < count:
             subject = f"constraint {extension.row_names[number]}"
         else:
-            subject = f"supply {list(extension.supplies)[(number - count) // extension.steps]!r}"
+            subject = f"supply {list(extension.supplies)[(number - count) // first.steps]!r}"
         via = f", through {extension.own_name(through)}" if through >= 0 else ""
         raise InputError(
             f"The extension's {subject} ties one {block} to another{via}, and Benders solves each {block} "
@@ -70,11 +70,11 @@ def require_separable(problem: Problem, block: str) -> None:
     owners(problem, block)
 
 
-def _require_no_levels(problem: Problem, extension: Extension) -> None:
-    """A block may exceed a tariff level at a price, so it cannot keep a rule on one."""
+def _require_no_capacities(problem: Problem, extension: Extension) -> None:
+    """A block may exceed a capacity variable at a price, so it cannot keep a constraint on one."""
     priced = {f"cost {name!r}": each.matrix for name, each in extension.costs.items()}
     for subject, matrix in ({"": extension.matrix} | priced).items():
-        if (used := matrix[:, extension.first_level : extension.first_own].tocoo()).nnz:
+        if (used := matrix[:, extension.first.capacities : extension.first.own].tocoo()).nnz:
             subject = subject or f"constraint {extension.row_names[used.row[0]]}"
-            level = member_name(*problem.cases[0].tariff.levels[used.col[0]].key)
-            raise InputError(f"The extension's {subject} uses {level}, which spans the blocks. {_REMEDY}.")
+            capacity = member_name(*problem.cases[0].tariff.capacities[used.col[0]].key)
+            raise InputError(f"The extension's {subject} uses {capacity}, which spans the blocks. {_REMEDY}.")

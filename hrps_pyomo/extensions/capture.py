@@ -1,5 +1,6 @@
 """From a full model that a user's function has changed, to the numbers of what it added."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,116 +9,108 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
-from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.arrays import Indices
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
-from hrps_pyomo.extensions.extension import Affine, Extension, Variable, member_name
-from hrps_pyomo.extensions.user_function import AsBuilt, Narrowed, call
-from hrps_pyomo.problem.design import SIZES, Flows
+from hrps_pyomo.extensions.equations import shared_variables
+from hrps_pyomo.extensions.extension import Affine, Extension, Sections, Variable, member_name
+from hrps_pyomo.extensions.user_function import Snapshot, call
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.compiler import Compiler
-
-_UNKNOWN = -1  # in place of the column of a variable that an extension cannot use
 
 
 def captured(model: pyo.ConcreteModel, extend: Extend) -> Extension:
     """Call the function on a full model that has every flow as a variable. The model is of no use after."""
     model.additions.applied = False
-    built = AsBuilt(model)
+    with PauseGC():
+        before = Snapshot(model)
     call(extend, model)
     with PauseGC():
-        built.require_unchanged()
-        narrowed = list(built.narrowed())
-        for component in (*built.rows, model.total_cost):
-            component.deactivate()
-        return _Reader(model, built, narrowed).extension()
+        before.require_unchanged()
+        extension = _Reader(model, before).extension()
+    if (empty := np.flatnonzero(~(extension.lower <= extension.upper))).size:
+        name = extension.own_name(int(empty[0]))
+        raise InfeasibleError(f"No value lies within the bounds of the extension's {name}.")
+    if (empty := np.flatnonzero(extension.row_lower > extension.row_upper)).size:
+        raise InfeasibleError(f"No value lies between the two sides of {extension.row_names[empty[0]]}.")
+    _require_metered_capacities(model.problem, extension)
+    return extension
 
 
 class _Reader:
-    """Compiles the rows that are left active, with the supplies and the costs as further rows."""
+    """Compiles the user's constraints, with the narrowed bounds, supplies and costs as further rows."""
 
-    def __init__(self, model: pyo.ConcreteModel, built: AsBuilt, narrowed: list[Narrowed]) -> None:
-        self.model, self.built, self.problem = model, built, model.problem
-        additions = model.additions
-        # As rows, they are compiled and refused like any other, under a name that says what they are.
-        self.bounds = self._as_rows(
-            "the bound on", {each.variable.name: (each.variable, *each[1:]) for each in narrowed}
-        )
+    def __init__(self, model: pyo.ConcreteModel, before: Snapshot) -> None:
+        self.model, self.problem, self.count_built = model, model.problem, len(before.variables)
+        self.subjects: dict[str, Callable[[Any], str]] = {}
+        for component in (*before.constraints, model.total_cost):
+            component.deactivate()
+        narrowed = {variable.name: (lower, variable, upper) for variable, lower, upper in before.narrowed()}
+        self.bounds = self._as_rows("the bound on {1}", "", narrowed)
         self.supplies = {
-            name: self._as_rows(f"add_supply({name!r})", {t: (kw, 0.0, 0.0) for t, kw in by_step.items()})
-            for name, by_step in additions.supplies.items()
+            name: self._as_rows(
+                "the supply {!r} in step [{}]", name, {t: (0, kw, 0) for t, kw in each.items()}
+            )
+            for name, each in model.additions.supplies.items()
         }
         self.costs = {
-            name: self._as_rows(f"add_cost({name!r})", {0: (cost, 0.0, 0.0)})
-            for name, cost in additions.costs.items()
+            name: self._as_rows("the cost {!r}", name, {0: (0, cost, 0)})
+            for name, cost in model.additions.costs.items()
         }
-        try:
-            self.compiled = Compiler(model, 0, [])
-        except InputError as error:
-            raise InputError(self._reworded(str(error))) from None
+        self.compiled = Compiler(model, 0, [], self.subjects)
 
     def extension(self) -> Extension:
-        compiled, steps = self.compiled, self.problem.horizon.steps
+        compiled, first = self.compiled, Sections.of(self.problem, self.problem.cases[0])
         variables, own = self._own_variables()
-        lower, upper, fixed, integer = (each[own] for each in compiled.bounds())
+        lower, upper, fixed, integer = compiled.bounds(own)
         lower, upper = (np.where(np.isnan(fixed), side, fixed) for side in (lower, upper))
-        names = self._row_names()
-        matrix, constants = self._in_columns(own, names)
+        names = [""] * len(compiled.row_lower)
+        for name, (keys, at) in reversed(compiled.rows.items()):
+            for key, row in zip(keys, at.tolist(), strict=True):
+                names[row] = self.subjects[name](key) if name in self.subjects else member_name(name, key)
+        matrix, constants = self._in_columns(first, own, names)
         row_lower, row_upper = compiled.row_lower - constants, compiled.row_upper - constants
+        is_constraint = np.isfinite(row_lower) | np.isfinite(row_upper)
 
-        def term(component: Any, height: int) -> Affine:
-            keys, at = compiled.rows[component.name]
+        def take_out(component: str, height: int) -> Affine:
+            keys, at = compiled.rows[component]
+            is_constraint[at] = False
             placed = sparse.csr_array((np.ones(len(at)), (np.array(keys, int), at)), (height, len(names)))
             return Affine(_canonical(placed @ matrix), placed @ -row_upper)
 
-        terms = [compiled.rows[each.name].at for each in (*self.supplies.values(), *self.costs.values())]
-        is_rule = np.isfinite(row_lower) | np.isfinite(row_upper)
-        is_rule[np.concatenate([np.zeros(0, dtype=np.int64), *terms])] = False
-        rules = np.flatnonzero(is_rule)
-        extension = Extension(
-            steps=steps,
+        supplies = {name: take_out(each, first.steps) for name, each in self.supplies.items()}
+        costs = {name: take_out(each, 1) for name, each in self.costs.items()}
+        rows = np.flatnonzero(is_constraint)
+        return Extension(
+            first=first,
             variables=variables,
             lower=np.where(integer, np.ceil(lower), lower),
             upper=np.where(integer, np.floor(upper), upper),
-            integer=integer.astype(bool),
-            matrix=_canonical(matrix[rules]),
-            row_lower=row_lower[rules],
-            row_upper=row_upper[rules],
-            row_names=tuple(names[row] for row in rules),
-            supplies={name: term(each, steps) for name, each in self.supplies.items()},
-            costs={name: term(each, 1) for name, each in self.costs.items()},
+            integer=integer,
+            matrix=_canonical(matrix[rows]),
+            row_lower=row_lower[rows],
+            row_upper=row_upper[rows],
+            row_names=tuple(names[row] for row in rows),
+            supplies=supplies,
+            costs=costs,
         )
-        _require_room(extension)
-        _require_metered_levels(self.problem, extension)
-        return extension
 
-    def _as_rows(self, name: str, terms: dict[Any, tuple[Any, Any, Any]]) -> Any:
+    def _as_rows(self, subject: str, name: str, terms: dict[Any, tuple[Any, Any, Any]]) -> str:
+        """Add each (lower, term, upper) as a row, which messages call `subject`. Returns the rows' name."""
         rule = {
             key: (lower, term if pyo.is_potentially_variable(term) else LinearExpression([term]), upper)
-            for key, (term, lower, upper) in terms.items()
+            for key, (lower, term, upper) in terms.items()
             if (lower, upper) != (None, None)
         }
-        self.model.add_component(name, component := pyo.Constraint(list(rule), rule=rule))
-        return component
-
-    def _reworded(self, message: str) -> str:
-        """The compiler takes a cost or a supply for a constraint."""
-        for name, rows in self.costs.items():
-            message = message.replace(f"constraint {rows.name}[0]", f"cost {name!r}")
-        for name, rows in self.supplies.items():
-            message = message.replace(f"constraint {rows.name}[", f"supply {name!r} in step [")
-        return message
-
-    def _row_names(self) -> list[str]:
-        names = [""] * len(self.compiled.row_lower)
-        for name, (keys, at) in reversed(self.compiled.rows.items()):
-            for key, row in zip(keys, at.tolist(), strict=True):
-                names[row] = f"the bound on {key}" if name == self.bounds.name else member_name(name, key)
-        return names
+        self.model.add_component(
+            f"captured {len(self.subjects)}", rows := pyo.Constraint(list(rule), rule=rule)
+        )
+        self.subjects[rows.name] = lambda key: subject.format(name, key)
+        return str(rows.name)
 
     def _own_variables(self) -> tuple[tuple[Variable, ...], Indices]:
         """With their places among the compiled variables. A Reference adds none."""
-        variables, places, count = [], [np.zeros(0, dtype=np.int64)], len(self.built.variables)
+        variables, places, count = [], [np.zeros(0, dtype=np.int64)], self.count_built
         for name, (keys, at) in self.compiled.columns.items():
             if (new := at >= count).any():
                 component = self.compiled.variables[at[new][0]].parent_component()
@@ -127,68 +120,58 @@ class _Reader:
                 count += len(keys)
         return tuple(variables), np.concatenate(places)
 
-    def _in_columns(self, own: Indices, names: list[str]) -> Affine:
+    def _in_columns(self, first: Sections, own: Indices, names: list[str]) -> Affine:
         """The compiled rows on the extension's columns. Other variables follow from those, or are refused."""
-        problem, compiled, steps = self.problem, self.compiled, self.problem.horizon.steps
-        count, equipment = len(compiled.variables), problem.equipment
-        column, factor, constant = np.full(count, _UNKNOWN), np.ones(count), np.zeros(count)
+        model, compiled, case = self.model, self.compiled, self.problem.cases[0]
+        shared, equipment = shared_variables(model, case), self.problem.equipment
         place = {id(variable): at for at, variable in enumerate(compiled.variables)}
-        levels = problem.cases[0].tariff.levels
-        level_places = [place[id(self.model.component(each.key[0])[each.key[1]])] for each in levels]
-        ours = [compiled.columns[name].at for name in (*SIZES, *Flows._fields)]
-        places = np.concatenate([*ours, np.array(level_places, dtype=np.int64), own])
-        column[places] = np.arange(len(places))
-        for at, level in zip(level_places, levels, strict=True):
-            if level.limit is not None:
-                factor[at], constant[at] = 0.0, level.limit
-        if equipment.has_storage:
-            column[place[id(self.model.level_start)]] = column[place[id(self.model.stored_kwh[steps - 1])]]
-        for size in np.flatnonzero(equipment.units).tolist():
-            at, unit = (
-                place[id(self.model.component(equipment.purchases[size].size.count))],
-                equipment.units[size],
+        # Each compiled variable is factor · its column + constant. The column −1 stands for none.
+        column, factor, constant = np.full(len(place), -1), np.ones(len(place)), np.zeros(len(place))
+        column[[place[id(variable)] for variable in shared.values()]] = list(shared)
+        column[own] = first.own + np.arange(len(own))
+        for number, capacity in enumerate(case.tariff.capacities, first.capacities):
+            if capacity.limit is not None:
+                at = place[id(shared[number])]
+                factor[at], constant[at] = 0.0, capacity.limit
+        for store in self.problem.stores_of(case):
+            start, stored = (
+                model.find_component(store.device.prefix + n) for n in ("level_start", "stored_kwh")
             )
-            column[at], factor[at], constant[at] = size, 1 / unit, -equipment.existing[size] / unit
-        rows, known = compiled.matrix[:-1], np.flatnonzero(column != _UNKNOWN)
-        if (unknown := np.flatnonzero(column[rows.indices] == _UNKNOWN)).size:
+            column[place[id(start)]] = column[place[id(stored[first.steps - 1])]]
+        for number in np.flatnonzero(equipment.units).tolist():
+            purchase, unit = equipment.purchases[number], equipment.units[number]
+            at = place[id(model.find_component(purchase.size.count)[purchase.key[1]])]
+            column[at], factor[at], constant[at] = number, 1 / unit, -equipment.existing[number] / unit
+        rows, known = compiled.matrix[:-1], np.flatnonzero(column >= 0)
+        if (unknown := np.flatnonzero(column[rows.indices] < 0)).size:
             raise InputError(
-                f"In the extension, {names[np.searchsorted(rows.indptr, unknown[0], side='right') - 1]} uses "
+                f"In the extension, {names[rows.tocoo().row[unknown[0]]]} uses "
                 f"{compiled.variables[rows.indices[unknown[0]]].name}, which only helps to state the bill. "
                 "Write it with the sizes, the flows of each step and the tariff's powers."
             )
-        change = sparse.csr_array((factor[known], (known, column[known])), (count, len(places)))
+        change = sparse.csr_array((factor[known], (known, column[known])), (len(place), first.own + len(own)))
         return Affine(rows @ change, rows @ constant)
 
 
-def _require_room(extension: Extension) -> None:
-    if (empty := np.flatnonzero(~(extension.lower <= extension.upper))).size:
-        raise InfeasibleError(
-            f"No value lies within the bounds of the extension's {extension.own_name(int(empty[0]))}."
-        )
-    if (empty := np.flatnonzero(extension.row_lower > extension.row_upper)).size:
-        raise InfeasibleError(f"No value lies between the two sides of {extension.row_names[empty[0]]}.")
-
-
-def _require_metered_levels(problem: Problem, extension: Extension) -> None:
-    """The bill takes the least tariff levels that cover the imports, so nothing may gain from higher ones."""
-    levels = problem.cases[0].tariff.levels
-    is_norm = np.isin(np.arange(len(levels)), problem.cases[0].tariff.norms)
-    free, never = np.full(extension.steps, np.inf), np.zeros(extension.steps)
-    terms: list[tuple[Any, sparse.csr_array, Array, Array]] = [
+def _require_metered_capacities(problem: Problem, extension: Extension) -> None:
+    """The bill takes the least capacities that cover the imports, so nothing may gain from higher ones."""
+    tariff, first = problem.cases[0].tariff, extension.first
+    free, held = np.full(first.steps, np.inf), np.zeros(first.steps)
+    terms: list[tuple[Any, ...]] = [
         (extension.row_names, extension.matrix, extension.row_lower, extension.row_upper),
-        *(([f"the cost {name!r}"], each.matrix, -free, never) for name, each in extension.costs.items()),
+        *(([f"the cost {name!r}"], each.matrix, -free, held) for name, each in extension.costs.items()),
         *(
-            ([f"the supply {name!r}"] * len(free), each.matrix, never, never)
-            for name, each in extension.supplies.items()
+            ([f"the supply {n!r}"] * len(free), each.matrix, held, held)
+            for n, each in extension.supplies.items()
         ),
     ]
     for names, matrix, lower, upper in terms:
-        used = matrix[:, extension.first_level : extension.first_own].tocoo()
-        lifts = np.isfinite(np.where(used.data > 0, lower[used.row], upper[used.row])) | is_norm[used.col]
-        if lifts.any():
+        used = matrix[:, first.capacities : first.own].tocoo()
+        gains = np.isfinite(np.where(used.data > 0, lower[used.row], upper[used.row]))
+        if (gains := gains | np.isin(used.col, tariff.norms)).any():
             raise InputError(
-                f"In the extension, {names[used.row[lifts][0]]} could gain from a higher "
-                f"{member_name(*levels[used.col[lifts][0]].key)} than the meter shows. "
+                f"In the extension, {names[used.row[gains][0]]} could gain from a higher "
+                f"{member_name(*tariff.capacities[used.col[gains][0]].key)} than the meter shows. "
                 "Only cap a tariff's power, or put a cost on it."
             )
 

@@ -1,20 +1,23 @@
-"""What a user's function adds to the full model, as plain numbers.
+"""What a user's function adds to the model, as plain numbers that need no solver to check and to price.
 
-Its rows, supplies and costs are linear in one vector, whose entries are called columns: the sizes, every
-step of each flow, the tariff levels, and then the extension's own variables.
+Its constraints, supplies and costs are linear in one vector, whose entries are called columns: the sizes,
+every step of each flow, the tariff's capacity variables, and then the extension's own variables.
 """
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
-from hrps_pyomo.problem.design import SIZES, Flows
+from hrps_pyomo.problem.design import Flows
+
+if TYPE_CHECKING:
+    from hrps_pyomo.problem.problem import Case, Problem
 
 NO_STEP = -1
 
@@ -25,9 +28,6 @@ class Affine(NamedTuple):
     matrix: sparse.csr_array
     constants: Array
 
-    def at(self, columns: Array) -> Array:
-        return self.matrix @ columns + self.constants
-
 
 class Variable(NamedTuple):
     """One Pyomo variable of the extension's own. Its members follow those of the one before."""
@@ -37,9 +37,26 @@ class Variable(NamedTuple):
     by_step: bool
 
 
+class Sections(NamedTuple):
+    """The number of steps, and the first column of each kind after the sizes."""
+
+    steps: int
+    flows: int
+    capacities: int
+    own: int
+
+    @classmethod
+    def of(cls, problem: "Problem", case: "Case") -> "Sections":
+        steps, sizes = problem.horizon.steps, problem.equipment.width
+        capacities = sizes + 3 * (1 + len(case.stores)) * steps
+        return cls(steps, sizes, capacities, capacities + len(case.tariff.capacities))
+
+
 @dataclass(frozen=True, eq=False)
 class Extension:
-    steps: int
+    """The variables, constraints, supplies and costs that `extend=` added."""
+
+    first: Sections
     variables: tuple[Variable, ...]
     lower: Array  # these three are of its own variables
     upper: Array
@@ -52,74 +69,60 @@ class Extension:
     costs: dict[str, Affine]  # one row each: over the horizon, at the first year's prices
 
     @property
-    def first_level(self) -> int:
-        return len(SIZES) + len(Flows._fields) * self.steps
-
-    @property
-    def first_own(self) -> int:
-        return int(self.matrix.shape[1]) - len(self.lower)
-
-    @property
     def free_integers(self) -> Indices:
-        """Among its own variables."""
+        """The numbers of its own integer variables that are not fixed."""
         return np.flatnonzero(self.integer & (self.lower < self.upper))
 
-    def columns(self, sizes: Array, flows: Flows, levels: Array, own: Array) -> Array:
-        return np.concatenate([sizes, *flows, levels, own])
-
-    def by_variable(self, own: Array) -> list[tuple[Variable, Array]]:
+    def by_variable(self, own: Any) -> list[tuple[Variable, Any]]:
+        """An array with an entry for each of its own variables, split by Pyomo variable."""
         ends = np.cumsum([len(each.keys) for each in self.variables], dtype=np.int64)
         return list(zip(self.variables, np.split(own, ends), strict=False))
 
     def own_name(self, number: int) -> str:
         """Such as `diesel_kw[3]`."""
-        for variable, numbers in self.by_variable(np.arange(len(self.lower))):  # type: ignore[arg-type]
-            if number in numbers:
-                return member_name(variable.name, variable.keys[number - int(numbers[0])])
-        raise IndexError(number)
+        return member_name(*[(each.name, key) for each in self.variables for key in each.keys][number])
 
     def units(self, power_scale: float) -> Array:
         """The order of magnitude of each column, as far as it is known before solving."""
         own = np.where(self.integer, 0.0, np.minimum(self.upper - self.lower, power_scale))
-        return np.append(np.full(self.first_own, power_scale), own)
+        return np.append(np.full(self.first.own, power_scale), own)
 
     def row_scales(self, units: Array) -> Array:
         """The largest term of each row, with the columns at these sizes."""
-        largest = np.zeros(len(self.row_lower))
-        rows = np.repeat(np.arange(len(largest)), np.diff(self.matrix.indptr))
-        np.maximum.at(largest, rows, np.abs(self.matrix.data) * units[self.matrix.indices])
+        largest, entries = np.zeros(len(self.row_lower)), self.matrix.tocoo()
+        np.maximum.at(largest, entries.row, np.abs(entries.data) * units[entries.col])
         return largest
 
     @cached_property
     def most_load(self) -> float:
         """The kW that the supplies can take in one step, by their variables' bounds alone."""
-        lower = np.append(np.zeros(self.first_own), self.lower)
-        upper = np.append(np.full(self.first_own, np.inf), self.upper)
-        taken = np.zeros(self.steps)
+        lower = np.append(np.zeros(self.first.own), self.lower)
+        upper = np.append(np.full(self.first.own, np.inf), self.upper)
+        taken = np.zeros(self.first.steps)
         for matrix, constants in self.supplies.values():
-            least = matrix.data * np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
-            rows = np.repeat(np.arange(self.steps), np.diff(matrix.indptr))
-            taken -= constants + np.bincount(rows, least, self.steps)
+            entries = matrix.tocoo()
+            least = entries.data * np.where(entries.data > 0, lower[entries.col], upper[entries.col])
+            taken -= constants + np.bincount(entries.row, least, len(taken))
         return float(taken.max(initial=0.0))
 
     @cached_property
     def column_steps(self) -> Indices:
         """The step to which each column belongs: by its index, or by the only step that it supplies."""
-        first, last = np.full((2, len(self.lower)), [[self.steps], [NO_STEP]])
+        first, steps = self.first, np.full(self.matrix.shape[1], NO_STEP)
+        steps[first.flows : first.capacities] = np.arange(first.capacities - first.flows) % first.steps
+        earliest, latest = np.full((2, len(self.lower)), [[first.steps], [NO_STEP]])
         for supply in self.supplies.values():
-            entries = supply.matrix[:, self.first_own :].tocoo()
-            np.minimum.at(first, entries.col, entries.row)
-            np.maximum.at(last, entries.col, entries.row)
-        own = np.where(first == last, first, NO_STEP)
-        for variable, steps in self.by_variable(own):
+            entries = supply.matrix[:, first.own :].tocoo()
+            np.minimum.at(earliest, entries.col, entries.row)
+            np.maximum.at(latest, entries.col, entries.row)
+        steps[first.own :] = np.where(earliest == latest, earliest, NO_STEP)
+        for variable, own in self.by_variable(steps[first.own :]):
             if variable.by_step:
-                steps[:] = variable.keys
-        flows = np.tile(np.arange(self.steps), len(Flows._fields))
-        levels = np.full(self.first_own - self.first_level, NO_STEP)
-        return np.concatenate([np.full(len(SIZES), NO_STEP), flows, levels, own])
+                own[:] = variable.keys
+        return steps
 
     def digest(self) -> str:
-        """The same for any two functions that add the same numbers under the same names."""
+        """A hash that is the same for any two functions that add the same numbers under the same names."""
         parts: list[Any] = [self.lower, self.upper, self.integer, self.row_lower, self.row_upper]
         terms = [*self.supplies.values(), *self.costs.values()]
         for matrix in (self.matrix, *(term.matrix for term in terms)):
@@ -131,53 +134,44 @@ class Extension:
         return found.hexdigest()
 
 
-def member_name(name: str, key: Any) -> str:
-    """As Pyomo prints it."""
-    parts: Sequence[Any] = key if isinstance(key, tuple) else [key]
-    return name if key is None else f"{name}[{','.join(map(str, parts))}]"
-
-
-# An extension's part of an answer, checked and priced without any solver.
-
-
 class Extended:
-    """An extension with a value for every column. `own` are those of its own variables."""
+    """An extension at an answer: with a value for every column. `own` are those of its own variables."""
 
     def __init__(
-        self, problem: Any, sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array
+        self, problem: "Problem", sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array
     ) -> None:
         assert problem.extension is not None
         self.problem, self.extension, self.own = problem, problem.extension, own
-        levels = problem.cases[0].tariff.metered(flows.import_kw, subscribed_kw)
-        self.columns = self.extension.columns(sizes, flows, levels, own)
+        capacities = problem.cases[0].tariff.least_capacities(flows.import_kw, subscribed_kw)
+        self.columns = np.concatenate([sizes, *map(np.ravel, flows), capacities, own])
 
     @property
     def supplies(self) -> dict[str, Array]:
         """By name, the kW into the bus in each step."""
-        return {name: each.at(self.columns) + 0.0 for name, each in self.extension.supplies.items()}
+        supplies = self.extension.supplies.items()
+        return {name: matrix @ self.columns + constants + 0.0 for name, (matrix, constants) in supplies}
 
     @property
     def monthly_costs(self) -> dict[str, Array]:
         """By name. A term falls in the month of its step; the months share the others by their days."""
         horizon, found = self.problem.horizon, {}
         for name, (matrix, constants) in self.extension.costs.items():
-            terms, steps = (
-                matrix.data * self.columns[matrix.indices],
-                self.extension.column_steps[matrix.indices],
-            )
+            terms = matrix.data * self.columns[matrix.indices]
+            steps = self.extension.column_steps[matrix.indices]
             dated = steps != NO_STEP
             shared = (constants.item() + terms[~dated].sum()) * horizon.month_days / horizon.days
             found[name] = shared + np.bincount(horizon.step_month[steps[dated]], terms[dated], horizon.months)
         return found
 
     def fault(self, tolerance: float) -> str | None:
-        """The first bound or row that is broken by more than this share of its terms."""
+        """The first bound or constraint that is broken by more than this share of its terms."""
         extension, own = self.extension, self.own
         units = extension.units(self.problem.power_scale)
-        units[extension.first_own :] = np.maximum(units[extension.first_own :], _largest(extension, own))
-        off = np.abs(exact(extension, own) - own) > tolerance * (
-            units[extension.first_own :] + extension.integer
-        )
+        own_units = units[extension.first.own :]
+        # A solver's noise follows the largest member of a variable. An integer has none.
+        largest = [np.full(len(values), np.abs(values).max()) for _, values in extension.by_variable(own)]
+        np.maximum(own_units, np.concatenate([[], *largest]) * ~extension.integer, out=own_units)
+        off = np.abs(exact(extension, own) - own) > tolerance * (own_units + extension.integer)
         if off.any():
             number = int(off.argmax())
             return f"{extension.own_name(number)} = {own[number]:.9g} is outside its bounds or its domain"
@@ -195,7 +189,7 @@ def exact(extension: Extension, own: Array) -> Array:
     return np.where(extension.integer, np.round(inside), inside) + 0.0
 
 
-def _largest(extension: Extension, own: Array) -> Array:
-    """For each value, the largest of the same Pyomo variable. An integer has no noise."""
-    sizes = [np.full(len(values), np.abs(values).max()) for _, values in extension.by_variable(own)]
-    return np.concatenate([np.zeros(0), *sizes]) * ~extension.integer
+def member_name(name: str, key: Any) -> str:
+    """A member of a component, as Pyomo prints it."""
+    parts: Sequence[Any] = key if isinstance(key, tuple) else [key]
+    return name if key is None else f"{name}[{','.join(map(str, parts))}]"

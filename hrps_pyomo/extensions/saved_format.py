@@ -8,10 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.extensions.extension import Affine, Extension, Variable
-from hrps_pyomo.problem.design import SIZES, Flows
+from hrps_pyomo.extensions.extension import Affine, Extension, Sections, Variable
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.results.saved_tables import Damage
 
 EXTENSION = "extension.json"
 
@@ -40,16 +38,17 @@ def extension_text(extension: Extension, own: Array) -> str:
 
 
 def read_extension(path: Path, problem: Problem) -> tuple[Extension, Array]:
+    """The extension and its variables' values. ValueError says what is wrong with the file."""
     try:
         return _from_document(json.loads(path.read_bytes()), problem)
     except OSError as error:
-        raise Damage(f"cannot open {path.name} ({error.strerror})") from None
+        raise ValueError(f"cannot open {path.name} ({error.strerror})") from None
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise Damage(f"{path.name} lacks an entry or has a wrong one ({error})") from None
+        raise ValueError(f"{path.name} lacks an entry or has a wrong one ({error})") from None
 
 
 def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extension, Array]:
-    steps, rows = problem.horizon.steps, document["rows"]
+    steps, rows, first = problem.horizon.steps, document["rows"], Sections.of(problem, problem.cases[0])
     variables = tuple(
         Variable(
             str(each["name"]),
@@ -61,11 +60,12 @@ def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extensio
     if any(not each.keys or (each.by_step and not set(each.keys) <= set(range(steps))) for each in variables):
         raise ValueError("a variable's keys")
     count, height = sum(len(each.keys) for each in variables), len(rows["names"])
-    width = len(SIZES) + len(Flows._fields) * steps + len(problem.cases[0].tariff.levels) + count
 
     def matrix(entries: dict[str, Any], height: int) -> sparse.csr_array:
         factors = _finite(entries["factors"], -1)
-        found = sparse.csr_array((factors, entries["columns"], entries["starts"]), (height, width))
+        found = sparse.csr_array(
+            (factors, entries["columns"], entries["starts"]), (height, first.own + count)
+        )
         found.check_format()
         return found
 
@@ -76,7 +76,7 @@ def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extensio
         }
 
     extension = Extension(
-        steps,
+        first,
         variables,
         *_bounds(document, count),
         _finite(document["integer"], count) > 0,

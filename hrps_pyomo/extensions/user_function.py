@@ -1,34 +1,22 @@
-"""Calling a user's function on a model, and noticing what it may not do."""
+"""Calling a user's `extend=` function on a model, and refusing what it may not do."""
 
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import Component
 
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InputError
 
 
-class _Watched(pyo.ConcreteModel):
-    """Pyomo lets a component replace another of the same name, and only logs it."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        there = vars(self).get(name, value)
-        if there is not value and (isinstance(value, Component) or name in vars(self)["_described"]):
-            raise InputError(f"The extension sets model.{name}, which the model has already. Rename it.")
-        super().__setattr__(name, value)
-
-
 def call(extend: Extend, model: pyo.ConcreteModel) -> None:
-    """InputError for a clash of names, and for an error in the function, which stays as its cause."""
+    """Call the function. An error in it becomes an InputError, and stays as the cause."""
     require_function(extend)
     name = getattr(extend, "__name__", type(extend).__name__)
-    vars(model)["_described"] = {"time", "dt", "problem", "units", "curves", "additions"}
-    model.__class__ = _Watched
+    model.additions.in_call = True
     try:
         returned = extend(model)
     except InputError:
@@ -36,8 +24,7 @@ def call(extend: Extend, model: pyo.ConcreteModel) -> None:
     except Exception as error:
         raise InputError(f"The extension {name} failed{_place(error)}: {error!r}") from error
     finally:
-        model.__class__ = pyo.ConcreteModel
-        del vars(model)["_described"]
+        model.additions.in_call = False
     if _would_be_lost(returned, model):
         kind = "copy" if isinstance(returned, pyo.ConcreteModel) else type(returned).__name__
         raise InputError(
@@ -69,25 +56,17 @@ def _place(error: Exception) -> str:
     return f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
 
 
-# What a user's function has done to the model's own parts: it may only narrow their bounds.
-
 _ONLY_ADDS = (
     "An extension may add variables, constraints, supplies and costs, and narrow a variable's bounds."
 )
 
 
-class Narrowed(NamedTuple):
-    variable: Any
-    lower: float | None  # None where it is as built
-    upper: float | None
-
-
-class AsBuilt:
+class Snapshot:
     """The model before the function saw it."""
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         self.model, self.components = model, {each.local_name: each for each in model.component_objects()}
-        self.rows = list(model.component_objects(pyo.Constraint))
+        self.constraints = list(model.component_objects(pyo.Constraint))
         stated = (pyo.Constraint, pyo.Objective, pyo.Expression)
         self.sizes = {name: len(each) for name, each in self.components.items()}
         self.expressions = [(each, each.expr) for each in model.component_data_objects(stated)]
@@ -112,8 +91,8 @@ class AsBuilt:
                 )
                 raise InputError(f"The extension changes or deactivates {stated.name}. {_ONLY_ADDS}{joins}")
 
-    def narrowed(self) -> Iterator[Narrowed]:
-        """Each of the model's own variables that now has less room."""
+    def narrowed(self) -> Iterator[tuple[Any, float | None, float | None]]:
+        """Each of the model's own variables that now has less room, with the bounds that have changed."""
         for variable, bounds, domain in self.variables:
             if variable.domain is not domain and variable.is_continuous() != (domain is pyo.Reals):
                 raise InputError(
@@ -131,9 +110,7 @@ class AsBuilt:
                         f"The extension lets {variable.name} outside its bounds, {before[0]:g} to "
                         f"{before[1]:g}. It may only narrow them: widen them in the scenario."
                     )
-                yield Narrowed(
-                    variable, lower if lower > before[0] else None, upper if upper < before[1] else None
-                )
+                yield (variable, lower if lower > before[0] else None, upper if upper < before[1] else None)
 
 
 def _numbers(bounds: tuple[float | None, float | None]) -> tuple[float, float]:

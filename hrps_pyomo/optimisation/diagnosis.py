@@ -12,7 +12,7 @@ from hrps_pyomo.errors import InfeasibleError, SolverError, UnboundedError
 from hrps_pyomo.extensions.equations import OWN, SLACK
 from hrps_pyomo.models.formulations import full_model
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.design import SIZES, Flows
+from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.solvers import HighsModel
@@ -77,7 +77,9 @@ def _require_bounded(problem: Problem, constraints: SizeRows | None) -> None:
     """Look for a direction in which no bound or row is ever met, and along which the cost falls."""
     assert problem.extension is not None
     model, case = (
-        full_model(problem.with_equipment(problem.equipment.in_any_amount()), constraints=constraints),
+        full_model(
+            problem.with_equipment(problem.equipment.continuous_relaxation()), constraints=constraints
+        ),
         problem.cases[0],
     )
     if (links := model.component("pays_fixed_cost")) is not None:
@@ -111,9 +113,10 @@ def _require_bounded(problem: Problem, constraints: SizeRows | None) -> None:
     def grows(values: np.ndarray) -> bool:
         return bool((np.abs(values) > 1e-7 * reach).any())
 
-    sizes = [
-        each for each, name in zip(problem.equipment.measures, SIZES, strict=True) if grows(ray.values(name))
-    ]
+    bought = ray.at(form.columns_at(each.key for each in problem.equipment.purchases))[0]
+    sizes = dict.fromkeys(
+        each for each, new in zip(problem.equipment.measures, bought, strict=True) if grows(new)
+    )
     own = [
         each.name for each, values in problem.extension.by_variable(ray.values_if_any(OWN)) if grows(values)
     ]

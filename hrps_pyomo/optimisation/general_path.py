@@ -1,4 +1,4 @@
-"""Running settled sizes under an extension. The kernel knows nothing of one, so a general solver does it."""
+"""The operation of given sizes on a general solver, for an extended problem, which the kernel cannot run."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.errors import InfeasibleError, SolverError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.models.builders import build_full_model
-from hrps_pyomo.problem.design import SIZES, Design, Flows
+from hrps_pyomo.problem.design import Design, Flows
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.costs import account
@@ -19,7 +20,6 @@ from hrps_pyomo.results.feasibility import CheckFailure
 from hrps_pyomo.results.operation import Operation, audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
-from hrps_pyomo.solvers.compiled import CompiledModel
 from hrps_pyomo.solvers.rows import rows
 from hrps_pyomo.solvers.solution import Solution
 from hrps_pyomo.strategies.monolithic import operation_in
@@ -29,7 +29,10 @@ _NUDGES = (1e-5, 1e-7)
 _NEEDLESS = {"charge_kw": 1.0, "discharge_kw": 1.0, "spilled_kw": 1.0, "export_kw": 0.5}
 _LEAST_SEARCH = 5.0  # seconds that a search for integers gets, however little time is left
 
-UNPROVEN = "The best operation with nothing built was not proven, so the baseline may be too dear."
+UNPROVEN = Message(
+    "The best operation with nothing built was not proven, so the baseline may be too dear.",
+    "baseline_unproven",
+)
 
 
 def baseline(problem: Problem, budget: Budget, gap: Gap) -> tuple[Operation | None, list[str]]:
@@ -52,12 +55,12 @@ def best_operation(problem: Problem, sizes: Array, seconds: float) -> tuple[Oper
     solver = HighsModel(model) if problem.is_linear else IpoptModel(model)
     if not problem.extension.free_integers.size:
         solution = solver.run(None)
-        return _audited(held, sizes, solver, solution), solution.optimal
+        return _audited(held, sizes, solution), solution.optimal
     seconds = max(seconds, _LEAST_SEARCH)
     while True:
         with Budget(seconds) as budget, suppress(BudgetSpent):
             solution = solver.run(budget)
-            return _audited(held, sizes, solver, solution), solution.optimal
+            return _audited(held, sizes, solution), solution.optimal
         if budget.interrupted:
             raise KeyboardInterrupt
         seconds *= 2
@@ -83,13 +86,12 @@ def any_design(problem: Problem, constraints: SizeRows | None) -> Design:
     model.curved_cost.set_value(0.0)
     if (links := model.component("pays_fixed_cost")) is not None:
         links.deactivate()
-    shares = (
-        model.component(name) / typical
-        for name, typical in zip(SIZES, problem.typical_sizes.tolist(), strict=True)
-    )
+    keys = [each.key for each in problem.equipment.purchases]
+    typical = zip(keys, problem.typical_sizes.tolist(), strict=True)
+    shares = (model.find_component(name)[index] / size for (name, index), size in typical)
     model.total_cost.set_value(model.units.objective * sum(shares))
     solution = HighsModel(model).run(None)
-    return problem.equipment.design([solution.values(name).item() for name in SIZES])
+    return problem.equipment.design(solution.at(solution.form.columns_at(keys))[0])
 
 
 def operation_of(problem: Problem, sizes: Array, outcome: Outcome, seconds: float) -> Operation:
@@ -129,12 +131,12 @@ def _nudged(held: Problem, sizes: Array, given: Operation) -> Iterator[Operation
         weights[form.columns_of(name)] = weight * model.units.objective / held.power_scale
     for nudge in _NUDGES:
         solver.set_costs(np.arange(len(weights)), form.cost + nudge * weights)
-        flows, subscribed, own = operation_in(held, 0, solver, solver.run(None))
+        flows, subscribed, own = operation_in(held, 0, solver.run(None))
         if held.cases[0].tariff.norms.size:
             subscribed = given.subscribed_kw
         yield audited(held, held.cases[0], sizes, flows, subscribed, own=own)
 
 
-def _audited(held: Problem, sizes: Array, solver: CompiledModel, solution: Solution) -> Operation:
-    flows, subscribed, own = operation_in(held, 0, solver, solution)
+def _audited(held: Problem, sizes: Array, solution: Solution) -> Operation:
+    flows, subscribed, own = operation_in(held, 0, solution)
     return audited(held, held.cases[0], sizes, flows, subscribed, own=own)

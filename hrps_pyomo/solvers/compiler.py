@@ -3,7 +3,7 @@
 Pyomo's own compiler takes longer than the solver on a day's model, and cannot leave the nonlinear cost whole.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from textwrap import shorten
 from typing import Any, NamedTuple
 
@@ -115,11 +115,18 @@ class Compiler:
     """Numbers a model's variables and active constraints, and gathers their coefficients in `matrix`.
 
     The objective is the last row of `matrix`, and the expressions `kept_whole` are its last columns.
+    `subjects` has, by a constraint's name, what messages call the member with a given index.
     """
 
-    def __init__(self, model: pyo.ConcreteModel, objective: Any, kept_whole: Sequence[Any]) -> None:
+    def __init__(
+        self,
+        model: pyo.ConcreteModel,
+        objective: Any,
+        kept_whole: Sequence[Any],
+        subjects: dict[str, Callable[[Any], str]] | None = None,
+    ) -> None:
         _refuse_other_components(model)
-        self._model, self._kept_whole = model, kept_whole
+        self._model, self._kept_whole, self._subjects = model, kept_whole, subjects or {}
         self._terms, self._ends = LinearTerms({id(each) for each in kept_whole}), [0]
         self._column: dict[int, int] = {}
         self.variables: list[Any] = []
@@ -138,10 +145,10 @@ class Compiler:
         self.folded = np.isin(np.arange(len(self.variables)), folded)
         self._require_numbers()
 
-    def bounds(self) -> tuple[Array, Array, Array, Mask]:
+    def bounds(self, columns: Indices | None = None) -> tuple[Array, Array, Array, Mask]:
         """Each variable's two bounds, its value if it is fixed (else NaN), and whether it is an integer."""
         table, steps = [], {}
-        for variable in self.variables:
+        for variable in self.variables if columns is None else map(self.variables.__getitem__, columns):
             domain = variable.domain
             if id(domain) not in steps:
                 steps[id(domain)] = _step(variable)
@@ -171,7 +178,7 @@ class Compiler:
         numbers: dict[int, int] = {}
         for component in self._model.component_objects(pyo.Constraint, active=True):
             members = {key: row for key, row in component.items() if row.active}
-            for row in members.values():
+            for key, row in members.items():
                 if id(row) in numbers:
                     continue
                 try:
@@ -180,7 +187,7 @@ class Compiler:
                     lowers.append(-np.inf if lower is None else _side(lower, terms) - constant)
                     uppers.append(np.inf if upper is None else _side(upper, terms) - constant)
                 except _UNREADABLE as error:
-                    raise _refusal(f"The constraint {row.name}", error) from None
+                    raise _refusal(self._subject(component.name, key), error) from None
                 numbers[id(row)] = len(numbers)
                 self._ends.append(len(terms.symbols))
             at = np.array([numbers[id(row)] for row in members.values()], dtype=np.int64)
@@ -216,20 +223,33 @@ class Compiler:
         matrix.eliminate_zeros()
         return matrix
 
+    def _subject(self, name: str, key: Any) -> str:
+        text = (
+            self._subjects[name](key) if name in self._subjects else f"the constraint {_printed(name, key)}"
+        )
+        return text[0].upper() + text[1:]
+
     def _require_numbers(self) -> None:
         sound = np.append((self.row_lower < np.inf) & (self.row_upper > -np.inf), np.isfinite(self.offset))
         unsound = np.flatnonzero(~np.isfinite(self.matrix.data))
         sound[np.searchsorted(self.matrix.indptr, unsound, side="right") - 1] = False
         if not sound.all():
             row = int(sound.argmin())
-            name = f"The constraint {name_at(self.rows, row)}" if row < len(sound) - 1 else "The objective"
+            name = self._subject(*_member_at(self.rows, row)) if row < len(sound) - 1 else "The objective"
             raise InputError(f"{name} holds NaN or an infinite number. Give it finite numbers.")
 
 
 def name_at(components: dict[str, Positions], position: int) -> str:
     """The name of a row or of a column."""
+    return _printed(*_member_at(components, position))
+
+
+def _member_at(components: dict[str, Positions], position: int) -> tuple[str, Any]:
     name, (keys, at) = next(each for each in components.items() if position in each[1].at)
-    key = keys[int((at == position).argmax())]
+    return name, keys[int((at == position).argmax())]
+
+
+def _printed(name: str, key: Any) -> str:
     return name if key is None else f"{name}[{key}]"
 
 

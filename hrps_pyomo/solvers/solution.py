@@ -22,27 +22,27 @@ class Solution:
     objective: float
     bound: float
     optimal: bool
-    _form: StandardForm
+    form: StandardForm
     _values: Array
     _reduced_costs: Array
     _duals: Array
 
     def value(self, variable: Any) -> float:
-        return float(self._values[column_of(self._form, variable)])
+        return float(self._values[column_of(self.form, variable)])
 
     def reduced_cost(self, variable: Any) -> float:
         """The objective's slope in a pinned variable."""
-        column = column_of(self._form, variable)
-        require_column_of_its_own(self._form, column, variable)
+        column = column_of(self.form, variable)
+        require_column_of_its_own(self.form, column, variable)
         return float(self._reduced_costs[column])
 
     def values(self, name: str) -> Array:
         """All members of the variable of this name."""
-        return self._values[named(self._form.columns, name, "variable").at]
+        return self._values[named(self.form.columns, name, "variable").at]
 
     def values_if_any(self, name: str) -> Array:
         """Likewise, but empty if the model has no such variable."""
-        return self._values[self._form.columns_of(name)]
+        return self._values[self.form.columns_of(name)]
 
     def at(self, columns: Indices) -> tuple[Array, Array]:
         """Values and reduced costs by column of the standard form."""
@@ -50,15 +50,15 @@ class Solution:
 
     def duals(self, name: str) -> Array:
         """All active rows of the constraint of this name. A ranged row's is that of the side that binds."""
-        return self._duals[named(self._form.rows, name, "constraint").at]
+        return self._duals[named(self.form.rows, name, "constraint").at]
 
     def load_into(self, model: pyo.ConcreteModel) -> None:
         """Give the model's variables their optimal values."""
         targets = {component.name: component for component in model.component_objects(pyo.Var)}
-        for name, (keys, _) in self._form.columns.items():
+        for name, (keys, _) in self.form.columns.items():
             if name not in targets or not all(key in targets[name] for key in keys):
                 raise InputError(f"This model's {name} is not the solved one's. Load into that, or a clone.")
-        for name, (keys, at) in self._form.columns.items():
+        for name, (keys, at) in self.form.columns.items():
             values = dict(zip(keys, self._values[at].tolist(), strict=True))
             targets[name].set_values(values, skip_validation=True)
 

@@ -1,6 +1,6 @@
 """A Pyomo model as arrays: the form that solvers take and that sparsity plots show."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -55,6 +55,10 @@ class StandardForm:
         if index not in self._lookup[name]:
             raise InputError(f"The model had no {name}[{index}] when it was compiled.")
         return self._lookup[name][index]
+
+    def columns_at(self, keys: Iterable[tuple[str, Any]]) -> Indices:
+        """The column of each (name, index)."""
+        return np.array([self.column(*key) for key in keys], dtype=np.int64)
 
     def with_entries(self, rows: Indices, columns: Indices, values: Array) -> "StandardForm":
         """A copy with these entries of the matrix, whether or not they were zero. Name each place once."""

@@ -19,14 +19,14 @@ from hrps_pyomo.extensions.equations import OWN
 from hrps_pyomo.models.builders import build_full_model, require_formulation
 from hrps_pyomo.models.storage import FORMULATIONS
 from hrps_pyomo.problem.blocks import Layout, case_prefix, fastest_block
-from hrps_pyomo.problem.design import SIZES, Flows
-from hrps_pyomo.problem.equipment import DEVICE_OF, DEVICE_STARTS, DEVICES, Equipment
+from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.runtime.budget import BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
+from hrps_pyomo.solvers.dispatch import read_flows
 from hrps_pyomo.solvers.highs import METHODS
-from hrps_pyomo.solvers.reading import read_flows
 from hrps_pyomo.solvers.solution import Solution
 from hrps_pyomo.strategies.tangents import bound_from_tangents
 
@@ -39,11 +39,20 @@ class _Solved(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Monolithic(Strategy):
-    """One Pyomo model of the sizes and every step.
+    """Solve one Pyomo model of the sizes and every step: the paper's (23), or (22).
 
-    formulation: "energy" (levels are variables; sparse) or "power" (levels are running sums; dense).
-    solver: "highs" or "ipopt". By default, HiGHS for linear costs and Ipopt otherwise.
-    method: of HiGHS: "simplex", "interior", or "auto", which takes the interior-point one for large models.
+    Parameters
+    ----------
+    formulation : {"energy", "power"}
+        Whether the store's variables are its states of charge (sparse) or its powers (dense).
+    solver : {"highs", "ipopt"}, optional
+        By default HiGHS for linear costs, and Ipopt otherwise.
+    method : {"auto", "simplex", "interior"}
+        HiGHS's method. "auto" takes the interior-point method for large models.
+
+    Examples
+    --------
+    >>> hrps.solve(scenario, hrps.Monolithic(formulation="power"))
     """
 
     name: ClassVar[str] = "monolithic"
@@ -93,20 +102,18 @@ class Monolithic(Strategy):
             stopped_early=on_highs and not solution.optimal and task.budget.spent,
         )
         if solution.optimal:
-            names = [*SIZES, *limit_names(problem)]
-            slopes = solution.at(np.array([compiled.form.column(name) for name in names]))[1].tolist()
-            outcome = replace(
-                outcome,
-                marginal_values=marginal_values(problem, point, dict(zip(names, slopes, strict=True))),
-            )
+            keys = [each.key for each in problem.equipment.purchases]
+            keys += [(name, None) for name in limit_names(problem)]
+            slopes = solution.at(compiled.form.columns_at(keys))[1].tolist()
+            by_name = dict(zip([*problem.equipment.names, *limit_names(problem)], slopes, strict=True))
+            outcome = replace(outcome, marginal_values=marginal_values(problem, point, by_name))
         if len(problem.cases) == 1:
-            flows, subscribed, own = operation_in(problem, 0, compiled, solution)
+            flows, subscribed, own = operation_in(problem, 0, solution)
             return replace(
                 outcome, flows=flows, subscribed_kw=subscribed, own=own if task.extension else None
             )
         plans = (
-            case.plan_of(*operation_in(problem, k, compiled, solution)[:2])
-            for k, case in enumerate(problem.cases)
+            case.plan_of(*operation_in(problem, k, solution)[:2]) for k, case in enumerate(problem.cases)
         )
         return replace(outcome, plans=tuple(plans))
 
@@ -128,19 +135,24 @@ class Monolithic(Strategy):
 
 
 def _unlink_uncapped(model: pyo.ConcreteModel, equipment: Equipment) -> Equipment:
-    """No row can tie a fixed cost to a size without a cap. Returns the equipment with those costs alone."""
-    uncapped = np.logical_or.reduceat(np.isinf(equipment.largest), DEVICE_STARTS)
-    for size in np.flatnonzero(((equipment.fixed_costs > 0) & uncapped)[DEVICE_OF]):
-        model.pays_fixed_cost[SIZES[size]].deactivate()
-    return replace(equipment.in_any_amount(), fixed_costs=equipment.fixed_costs * uncapped)
+    """Drop the rows that tie a fixed cost to a size without a cap, since their big M is only a guess.
+
+    Returns the equipment with those fixed costs alone, to branch on.
+    """
+    uncapped = np.bincount(equipment.project_of, np.isinf(equipment.largest)) > 0
+    for column in np.flatnonzero(((equipment.fixed_costs > 0) & uncapped)[equipment.project_of]):
+        model.pays_fixed_cost[equipment.names[column]].deactivate()
+    return replace(equipment.continuous_relaxation(), fixed_costs=equipment.fixed_costs * uncapped)
 
 
 def _lowest(compiled: CompiledModel, branched: Equipment, task: Task) -> _Solved:
     """The solver's optimum; for each fixed cost that it cannot see, the better of built and not built."""
     form, equipment = compiled.form, task.problem.equipment
-    sizes = np.array([form.column(name) for name in SIZES])
-    unseen = np.flatnonzero(branched.fixed_costs)
-    builds = np.array([form.column("builds", list(DEVICES)[device]) for device in unseen], dtype=np.int64)
+    sizes, unseen = (
+        form.columns_at(each.key for each in equipment.purchases),
+        np.flatnonzero(branched.fixed_costs),
+    )
+    builds = form.columns_at(("builds", equipment.projects[project].name) for project in unseen)
 
     def relax(branch: Branch) -> _Solved | None:
         if unseen.size:
@@ -154,16 +166,16 @@ def _lowest(compiled: CompiledModel, branched: Equipment, task: Task) -> _Solved
 
     rounding = NEGLIGIBLE * task.problem.typical_sizes
     solved = BranchAndBound(branched, rounding).lowest(relax, task.budget)
-    unbuilt = (solved.point < equipment.existing + 10 * rounding) & (equipment.fixed_costs > 0)[DEVICE_OF]
+    unbuilt = (solved.point < equipment.existing + 10 * rounding) & (equipment.fixed_costs > 0)[
+        equipment.project_of
+    ]
     return solved._replace(point=np.where(unbuilt, equipment.existing, equipment.rounded(solved.point)))
 
 
-def operation_in(
-    problem: Problem, number: int, compiled: CompiledModel, solution: Solution
-) -> tuple[Flows, tuple[float, ...], Array]:
+def operation_in(problem: Problem, number: int, solution: Solution) -> tuple[Flows, tuple[float, ...], Array]:
     """One case's dispatch, its subscribed powers, and the values of an extension's variables."""
     case, prefix = problem.cases[number], case_prefix(problem, number)
-    flows = read_flows(case.store, problem.horizon.dt, compiled.form, solution, prefix)
-    columns = [compiled.form.column(prefix + level.key[0], level.key[1]) for level in case.tariff.levels]
-    levels = solution.at(np.array(columns, dtype=np.int64))[0]
-    return flows, case.tariff.subscription(flows.import_kw, levels), solution.values_if_any(OWN)
+    flows = read_flows(case, problem.horizon.dt, solution, prefix)
+    keys = ((prefix + each.key[0], each.key[1]) for each in case.tariff.capacities)
+    capacities = solution.at(solution.form.columns_at(keys))[0]
+    return flows, case.tariff.subscription(flows.import_kw, capacities), solution.values_if_any(OWN)
