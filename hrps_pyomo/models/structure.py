@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array, Indices
-from hrps_pyomo.extensions.additions import Additions
+from hrps_pyomo.extensions.additions import Additions, Model
 from hrps_pyomo.problem.devices.base import Device
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.annotations import Units
@@ -13,7 +13,7 @@ from hrps_pyomo.solvers.annotations import Units
 
 def new_model(name: str, problem: Problem, objective_scale: float) -> pyo.ConcreteModel:
     """An empty model that knows its problem, and the orders of magnitude by which solvers scale it."""
-    model = pyo.ConcreteModel(name=name)
+    model = Model(name=name)
     model.problem, model.curves = problem, []
     model.additions = Additions(problem.cases[0].weight if len(problem.cases) == 1 else None)
     model.units = Units(problem.power_scale, objective_scale, {})

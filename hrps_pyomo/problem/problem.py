@@ -6,12 +6,11 @@ Units are kW, kWh, m², hours and one currency.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array, Mask
-from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.devices.generators import Generator
@@ -20,6 +19,9 @@ from hrps_pyomo.problem.equipment import Equipment, SizeRows
 from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.tariff import EVERY_STEP, Steps, Tariff
+
+if TYPE_CHECKING:
+    from hrps_pyomo.extensions.extension import Extension
 
 NEGLIGIBLE = 1e-9  # of the site's power: less than this is rounding
 WEAR = "storage_wear"
@@ -149,7 +151,7 @@ class Problem:
     futures: Futures
     cases: tuple[Case, ...]  # by future, then by year
     warnings: tuple[str, ...] = ()
-    extension: Extension | None = None  # only with a single case
+    extension: "Extension | None" = None  # only with a single case
 
     @property
     def has_limits(self) -> bool:
