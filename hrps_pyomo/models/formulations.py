@@ -33,7 +33,7 @@ def full_model(
     penalty: float | None = None,
 ) -> pyo.ConcreteModel:
     """Problem (23), or (22) in the power formulation. For the last two arguments, see `add_operation`."""
-    model = new_model("full model", problem, problem.running_weight * problem.step_cost)
+    model = new_model("full model", problem, problem.running_weight * problem.step_cost, every_flow)
     with PauseGC():  # Python's collector would search the growing model again and again
         sizes, invested = add_investment(model, constraints)
         running = []
@@ -56,7 +56,7 @@ def block_model(
 ) -> pyo.ConcreteModel:
     """Problem (24), for a day or a longer block. It has its own copy of each linking variable."""
     problem, steps, penalty = layout.problem, layout.steps(number), layout.problem.first_penalty
-    model = new_model(f"{layout.block} {number}", problem, problem.step_cost)
+    model = new_model(f"{layout.block} {number}", problem, problem.step_cost, every_flow)
     model.layout, model.block_number, model.additions.cost_weight = layout, number, 1.0
     sizes = add_sizes(model)
     capacities = tariff.add_capacity_variables(model, case.tariff, case.tariff.capacities_in(steps))

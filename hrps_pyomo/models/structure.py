@@ -11,9 +11,14 @@ from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.annotations import Units
 
 
-def new_model(name: str, problem: Problem, objective_scale: float) -> pyo.ConcreteModel:
-    """An empty model that knows its problem, and the orders of magnitude by which solvers scale it."""
-    model = Model(name=name)
+def new_model(
+    name: str, problem: Problem, objective_scale: float, for_user: bool = False
+) -> pyo.ConcreteModel:
+    """An empty model that knows its problem, and the orders of magnitude by which solvers scale it.
+
+    One that is `for_user` will be given to a function of `extend=`, and so guards its components' names.
+    """
+    model = (Model if for_user else pyo.ConcreteModel)(name=name)
     model.problem, model.curves = problem, []
     model.additions = Additions(problem.cases[0].weight if len(problem.cases) == 1 else None)
     model.units = Units(problem.power_scale, objective_scale, {})
