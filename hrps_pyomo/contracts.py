@@ -6,16 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.extensions.extension import Extension
 from hrps_pyomo.problem.blocks import Cuts
 from hrps_pyomo.problem.design import Design, Flows, Plan
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget
+
+if TYPE_CHECKING:
+    from hrps_pyomo.extensions.extension import Extension
 
 # `constraints=`: given a design of Pyomo variables, it returns linear constraints on them.
 Constraints = Callable[[Any], Any]
@@ -154,7 +156,7 @@ class Task:
         return self._appraiser.evaluate(design)
 
     @property
-    def extension(self) -> Extension | None:
+    def extension(self) -> "Extension | None":
         """What `extend=` added. The builders write it into every model of `problem`.
 
         With one, the problem may be infeasible or unbounded: raise InfeasibleError or UnboundedError.

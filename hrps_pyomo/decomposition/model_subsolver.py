@@ -1,6 +1,11 @@
-"""The subproblems as Pyomo models, compiled once for HiGHS or Ipopt."""
+"""The subproblems (24) as Pyomo models, compiled once for HiGHS or Ipopt.
+
+A block may break an extension's constraints at the penalty, as it may the grid's limits. That relaxes it, so
+its cut is valid at any point. Where it cannot keep them at all, it gives a feasibility cut too.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -9,54 +14,77 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation
 from hrps_pyomo.decomposition.block_forms import BlockForms
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
-from hrps_pyomo.extensions.equations import SLACK
+from hrps_pyomo.errors import UnboundedError
+from hrps_pyomo.extensions.equations import OWN, SLACK
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.problem import NEGLIGIBLE
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
-from hrps_pyomo.solvers.reading import read_flows, read_prices
+from hrps_pyomo.solvers.dispatch import read_flows, read_prices
 from hrps_pyomo.solvers.solution import Solution
 
+_STEEPEST = 1e6  # times the penalty
 
-class CompiledBlock:
-    """One block's Pyomo model, compiled once, with its copies of the linking variables."""
+
+class Subproblem:
+    """One block's compiled model, with its copies of the linking variables."""
 
     def __init__(self, layout: Layout, block: int, solver: CompiledModel) -> None:
         self.problem, self.case, self.steps = layout.problem, layout.case(block), layout.steps(block)
-        self.solver = solver
-        form = self.solver.form
+        self.solver, form = solver, solver.form
         self.in_point, self.in_model = np.array(
             [(at, form.column(*key)) for at, key in layout.links(block)]
         ).T
         overs = (form.columns_of(f"over_{limit.name}_kw") for limit in self.case.tariff.limits)
-        self.overs = np.concatenate([form.columns_of(SLACK), *overs])
-        self.penalty: float | None = None  # the one that the solver now has
+        self._slacks = np.concatenate([form.columns_of(SLACK), *overs])
+        self._penalty: float | None = None  # the one that the solver now has
+        self._steeper = 1.0
 
     def solve(self, point: Array, penalty: float, budget: Budget | None) -> Solution:
+        """The optimum with the copies pinned at the point."""
         if budget is not None and budget.spent:
             raise BudgetSpent
         pinned = np.maximum(point[self.in_point], self.solver.form.lower[self.in_model])
         self._make_reachable(pinned)
         self.solver.set_bounds(self.in_model, pinned, pinned)
-        if penalty != self.penalty:
-            self.solver.set_costs(self.overs, np.full(len(self.overs), penalty))
-            self.penalty = penalty
-        # Watching the budget slows HiGHS's iterations, so a day is simply left to finish.
-        return self.solver.run(budget if len(self.steps) > 2000 else None)
+        while True:
+            if self._penalty != self._steeper * penalty:
+                self._penalty = self._steeper * penalty
+                self.solver.set_costs(self._slacks, np.full(len(self._slacks), self._penalty))
+            try:
+                return self.solver.run(budget)
+            except UnboundedError:
+                # An extension's variable earns more than the penalty, and only a constraint limits it.
+                if self._steeper >= _STEEPEST:
+                    raise
+                self._steeper *= 10
 
-    def flows(self, solution: Solution) -> Flows:
-        return read_flows(self.case.store, self.problem.horizon.dt, self.solver.form, solution)
+    def violation_kw(self, solution: Solution) -> float:
+        """By how much a solution breaks the limits and an extension's constraints."""
+        slacks = solution.at(self._slacks)[0]
+        return float(slacks[slacks > NEGLIGIBLE * self.problem.power_scale].sum())
 
-    def excess_kw(self, solution: Solution, flows: Flows) -> float:
-        return self.problem.excess_kw(self.case, flows, slice(self.steps.start, self.steps.stop))
+    def least_violation(self, budget: Budget | None) -> Solution:
+        """The phase-one problem at the last point, with an objective in kW."""
+        form = self.solver.form
+        columns, costs = np.arange(len(form.cost)), np.zeros(len(form.cost))
+        costs[self._slacks] = price = self.problem.price_scale * self.problem.horizon.dt
+        self.solver.set_costs(columns, costs)
+        try:
+            found = self.solver.run(budget)
+        finally:
+            self.solver.set_costs(columns, form.cost)
+            self._penalty = None
+        objective, slopes = (found.objective - form.offset) / price, found.at(columns)[1] / price
+        return replace(found, objective=objective, _reduced_costs=slopes)
 
     def _make_reachable(self, pinned: Array) -> None:
         """Add the trace of power by which the master's rounding can leave a final state out of reach."""
         stores, dt, steps = self.problem.stores_of(self.case), self.problem.horizon.dt, len(self.steps)
-        for store, (start, end) in zip(
-            stores, pinned[len(pinned) - 2 * len(stores) :].reshape(-1, 2), strict=True
-        ):
+        states = pinned[len(pinned) - 2 * len(stores) :].reshape(-1, 2)
+        for store, (start, end) in zip(stores, states, strict=True):
             change = end - store.state_after(start, 0.0, dt, steps)
             inflow = store.inflow(1.0, 0.0) if change > 0 else store.inflow(0.0, 1.0)
             missing = change / store.state_after(0.0, inflow, dt, steps) - store.power.at(pinned)
@@ -64,8 +92,11 @@ class CompiledBlock:
                 pinned[store.power.columns[-1]] += missing / store.power.shares[-1]
 
 
-def cuts_of(solved: Sequence[tuple[CompiledBlock, Solution]], width: int) -> Cuts:
-    """A cut's slopes are the reduced costs of the pinned variables."""
+Solved = Sequence[tuple[Subproblem, Solution]]
+
+
+def cuts_of(solved: Solved, width: int) -> Cuts:
+    """The cuts (34). Their slopes are the reduced costs of the pinned variables."""
     constants, slopes = [], []
     for model, solution in solved:
         pinned, reduced_costs = solution.at(model.in_model)
@@ -77,36 +108,43 @@ def cuts_of(solved: Sequence[tuple[CompiledBlock, Solution]], width: int) -> Cut
 
 
 class HighsSubsolver:
-    """The Pyomo day models on HiGHS."""
+    """Consecutive blocks on HiGHS."""
 
     solver: type[HighsModel | IpoptModel] = HighsModel
-    block_kind = CompiledBlock
 
     def __init__(self, layout: Layout, blocks: range) -> None:
-        self.layout, self.blocks = layout, blocks
-        self.forms = BlockForms(layout, self.solver.compile)
-        self.models: list[CompiledBlock] = []
+        self.layout, self.blocks, self.forms = layout, blocks, BlockForms(layout, self.solver.compile)
+        self.models: list[Subproblem] = []
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
-        solutions = []
+        problem, solved = self.layout.problem, []
         for number, block in enumerate(self.blocks):
             if number == len(self.models):  # built on first use, so that a time limit can cut in
-                self.models.append(self.block_kind(self.layout, block, self.solver(self.forms.of(block))))
-            solutions.append(self.models[number].solve(point, penalty, budget))
-        return self.evaluation(point, penalty, solutions)
-
-    def evaluation(self, point: Array, penalty: float, solutions: list[Solution]) -> Evaluation:
-        problem, pairs = self.layout.problem, list(zip(self.models, solutions, strict=True))
-        parts = [model.flows(solution) for model, solution in pairs]
-        excess = sum(
-            model.excess_kw(solution, part) for (model, solution), part in zip(pairs, parts, strict=True)
-        )
+                self.models.append(Subproblem(self.layout, block, self.solver(self.forms.of(block))))
+            solved.append((self.models[number], self.models[number].solve(point, penalty, budget)))
+        costs, cuts = np.array([each.objective for _, each in solved]), self.cuts(point, penalty, solved)
+        parts = [read_flows(model.case, problem.horizon.dt, solution) for model, solution in solved]
         flows = Flows.joined(parts) if len(problem.cases) == 1 else None
-        costs = np.array([solution.objective for solution in solutions])
-        return Evaluation(costs, self.cuts(point, penalty, solutions), excess, flows)
+        if problem.extension is None:
+            excess = sum(
+                problem.excess_kw(model.case, part, slice(model.steps.start, model.steps.stop))
+                for model, part in zip(self.models, parts, strict=True)
+            )
+            return Evaluation(costs, cuts, excess, flows)
 
-    def cuts(self, point: Array, penalty: float, solutions: list[Solution]) -> Cuts:
-        return cuts_of(list(zip(self.models, solutions, strict=True)), len(point))
+        own, excess, infeasible = np.zeros(len(problem.extension.lower)), 0.0, []
+        for model, solution in solved:
+            if OWN in model.solver.form.columns:
+                own[model.solver.form.columns[OWN].keys] = solution.values(OWN)
+            excess += (violation := model.violation_kw(solution))
+            if violation and model.violation_kw(least := model.least_violation(budget)):
+                infeasible.append((model, least))
+        return Evaluation(
+            costs, cuts, excess, flows, own, cuts_of(infeasible, len(point)) if infeasible else None
+        )
+
+    def cuts(self, point: Array, penalty: float, solved: Solved) -> Cuts:
+        return cuts_of(solved, len(point))
 
 
 class IpoptSubsolver(HighsSubsolver):
@@ -118,10 +156,8 @@ class IpoptSubsolver(HighsSubsolver):
         super().__init__(layout, blocks)
         self.duality = KernelSubsolver(layout, blocks)
 
-    def cuts(self, point: Array, penalty: float, solutions: list[Solution]) -> Cuts:
-        dt = self.layout.problem.horizon.dt
-        prices = [
-            read_prices(dt, model.solver.form, each)
-            for model, each in zip(self.models, solutions, strict=True)
-        ]
+    def cuts(self, point: Array, penalty: float, solved: Solved) -> Cuts:
+        problem = self.layout.problem
+        prefix = "".join(store.device.prefix for store in problem.stores_of(problem.cases[0]))
+        prices = [read_prices(problem.horizon.dt, solution, prefix) for _, solution in solved]
         return self.duality.cuts_from(point, penalty, *np.concatenate(prices, axis=1))

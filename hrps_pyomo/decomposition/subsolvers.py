@@ -10,7 +10,6 @@ from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Evaluation, Subsolver, Task
-from hrps_pyomo.decomposition.extension_subsolver import ExtendedSubsolver
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.model_subsolver import HighsSubsolver, IpoptSubsolver
 from hrps_pyomo.errors import InputError
@@ -26,9 +25,7 @@ if TYPE_CHECKING:
 
 SUBSOLVERS: dict[str, Callable[[Layout, range], Subsolver]] = {
     "kernel": KernelSubsolver,
-    "highs": lambda layout, blocks: (ExtendedSubsolver if layout.problem.extension else HighsSubsolver)(
-        layout, blocks
-    ),
+    "highs": HighsSubsolver,
     "ipopt": IpoptSubsolver,
 }
 

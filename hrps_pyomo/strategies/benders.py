@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from hrps_pyomo.arguments import require_choice, require_count
 from hrps_pyomo.contracts import Cut, Outcome, Strategy, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
-from hrps_pyomo.decomposition.extension_master import bound_tariff_levels, require_honoured, require_nearby
 from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
+from hrps_pyomo.errors import InputError, UnboundedError
+from hrps_pyomo.extensions.blocks import require_separable
 from hrps_pyomo.problem.blocks import BLOCKS, Cuts, Layout, fastest_block
 from hrps_pyomo.problem.problem import Problem
-from hrps_pyomo.runtime.budget import BudgetSpent
+from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +57,15 @@ class Benders(Strategy):
 
     def require_solvable(self, problem: Problem) -> None:
         if problem.extension is not None:
-            require_honoured(problem, self.subsolver, self.block or "day")
+            if self.subsolver != "highs" or not problem.is_linear:
+                other = ', or hrps.Benders(subsolver="highs")' * problem.is_linear
+                reason = (
+                    "with a nonlinear cost"
+                    if self.subsolver == "highs"
+                    else f"on the subsolver {self.subsolver}"
+                )
+                raise InputError(f"Benders {reason} cannot honour extend=. Use hrps.Monolithic(){other}.")
+            require_separable(problem, self.block or "day")
         require_able(self.subsolver, problem)
 
     def run(self, task: Task) -> Outcome | None:
@@ -66,7 +77,7 @@ class Benders(Strategy):
             for _ in range(self.max_rounds):
                 try:
                     if task.extension and not task.rounds:
-                        bound_tariff_levels(search, task.budget)
+                        _bound_capacities(search, task.budget)
                     iterate = search.step(task.budget)
                 except BudgetSpent:
                     break
@@ -75,9 +86,25 @@ class Benders(Strategy):
                 task.report(search.lower_bound, upper_bound, layout.design(iterate.point), cuts)
                 if search.finished or task.budget.spent:
                     break
-                if task.extension:
-                    require_nearby(search)
+                # The preflight cannot prove an extended problem bounded.
+                too_far = search.master.trust_region > 10 * search.master.far
+                if task.extension and (too_far & np.isinf(search.master.equipment.largest)).any():
+                    raise UnboundedError("The sizes grow without end.")
         return search.outcome(stopped_early=not search.finished)
+
+
+def _bound_capacities(search: CuttingPlanes, budget: Budget) -> None:
+    """Add cuts from a point where no capacity variable binds, which say that higher ones save nothing.
+
+    The master has no bound on them where an extension can add to the load.
+    """
+    layout, region, point = search.layout, search.master.region, search.point.copy()
+    columns, extension = layout.tariff_columns[0], layout.problem.extension
+    if extension is not None and (chosen := region.lower[columns] < region.upper[columns]).any():
+        most_load = np.nan_to_num(extension.most_load, posinf=0.0)
+        point[columns][chosen] = 1e3 * max(layout.problem.power_scale, most_load, *point[layout.size_columns])
+        found = search.subsolver.evaluate(point, search.limits.penalty, 1.0, budget)
+        search.master.add(found.cuts, search.point)
 
 
 def _named(layout: Layout, cuts: Cuts) -> tuple[Cut, ...]:
