@@ -44,9 +44,9 @@ def best_plan(alone: Problem, gap: Gap) -> Plan:
     open_gaps: list[float] = []
     while True:
         search.step()
-        least, proposal = search.trials.least, search.proposal
-        assert least is not None and proposal is not None
-        open_gaps.append(least.cost - proposal.objective)
+        least, solution = search.iterates.least, search.solution
+        assert least is not None and solution is not None
+        open_gaps.append(least.cost - solution.objective)
         stalled = len(open_gaps) > _PATIENCE and not open_gaps[-1] <= 0.99 * open_gaps[-_PATIENCE]
         if stalled or open_gaps[-1] <= gap.allowed(least.cost):
             return layout.plans(least.point, least.accuracy)[0]

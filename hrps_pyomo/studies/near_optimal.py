@@ -56,7 +56,7 @@ class Explorer(CuttingPlanes):
         shown, _ = finished(problem, rows, outcome_of(self.layout, optimum, self.lower_bound), Gap(), budget)
         self.optimal_sizes, self.first_trust_region = (
             problem.equipment.sizes_of(shown.design),
-            self.master.box.copy(),
+            self.master.trust_region.copy(),
         )
         self.settings = self.settings._replace(raise_penalty=False)
 
@@ -72,11 +72,13 @@ class Explorer(CuttingPlanes):
             if not self.limits.add_feasibility_cuts(point):
                 while trial.found.excess_kw and self.limits.raise_penalty():
                     trial = super().evaluate(point, budget, accuracy)
-            self.trials.forget_penalised()
+            self.iterates.forget_penalised()
         return trial
 
     def restart(self, equipment: Equipment, gap: Gap | None = None) -> None:
-        self.master.box = self.first_trust_region  # one that an earlier search made vast would cost precision
+        self.master.trust_region = (
+            self.first_trust_region
+        )  # one that an earlier search made vast would cost precision
         super().restart(equipment, gap)
 
     def holding(self, column: int, value: float) -> Equipment:
@@ -178,7 +180,10 @@ class NearOptimal:
                     return self._end_at(furthest, total, sign, closed=True)
                 if len(widths) > _PATIENCE and width > 0.99 * widths[-_PATIENCE]:
                     break
-            if width <= TOLERANCE or (active & (furthest.point[self._sizes] > 0.9 * master.box)).any():
+            if (
+                width <= TOLERANCE
+                or (active & (furthest.point[self._sizes] > 0.9 * master.trust_region)).any()
+            ):
                 master.widen(active)
                 continue
             integers = self._integer_part(target)
@@ -261,7 +266,7 @@ class NearOptimal:
         master, furthest = self.master, np.max([each.point[self._sizes] for each in self._within], axis=0)
         self._objective = np.where(np.isin(self._columns, master.columns[list(total.columns)]), -reward, 0.0)
         master.set_costs(self._columns, self._objective)
-        master.box = np.maximum(self.explorer.first_trust_region, furthest)
+        master.trust_region = np.maximum(self.explorer.first_trust_region, furthest)
         master.gap = Gap(TOLERANCE * self.cost_scale, 0)
         master.choose_among(self.equipment)
 
