@@ -20,7 +20,6 @@ from hrps_pyomo.problem.equipment import Key
 from hrps_pyomo.problem.problem import Case, Problem
 
 BLOCKS = ("day", "week", "month", "horizon")
-SIZE_COLUMNS = slice(4)  # transitional
 
 
 def fastest_block(problem: Problem) -> str:
@@ -170,19 +169,6 @@ class Layout:
         problem, (by_point, by_block, constant) = self.problem, self._operating_costs
         by_future = by_point @ point + by_block @ block_costs + constant
         return problem.equipment.cost(point[self.size_columns]) + problem.futures.value(by_future)
-
-    # transitional
-    @cached_property
-    def level_columns(self) -> Indices:
-        return self.state_columns.ravel()
-
-    def levels(self, point: Array, blocks: range) -> tuple[Array, Array]:
-        start, end = self.states(point, blocks)
-        return start.sum(axis=0), end.sum(axis=0)
-
-    def level_bounds(self, point: Array) -> tuple[Array, Array]:
-        lowest, highest = self.state_bounds(point)
-        return lowest.ravel(), highest.ravel()
 
     @cached_property
     def _operating_costs(self) -> tuple[Array, Array, Array]:

@@ -171,8 +171,3 @@ class Plan(NamedTuple):
     levels: tuple[float, ...]  # the tariff's capacity variables
     stored_kwh: float  # where the horizon starts and ends
     accuracy: float = 1e-10  # the share of a nonlinear bill that may be wasted
-
-
-# transitional
-SIZES = tuple(FIELDS.values())
-PV, WIND, POWER, ENERGY = range(4)

@@ -85,8 +85,6 @@ class SizeRows:
         lower, upper = (np.where(np.isfinite(side), 0.0, side) for side in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
-    from_afar = recession_cone  # transitional
-
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
@@ -386,25 +384,6 @@ class Equipment:
                     text = f"the bounds on the total of {size.key}"
                     yield self.total(size).weights(self.width), lowest or -math.inf, highest, text
 
-    # transitional
-    in_any_amount = continuous_relaxation
-
-    @property
-    def hours(self) -> SizeRows | None:
-        return self.rows
-
-    @property
-    def assets(self) -> list[Any]:
-        return [each.size.asset for each in self.purchases]
-
-    @property
-    def kw_per_m2(self) -> list[float]:
-        return [each.sizes[0].rating * each.offered for each in self.devices[:2]]
-
-    @property
-    def order_units(self) -> Array:
-        return np.array([each.size.order_unit for each in self.purchases])
-
 
 def _whole_bounds(size: Size) -> tuple[float, float]:
     """The least and the greatest total that what exists and whole new units make."""
@@ -414,13 +393,3 @@ def _whole_bounds(size: Size) -> tuple[float, float]:
         lowest = size.existing + math.ceil(fewest) * size.unit
         highest = size.existing + float(np.floor(most)) * size.unit
     return lowest, highest
-
-
-# transitional
-DEVICES = {"pv": [0], "wind": [1], "storage": [2, 3]}
-DEVICE_STARTS = [0, 1, 2]
-DEVICE_OF = [0, 1, 2, 2]
-
-
-def sizes_of(design: Design) -> Array:
-    return np.array([getattr(design, name) for name in FIELDS.values()], dtype=float)

@@ -6,7 +6,7 @@ Units are kW, kWh, m², hours and one currency.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -30,20 +30,6 @@ RUNNING_PARTS = (
     *("energy_bought", "energy_sold", "delivery", "nonlinear", "peak_charge", "subscription", "overrun"),
     *(WEAR, "demand_charges", "fixed_charge", "carbon"),
 )
-EQUIPMENT_PARTS = ("pv", "wind", "storage_power", "storage_energy")  # transitional
-
-
-class Store(NamedTuple):  # transitional
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    keep: float = 1.0
-    min_soc: float = 0.0
-    wear_cost: float = 0.0
-    reserve: float = 0.0
-
-    @property
-    def converts_freely(self) -> bool:
-        return self.charge_efficiency == self.discharge_efficiency == 1 and self.wear_cost == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,36 +95,6 @@ class Case:
         )
         load, tariff = np.zeros(len(self.load)), self.tariff.recession_cone()
         return replace(self, load=load, generators=tuple(generators), stores=tuple(stores), tariff=tariff)
-
-    # transitional
-    @cached_property
-    def store(self) -> Store:
-        s = self.stores[0]
-        return Store(
-            s.charge_efficiency, s.discharge_efficiency, s.retention, s.min_soc, s.wear_cost, s.reserve
-        )
-
-    @property
-    def wear_cost(self) -> float:
-        return self.stores[0].wear_price
-
-    def _yield(self, name: str) -> Array:
-        found = [each.output for each in self.generators if each.device.name == name]
-        return np.array(found[0]) if found else np.zeros(len(self.load))
-
-    @cached_property
-    def pv_yield(self) -> Array:
-        return self._yield("pv")
-
-    @cached_property
-    def wind_yield(self) -> Array:
-        return self._yield("wind")
-
-    def made(self, sizes: Array) -> tuple[Array, Array]:
-        return self.generation(sizes, "pv"), self.generation(sizes, "wind")
-
-    def level_bounds(self, sizes: Array) -> tuple[float, float]:
-        return self.stores[0].bounds(sizes)
 
 
 @dataclass(frozen=True, eq=False)

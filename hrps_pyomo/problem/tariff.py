@@ -63,11 +63,6 @@ class Ceiling:
         bounds = np.append(capacities, math.inf)[self.capacity[steps]]
         return bounds if self.offset is None else bounds + self.offset[steps]
 
-    # transitional
-    heights = bounds
-    level = property(lambda self: self.capacity)
-    lift = property(lambda self: self.offset)
-
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
@@ -207,10 +202,3 @@ class Tariff:
             fixed_charge=0.0,
             daily_charge=0.0,
         )
-
-    # transitional
-    levels = property(lambda self: self.capacities)
-    floors = property(lambda self: self.constraints)
-    tolls = property(lambda self: self.exact_penalties)
-    given_levels = property(lambda self: self.given_capacities)
-    metered, levels_in, from_afar = least_capacities, capacities_in, recession_cone
