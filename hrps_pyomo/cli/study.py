@@ -1,6 +1,8 @@
 """`hrps study` and `hrps report`"""
 
 import textwrap
+from collections.abc import Callable
+from pathlib import Path
 
 import hrps_pyomo as hrps
 from hrps_pyomo.cli import options
@@ -54,7 +56,10 @@ def report(folder: options.FolderArgument, as_json: options.JsonOption = False) 
     from hrps_pyomo.runtime.folders import locked
 
     folder = folder if folder.is_dir() else folder.parent  # `read_result` also takes its result.json
-    renderers = {folder / PAGE: page.render, folder / WORKBOOK: workbook.render}
+    renderers: dict[Path, Callable[..., str | bytes]] = {
+        folder / PAGE: page.render,
+        folder / WORKBOOK: workbook.render,
+    }
     files = list(renderers) if (folder / INDEX).exists() else [folder / PAGE]
     with locked(folder):
         WRITER.require_replaceable(files)

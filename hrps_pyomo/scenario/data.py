@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hrps_pyomo import series
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.messages import Message
 from hrps_pyomo.scenario.devices import Plant
 from hrps_pyomo.scenario.devices.plant import Yield
 from hrps_pyomo.scenario.io.cache import Memo, Reading
@@ -184,7 +185,7 @@ def _horizon(scenario: Settings, load: Reading | None) -> tuple[dt.date, int]:
     return start, days
 
 
-def _step_class(subscription: Subscription, grid: TimeGrid) -> tuple[NDArray[np.int64], list[str]]:
+def _step_class(subscription: Subscription, grid: TimeGrid) -> tuple[NDArray[np.int64], list[Message]]:
     matches = np.array([each.matches(grid) for each in subscription.classes])
     if (unmatched := np.flatnonzero(~matches.any(axis=0))).size:
         first = grid.index[unmatched[0]]

@@ -168,7 +168,10 @@ def study(
         shown.start("report")
         resized = steps.resized if "resize" in index.parts else None
         parts = Parts(index.parts, index.not_applicable, index.failed, resized)
-        reports = {path / PAGE: page.render(result, parts), path / WORKBOOK: workbook.render(result, parts)}
+        reports: dict[Path, str | bytes] = {
+            path / PAGE: page.render(result, parts),
+            path / WORKBOOK: workbook.render(result, parts),
+        }
         folder.save(index, reports.items())
     shown.end()
     return _study(result, parts, path / PAGE, path / WORKBOOK, stop.interrupted)

@@ -132,7 +132,7 @@ def _time_of_use_charges(
         if prices and (holds != holds[:, :1]).any():
             notes.append(
                 f"{TIME_OF_USE}[{period}] starts or ends inside a step, which counts whole where its start "
-                f"does; time.step_minutes = {math.gcd(grid.step_minutes, 60)} fits it."
+                f"does; time.step_minutes = {math.gcd(int(grid.step_minutes), 60)} fits it."
             )
     return charges
 
