@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.readers.clock import DAY, HOUR, MINUTE, to_utc, wall_clock
 from hrps_pyomo.report import style
-from hrps_pyomo.runtime.files import write_atomically
+from hrps_pyomo.runtime.folders import Writer
 from hrps_pyomo.series.inspection import Curve
 
 _FORMATS = ("png", "svg", "pdf")
@@ -35,7 +35,9 @@ def write_series_plot(curves: Sequence[Curve], path: Path) -> None:
             _year_map(style.axes(left), curve, first, table)
             _mean_day(style.axes(right), curve, table)
         figure.savefig(picture, format=kind, dpi=130)
-    write_atomically(path, picture.getvalue())
+    Writer("plot", recognises=lambda old: b"atplotlib" in old.read_bytes()).write(
+        [(path, picture.getvalue())]
+    )
 
 
 def by_day(curve: Curve) -> tuple[int, np.ndarray]:

@@ -1,1 +1,1 @@
-"""The independent bill and feasibility check, and the answer that they vouch for."""
+"""Results: the check and the bill that use no solver, the indicators, the summary and the saved folder."""

@@ -9,12 +9,17 @@ from hrps_pyomo.results.summary import summary_html, summary_text
 
 
 class Answer(Figures):
+    """A result that needs no solver: its figures can be shown and saved."""
+
     def summary(self) -> str:
         """The result in words and units, as `hrps solve` prints it."""
         return summary_text(self)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the folder that `read_result` opens. An older result there is replaced; nothing else is."""
+        """Write the folder that `read_result` opens, and return its path.
+
+        An older result there is replaced. No other file is, nor one that was changed since it was saved.
+        """
         return save_result(self, folder)
 
     def _repr_html_(self) -> str:

@@ -159,7 +159,10 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         problem = problem.with_equipment(problem.equipment.held_at(sizes))
     own = None
     if record.extended:
-        extension, own = read_extension(folder / EXTENSION, problem)
+        try:
+            extension, own = read_extension(folder / EXTENSION, problem)
+        except ValueError as error:
+            raise Damage(error) from None
         problem = replace(problem, extension=extension)
     dispatch = _dispatch(folder / DISPATCH, problem)
     tables = {

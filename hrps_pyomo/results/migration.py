@@ -48,11 +48,6 @@ def corrections(scenario: Scenario, rules: int) -> tuple[str, ...]:
     )
 
 
-def costs_as_released(scenario: Scenario) -> bool:
-    """Whether no correction since release 0.1.0 changes what this scenario costs."""
-    return not corrections(scenario, 1)
-
-
 def migrated(scenario: Scenario, record: Record) -> tuple[Scenario, dict[str, Any], bool]:
     """The scenario as it was solved, the fields to add to the record, and whether a correction applies."""
     fields: dict[str, Any] = {"_futures": ()}
