@@ -9,7 +9,7 @@ from pydantic import GetPydanticSchema
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.extensions.extension import Extended
-from hrps_pyomo.messages import Message
+from hrps_pyomo.messages import Message, as_message
 from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan, StoreFlows
 from hrps_pyomo.problem.devices.base import Device, Size
 from hrps_pyomo.problem.equipment import SizeRows
@@ -174,7 +174,9 @@ class Figures(Record):
             "design": self.design.to_dict(),
             "indicators": asdict(self.indicators),
             "warnings": [str(each) for each in self.warnings],
-            "warning_kinds": [{"code": each.code, "severity": each.severity} for each in self.warnings],
+            "warning_kinds": [
+                {"code": each.code, "severity": each.severity} for each in map(as_message, self.warnings)
+            ],
             "gap": self.gap,
             "horizon": {"start": horizon.time[0].isoformat(), "days": horizon.days, "steps": horizon.steps},
             "cash_flows": self._cash_flows,

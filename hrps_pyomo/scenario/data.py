@@ -110,7 +110,7 @@ def lay_out(scenario: Settings, readings: dict[str, Reading], memo: Memo) -> Sce
         )
         if plant is not None:
             yields[name] = _plant_yield(plant, key, laid[key].parts, identity, memo)
-    step_class, class_warnings = None, list[str]()
+    step_class, class_warnings = None, list[Message]()
     if (subscription := scenario.grid.subscription) is not None:
         classes = (repr(subscription.classes), grid)
         step_class, class_warnings = memo.get(classes, lambda: _step_class(subscription, grid))

@@ -34,9 +34,9 @@ def test_the_yield_of_a_square_metre():
     wind |= {"measured_height_m": 10, "hub_height_m": 40, "shear_exponent": 0.5}
     pv = {"irradiance": 800, "efficiency": 0.2, "cost_per_m2": 1}
     problem = build_problem(site(pv=pv, wind=wind))
-    assert problem.cases[0].pv_yield == pytest.approx(0.16)
+    assert problem.cases[0].generators[0].output == pytest.approx(0.16)
     at_the_hub = np.array([4, 10, 12, 0])  # doubled, capped at the rated speed, and off above 25
-    assert problem.cases[0].wind_yield[:4] == pytest.approx(1.225 * 0.4 / 2 * at_the_hub**3 / 1000)
+    assert problem.cases[0].generators[1].output[:4] == pytest.approx(1.225 * 0.4 / 2 * at_the_hub**3 / 1000)
 
 
 @each_of([*NONLINEAR, hrps.Collaborative(subsolver="ipopt")])

@@ -1,7 +1,7 @@
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.problem.design import SIZES
+from hrps_pyomo.problem.design import FIELDS
 from hrps_pyomo.report import plot_sweep, plot_sweep_map
 from tests.sites import full_site, series
 from tests.studies.two_prices import two_prices, write_load
@@ -43,8 +43,8 @@ def test_columns_follow_the_units_that_any_point_uses():
     scenario = full_site("published").replace({"wind.rotor_diameter_m": 40, "wind.whole_turbines": True})
     table = hrps.sweep(scenario, [{}, {"pv.cost_per_kwp": 1500, "storage.module_kwh": 500}])
     names = list(table)
-    assert names[names.index(SIZES[0]) :][:8] == [
-        *SIZES,
+    assert names[names.index("pv_area_m2") :][:8] == [
+        *FIELDS.values(),
         "pv_kwp",
         "turbines",
         "storage_modules",
