@@ -19,6 +19,7 @@ _STAMPS = {
     "end": "the end of each interval",
     "intervals": "whole intervals",
 }
+_CLOCKS = {None: "with their own offsets", "elapsed": "as the time elapsed", "time_of_day": "as times of day"}
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -125,8 +126,8 @@ def _print_summary(document: dict[str, Any]) -> None:
         "File": f"{document['file']}: {document['format']}, {document['rows']:,} rows",
         "Columns": ", ".join(columns if len(columns) <= 24 else [*columns[:20], "…", columns[-1]]),
         "Time": time + (f" (date order {document['date_order']})" if document["date_order"] else ""),
-        "Stamps": f"{_STAMPS[document['stamps']]}, {document['timezone'] or 'with their own offsets'}",
-        "Step": f"{document['step_minutes']:,g} minutes",
+        "Stamps": f"{_STAMPS[document['stamps']]}, {document['timezone'] or _CLOCKS[document['undated']]}",
+        "Step": f"{step:,} seconds" if (step := document["step_seconds"]) % 60 else f"{step // 60:,} minutes",
         "Span": "a typical year" if document["typical_year"] else f"{document['start']} to {document['end']}",
     }
     facts |= {"Known as": document["publisher"], "Plot": document.get("plot")}

@@ -99,6 +99,14 @@ def show_time(instant: int, timezone: str) -> str:
     return moment.astimezone(zone(timezone)).isoformat(" ", "seconds" if instant % MINUTE else "minutes")
 
 
+def show_elapsed(seconds: float) -> str:
+    """A time with no date, such as "07:30:05", or "31:30:05" on the next day."""
+    minutes, rest = divmod(round(abs(float(seconds)), 3), MINUTE)
+    return (
+        f"{'-' if seconds < 0 else ''}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{'0' * (rest < 10)}{rest:g}"
+    )
+
+
 def show_duration(seconds: int) -> str:
     for length, name in ((DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")):
         if seconds % length == 0:

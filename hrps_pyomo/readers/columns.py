@@ -158,6 +158,8 @@ def explain_repeats(error: InputError, table: Table, layout: Layout, values: lis
                 example = f'where = {{ "{column.name or column.position}" = "{names[0]}" }}'
                 remedy = f"choose the rows of one series, as with {example}"
                 return InputError(f"{error}; {remedy}; {column} holds {listed(names)}")
+    if layout.is_undated:
+        return InputError(f"{error}; give one row for each time, in order, or name the time with time_column")
     return TimezoneError(
         f"{error}; delete one of them; or if the clocks go back then, set timezone to the zone of the "
         'stamps, such as "Europe/Paris"; or if the hour is in another column, name both with time_column'

@@ -157,7 +157,7 @@ def _is_weekday(name: str) -> bool:
 
 
 _TIME_WORDS = re.compile(
-    r"^(time|date|stamp|epoch|unix|zeit|datum|horodat|fecha)|^(ts|t|dt|utc|start|end|yy|year)$"
+    r"^(time|date|stamp|epoch|unix|elapsed|simtime|zeit|datum|horodat|fecha)|^(ts|t|dt|utc|start|end|yy|year|seconds|temps)$"
 )
 _UNIT_KEYS = re.compile(r"units?|unite|einheit|masseinheit|uom|unidad|unita|eenheid|unit(of)?measure(ment)?")
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"

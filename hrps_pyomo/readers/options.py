@@ -12,7 +12,7 @@ from hrps_pyomo.readers.clock import zone
 Number: TypeAlias = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 ColumnName: TypeAlias = str | Annotated[int, Field(strict=True, ge=1)]
 FILLS = ("interpolate", "previous", "previous_week", "zero")
-_APPLIED_AFTER_READING = frozenset({"scale", "add", "min", "max", "fill", "align"})
+_APPLIED_AFTER_READING = frozenset({"scale", "add", "min", "max", "fill", "align", "repeat"})
 
 
 class FileSeries(BaseModel):
@@ -34,6 +34,8 @@ class FileSeries(BaseModel):
     sheet: str | Annotated[int, Field(strict=True, ge=1)] | None = None
     fill: Literal["interpolate", "previous", "previous_week", "zero"] | Number | None = None
     align: Literal["calendar", "weekday"] | None = None
+    repeat: Annotated[bool, Field(strict=True)] = False
+    """Whether the series, such as a day or a week, is laid again and again over the horizon."""
     time_column: str | int | tuple[str | int, ...] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -72,10 +74,12 @@ class FileSeries(BaseModel):
         raise ValueError(f"{fill!r} is not a way to fill gaps; give a number or one of {', '.join(FILLS)}")
 
     @model_validator(mode="after")
-    def _ordered_limits(self) -> Self:
+    def _consistent(self) -> Self:
         low, high = -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
         if not low <= high or low == math.inf or high == -math.inf:
             raise ValueError(f"no value lies between min = {low:g} and max = {high:g}; correct one of them")
+        if self.repeat and self.align:
+            raise ValueError("repeat and align each lay the series on other dates; keep one of them")
         return self
 
     def after_factor(self, factor: float) -> Self:

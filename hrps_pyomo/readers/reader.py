@@ -7,7 +7,7 @@ import pandas as pd
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message
-from hrps_pyomo.readers.clock import FIRST_YEAR, LAST_YEAR, as_seconds, standard_offset
+from hrps_pyomo.readers.clock import FIRST_YEAR, LAST_YEAR, as_seconds, standard_offset, wall_clock
 from hrps_pyomo.readers.columns import (
     choose_columns,
     declared_factor,
@@ -20,7 +20,7 @@ from hrps_pyomo.readers.columns import (
     value_columns,
     without_labels,
 )
-from hrps_pyomo.readers.files.formats import open_table
+from hrps_pyomo.readers.files.formats import long_parquet_column, open_table
 from hrps_pyomo.readers.meanings import declared_markers, declared_unit, height_of, is_on_plane
 from hrps_pyomo.readers.numbers import Numbers, read_numbers
 from hrps_pyomo.readers.options import FileSeries
@@ -30,7 +30,8 @@ from hrps_pyomo.readers.table import Column, Table
 from hrps_pyomo.readers.times.layouts import Layout, find_layout
 from hrps_pyomo.readers.times.placement import Timing, centre_on_stamps, place_in_time
 from hrps_pyomo.readers.times.timeline import RepeatedTimeError, Stamped, WrongClockError, to_intervals
-from hrps_pyomo.readers.units import Quantity, Unit, parse_unit
+from hrps_pyomo.readers.times.undated import in_whole_seconds, undated_intervals
+from hrps_pyomo.readers.units import Quantity, Unit, factor_in, parse_unit, unit_in_heading
 from hrps_pyomo.readers.value_checks import block_warnings, heading_warnings, value_warnings
 
 
@@ -92,7 +93,11 @@ def read_file(
 
     is_sun = unit.quantity in (Quantity.IRRADIANCE, Quantity.OUTPUT)
     is_sampled = (is_sun or unit.quantity is Quantity.SPEED) and not unit.per_interval
-    timing = centre_on_stamps(timing, table, is_sampled, is_sun, timezone)
+    if layout.is_undated:
+        edges, values, rounded = in_whole_seconds(timing.edges, timing.values, unit.per_interval)
+        timing = replace(timing, edges=edges, values=values, warnings=(*timing.warnings, *rounded))
+    else:
+        timing = centre_on_stamps(timing, table, is_sampled, is_sun, timezone)
     samples = Samples(
         timing.edges,
         timing.values * factor.value / capacity,
@@ -106,6 +111,8 @@ def read_file(
         publisher=publisher.name,
         losses=declared_losses(table) if unit.quantity is Quantity.OUTPUT else None,
         height_m=height_of(table, column) if unit.quantity is Quantity.SPEED else None,
+        undated=("time_of_day" if layout.time else "elapsed") if layout.is_undated else None,
+        clock=timing.timezone if layout.is_undated else None,
     )
     warnings = [*table.warnings, *numbers.warnings, *timing.warnings, *factor.warnings, *overruled]
     warnings += block_warnings(table)
@@ -170,19 +177,46 @@ def read_samples(
     try:
         if not isinstance(spec, FileSeries):
             return _from_pandas(spec, quantity, timezone, allow_inf)
-
+        if samples := _from_long_parquet(spec, quantity, timezone, currency, allow_inf):
+            return samples
         return read_file(spec, quantity, timezone, currency, allow_inf).samples
     except InputError as error:
         place = f"{key}: {spec.file.name}" if isinstance(spec, FileSeries) else key
         raise InputError(f"{place}: {error}") from None
 
 
+def _from_long_parquet(
+    spec: FileSeries, quantity: Quantity, timezone: str, currency: str, allow_inf: bool
+) -> Samples | None:
+    """Read millions of typed rows without turning them into text, if the options say all about them."""
+    is_plain = spec.stamps in (None, "start") and spec.missing is None and spec.sheet is None
+    if not is_plain or not isinstance(spec.column, str) or factor_in(spec.column):
+        return None
+    in_heading = unit_in_heading(spec.column)
+    unit = stated_unit(spec, quantity, currency) or in_heading
+    if not (unit and unit.is_complete and unit.quantity is quantity and unit.agrees_with(in_heading or unit)):
+        return None
+    series = long_parquet_column(spec.file, spec.column, spec.time_column, spec.where or {})
+    if series is None:
+        return None
+    samples = _from_pandas(series, quantity, timezone, allow_inf)
+    samples = replace(samples, unit=unit, source=f"{spec.file.name}, column {spec.column!r}")
+    return replace(samples, warnings=(*samples.warnings, *value_warnings(samples, spec, True, timezone)))
+
+
 def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf: bool) -> Samples:
     """Samples from a Series in the model's unit, whose index holds the start of each interval."""
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError("a pandas Series needs time stamps as its index; set one, as with pandas.date_range")
-    if index.empty or index.hasnans or index.min().year < FIRST_YEAR or index.max().year > LAST_YEAR:
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        raise InputError(
+            "a pandas Series needs time stamps as its index; set one, as with pandas.date_range, "
+            "or with pandas.to_timedelta for the time elapsed"
+        )
+    if (
+        index.empty
+        or index.hasnans
+        or (index.dtype.kind == "M" and not FIRST_YEAR <= index.min().year <= index.max().year <= LAST_YEAR)
+    ):
         raise InputError(f"the pandas Series needs a time from {FIRST_YEAR} to {LAST_YEAR} for every value")
     try:
         if series.dtype.kind in "mMc":
@@ -196,10 +230,20 @@ def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf
         raise InputError(f"the pandas Series is infinite at {index[infinite[0]]}; correct that value")
     if index.is_monotonic_decreasing:
         index, values = index[::-1], values[::-1]
+    unit, source = parse_unit(None, quantity), "the pandas Series"
+    if isinstance(index, pd.TimedeltaIndex):
+        try:
+            edges, values, _, warnings = undated_intervals(index.total_seconds().to_numpy(), values, "start")
+        except RepeatedTimeError as error:
+            raise InputError(f"{error}; keep one value for each time, in order") from None
+        edges, values, rounded = in_whole_seconds(edges, values, is_energy=False)
+        return Samples(edges, values, unit, source, warnings=(*warnings, *rounded), undated="elapsed")
 
     # Half a second more, so that 00:09:59.999 is 00:10.
     index = index + pd.Timedelta(500, "ms") if index.unit != "s" else index
-    wall = as_seconds(index.tz_localize(None))
+    # A zone's own conversion is slow on millions of stamps, and `wall_clock` is not.
+    name = getattr(index.tz, "key", None)
+    wall = wall_clock(as_seconds(index), name) if name else as_seconds(index.tz_localize(None))
     offset = (wall - as_seconds(index)).astype(float) if index.tz else np.full(len(wall), np.nan)
     stamped = Stamped(wall, offset, values, None, lambda i: f"position {i}")
     try:
@@ -210,5 +254,4 @@ def _from_pandas(series: pd.Series, quantity: Quantity, timezone: str, allow_inf
     except RepeatedTimeError as error:
         raise InputError(f"{error}; keep one value for each time") from None
     utc_offset = int(offset.min()) if index.tz else standard_offset(timezone, int(edges[0]))
-    unit = parse_unit(None, quantity)
-    return Samples(edges, values, unit, "the pandas Series", utc_offset, warnings=tuple(warnings))
+    return Samples(edges, values, unit, source, utc_offset, warnings=tuple(warnings))

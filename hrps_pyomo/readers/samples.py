@@ -4,13 +4,16 @@ import datetime as dt
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message
-from hrps_pyomo.readers.clock import DAY, show_time, wall_clock
+from hrps_pyomo.readers.clock import DAY, show_elapsed, show_time, wall_clock
 from hrps_pyomo.readers.units import Unit
+
+MOST_VALUES = 40_000_000  # in one series: over a year of seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,10 @@ class Samples:
     """The share of a plant's output that the source says is taken off already."""
     height_m: float | None = None
     """At which the source says that its wind was measured."""
+    undated: Literal["elapsed", "time_of_day"] | None = None
+    """If set, `edges` count from midnight on the horizon's first day, and not from 1970."""
+    clock: str | None = None
+    """The time zone of times of day, where it is not the site's."""
 
     def __post_init__(self) -> None:
         self.edges.flags.writeable = self.values.flags.writeable = False
@@ -45,16 +52,19 @@ class Samples:
     def digest(self) -> str:
         """A hash of everything that bears on the result."""
         meaning = (self.unit.name, self.utc_offset, self.taken_at, self.typical_year)
-        return hashlib.sha256(
-            self.edges.tobytes() + self.values.tobytes() + repr(meaning).encode()
-        ).hexdigest()
+        text = repr((*meaning, self.undated, self.clock) if self.undated else meaning)
+        return hashlib.sha256(self.edges.tobytes() + self.values.tobytes() + text.encode()).hexdigest()
 
     @cached_property
     def step_seconds(self) -> int:
         return usual_step(np.diff(self.edges))
 
-    def whole_days(self, timezone: str) -> tuple[dt.date, int]:
-        """The first calendar day that is covered whole, and how many are."""
+    def whole_days(self, timezone: str, start: dt.date | None = None) -> tuple[dt.date, int]:
+        """The first calendar day that is covered whole, and how many are. Undated times begin on `start`."""
+        if self.undated:
+            if start is None:
+                raise InputError(f"{self.source} has times but no dates; set time.start to its first day")
+            return start, max(1, int(self.edges[-1] // DAY))
         # A second before the start, so that a day whose midnight the clock skips counts too.
         before, end = wall_clock(self.edges[[0, -1]] - [1, 0], timezone)
         first, last = int(before // DAY + 1), int(end // DAY)
@@ -66,7 +76,10 @@ class Samples:
         return dt.date(1970, 1, 1) + dt.timedelta(first), last - first
 
     def span(self, timezone: str) -> str:
-        return f"{show_time(self.edges[0], timezone)} to {show_time(self.edges[-1], timezone)}"
+        return f"{self.show(self.edges[0], timezone)} to {self.show(self.edges[-1], timezone)}"
+
+    def show(self, edge: int, timezone: str) -> str:
+        return show_elapsed(edge) if self.undated else show_time(edge, timezone)
 
 
 def usual_step(lengths: np.ndarray) -> int:

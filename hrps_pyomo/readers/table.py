@@ -20,7 +20,7 @@ from hrps_pyomo.messages import Message
 
 NO_STAMPS = (
     "found no rows with a date and a value; each row needs a time stamp such as 2024-01-31 13:00, "
-    "or a date followed by that day's values"
+    "a date followed by that day's values, a time of day, or the seconds elapsed"
 )
 _DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
 _BYTES_TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)

@@ -143,6 +143,11 @@ class Quantity(Enum):
     def is_weather(self) -> bool:
         return self in (Quantity.IRRADIANCE, Quantity.SPEED)
 
+    @property
+    def follows_the_sun(self) -> bool:
+        """Whether it ignores summer time and weekends, which trains and markets follow."""
+        return self.is_weather or self is Quantity.OUTPUT
+
 
 @dataclass(frozen=True)
 class Unit:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hrps_pyomo.messages import Message
-from hrps_pyomo.readers.clock import counted, show_time
+from hrps_pyomo.readers.clock import counted
 from hrps_pyomo.readers.meanings import lookalike, part_of_light
 from hrps_pyomo.readers.options import FileSeries
 from hrps_pyomo.readers.samples import Samples
@@ -114,7 +114,7 @@ def _impossible(samples: Samples, spec: FileSeries, timezone: str) -> list[Messa
     if not (wrong := np.flatnonzero(finite & ((values < low) | (values > high)))).size:
         return []
     text = (
-        f"{values[wrong[0]]:,.6g} {quantity.value} at {show_time(samples.edges[wrong[0]], timezone)} "
+        f"{values[wrong[0]]:,.6g} {quantity.value} at {samples.show(samples.edges[wrong[0]], timezone)} "
         f"is {fault} ({counted(wrong.size, 'such value')}); check the unit, or give that number as missing"
     )
     return [Message(text, "impossible_value", "warning")]

@@ -5,7 +5,7 @@ from hrps_pyomo.readers.reader import read_samples
 from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity
 from hrps_pyomo.series.calendars import Calendar, calendar_warnings
-from hrps_pyomo.series.discretisation import Laid, lay_on_grid
+from hrps_pyomo.series.discretisation import Laid, Term, lay_on_grid, lay_sum
 from hrps_pyomo.series.grid import TimeGrid, step_setting
 from hrps_pyomo.series.panels import Panels
 from hrps_pyomo.series.plausibility import STRONG_CURRENCIES
@@ -20,10 +20,12 @@ __all__ = [
     "Quantity",
     "Samples",
     "SeriesSpec",
+    "Term",
     "TimeGrid",
     "TimeOfUse",
     "calendar_warnings",
     "lay_on_grid",
+    "lay_sum",
     "read_samples",
     "step_setting",
 ]

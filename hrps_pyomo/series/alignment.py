@@ -15,7 +15,6 @@ from hrps_pyomo.readers.clock import (
     wall_clock,
 )
 from hrps_pyomo.readers.samples import Samples
-from hrps_pyomo.readers.units import Quantity
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.intervals import Intervals
 
@@ -27,8 +26,9 @@ def aligned(
 ) -> tuple[Intervals, list[Message]]:
     """Give each moment of the horizon one of `values`: that of the same time of day in the nearest year."""
     edges, quantity = samples.edges, samples.unit.quantity
-    # The sun ignores summer time and weekends; trains and markets follow both.
-    is_natural = quantity.is_weather or quantity is Quantity.OUTPUT
+    if samples.undated:
+        raise InputError("the series has no dates to align; leave out align, or write repeat = true")
+    is_natural = quantity.follows_the_sun
     clock = fixed_zone_name(samples.utc_offset) if is_natural else grid.timezone
     if keep_weekdays and samples.typical_year:
         raise InputError('a typical year has no weekdays to keep; use align = "calendar"')

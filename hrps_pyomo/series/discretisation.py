@@ -1,6 +1,8 @@
 """Turns any description of a series into one value per step, in the model's unit."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hrps_pyomo.readers.samples import Samples
 from hrps_pyomo.readers.units import Quantity, parse_unit
 from hrps_pyomo.series.calendars import first_matches, idle_settings
 from hrps_pyomo.series.grid import TimeGrid
-from hrps_pyomo.series.intervals import Intervals, average, extreme, in_parts, interpolate
+from hrps_pyomo.series.intervals import Intervals, average, extreme, in_parts, interpolate, total
 from hrps_pyomo.series.panels import Panels, latitude_warnings, on_panels
 from hrps_pyomo.series.plausibility import (
     coarse_step_warnings,
@@ -72,9 +74,30 @@ class Laid(NamedTuple):
     """A row for each step: its values in equal parts. Only a plant's finer data have more than one."""
 
 
+class Term(NamedTuple):
+    """One series of a sum. `samples` are those that `read_samples` gave for a file or a pandas Series."""
+
+    spec: SeriesSpec
+    samples: Samples | None = None
+    repeat: bool = False
+    """For a pandas Series: a file's options say so themselves."""
+
+
 def lay_on_grid(
     spec: SeriesSpec,
     samples: Samples | None,
+    quantity: Quantity,
+    grid: TimeGrid,
+    *,
+    repeat: bool = False,
+    **options: Any,
+) -> Laid:
+    """Lay one series on the grid. The `options` are those of `lay_sum`."""
+    return lay_sum([Term(spec, samples, repeat)], quantity, grid, **options)
+
+
+def lay_sum(
+    terms: Sequence[Term],
     quantity: Quantity,
     grid: TimeGrid,
     *,
@@ -83,41 +106,68 @@ def lay_on_grid(
     is_limit: bool = False,
     panels: Panels | None = None,
 ) -> Laid:
-    """One value per step in the unit of `quantity`, and a warning for every repair.
+    """The sum of `terms` as one value per step in the unit of `quantity`, with a warning for every repair.
 
-    `samples` are those that `read_samples` gave for a file or a pandas Series, and otherwise None.
-    A step takes its mean, or its lowest value if the series `is_limit`.
+    A step takes its mean, or its lowest value if the series `is_limit`. The terms are added on their own
+    intervals first, so that what a step hides is judged on the sum. `key` names the series in messages.
     """
-    place = f"{key}: {samples.source}" if samples else key
+    owns, warnings = [], []
+    for number, term in enumerate(terms):
+        place = f"{key}.{number}" if terms[1:] else key
+        place += f": {term.samples.source}" if term.samples else ""
+        with _errors_at(place):
+            own, repairs = _own_intervals(term, quantity, grid, currency)
+        owns.append(own)
+        warnings += [prefixed(f"{place}: ", each) for each in repairs]
+    own, place = (total(owns, grid), key) if terms[1:] else (own, place)
+    with _errors_at(place):
+        parts, doubts = _on_steps(own, quantity, grid, currency, is_limit, panels)
+    values = parts[:, 0] if parts.shape[1] == 1 else parts.mean(axis=1)
+    return Laid(values, warnings + [prefixed(f"{place}: ", each) for each in doubts], parts)
+
+
+@contextmanager
+def _errors_at(place: str) -> Iterator[None]:
     try:
-        own, warnings = _own_intervals(spec, samples, quantity, grid, currency)
-        _require_possible(own.values, quantity, is_limit)
-        if is_limit:
-            parts = extreme(np.minimum, own, grid.edges)[:, None]
-            warnings += limit_warnings(own, parts[:, 0], grid)
-            parts = np.where(parts > _NO_LIMIT_KW, np.inf, parts)
-        else:
-            parts = in_parts(own, grid) if quantity in _PLANT_INPUTS else average(own, grid.edges)[:, None]
-            warnings += _plausibility_warnings(own, parts.mean(axis=1), quantity, grid, currency)
-        if panels and panels.tilt:
-            parts = in_parts(Intervals(own.edges, on_panels(own, panels, grid.timezone)), grid)
-            warnings += latitude_warnings(own, panels.latitude, grid)
+        yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    values = parts[:, 0] if parts.shape[1] == 1 else parts.mean(axis=1)
-    return Laid(values, [prefixed(f"{place}: ", warning) for warning in warnings], parts)
+
+
+def _on_steps(
+    own: Intervals, quantity: Quantity, grid: TimeGrid, currency: str, is_limit: bool, panels: Panels | None
+) -> tuple[np.ndarray, list[Message]]:
+    """A row for each step, of its values in equal parts, and any warnings on them."""
+    _require_possible(own.values, quantity, is_limit)
+    if len(own.values) == 1 and not (panels and panels.tilt):
+        value = np.inf if is_limit and own.values[0] > _NO_LIMIT_KW else own.values[0]
+        # Zeros take no memory until they are written, and a site lacks most of its series.
+        parts = np.full((len(grid), 1), value) if value else np.zeros((len(grid), 1))
+        return parts, [] if is_limit else size_warnings(own.values, quantity, currency)
+    if is_limit:
+        lowest = extreme(np.minimum, own, grid.edges)
+        return np.where(lowest > _NO_LIMIT_KW, np.inf, lowest)[:, None], limit_warnings(own, lowest, grid)
+    parts = in_parts(own, grid) if quantity in _PLANT_INPUTS else average(own, grid.edges)[:, None]
+    warnings = _plausibility_warnings(own, parts.mean(axis=1), quantity, grid, currency)
+    if panels and panels.tilt:
+        own = own.cut_at(grid.edges) if len(own.values) == 1 else own
+        parts = in_parts(Intervals(own.edges, on_panels(own, panels, grid.timezone)), grid)
+        warnings += latitude_warnings(own, panels.latitude, grid)
+    return parts, warnings
 
 
 def _own_intervals(
-    spec: SeriesSpec, samples: Samples | None, quantity: Quantity, grid: TimeGrid, currency: str
+    term: Term, quantity: Quantity, grid: TimeGrid, currency: str
 ) -> tuple[Intervals, list[Message]]:
+    spec, samples, repeat = term
     if isinstance(spec, TimeOfUse):
         return from_periods(spec, quantity, grid, currency)
     if isinstance(spec, int | float):
-        return Intervals(grid.edges, np.full(len(grid), float(spec))), []
+        return Intervals(grid.edges[[0, -1]], np.array([float(spec)])), []
     if samples is None:
         raise TypeError("a file or a pandas Series needs its samples")
-    own, warnings = from_samples(samples, spec if isinstance(spec, FileSeries) else None, grid, currency)
+    options = spec if isinstance(spec, FileSeries) else None
+    own, warnings = from_samples(samples, options, grid, currency, options.repeat if options else repeat)
     has_peaks = quantity not in (Quantity.PRICE, Quantity.CARBON)
     if (
         has_peaks
@@ -145,6 +195,6 @@ def _plausibility_warnings(
     warnings = size_warnings(values, quantity, currency)
     if quantity is Quantity.IRRADIANCE:
         warnings += midday_warnings(grid.edges, values, grid.timezone)
-    if quantity is Quantity.POWER and not np.array_equal(own.edges, grid.edges):
+    if quantity is Quantity.POWER and not own.is_steady_within(grid):
         warnings += coarse_step_warnings(own, values, grid)
     return warnings

@@ -39,8 +39,6 @@ class TimeGrid:
     step_seconds: int
 
     def __post_init__(self) -> None:
-        if isinstance(self.start, int):  # the earlier order: timezone, step_minutes, start, days
-            vars(self).update(start=self.days, days=self.step_seconds, step_seconds=self.start * MINUTE)
         step = self.step_seconds
         if step < 1 or DAY % step:
             examples = "5, 10, 15 or 30" if step % MINUTE else "10, 15, 30 or 60"

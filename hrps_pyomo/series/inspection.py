@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.readers.clock import MINUTE, TimezoneError, fixed_zone_name, show_time
+from hrps_pyomo.readers.clock import MINUTE, TimezoneError, fixed_zone_name
 from hrps_pyomo.readers.columns import declared_capacity, parts_of_sunlight, value_columns
 from hrps_pyomo.readers.meanings import is_irrelevant, is_output, is_selling_price, lookalike
 from hrps_pyomo.readers.options import FileSeries
@@ -140,7 +140,18 @@ def inspect_file(spec: FileSeries, site: str | None = None) -> tuple[dict[str, A
     except InputError as error:
         raise InputError(f"{spec.file.name}: {error}") from None
     first = found[0][0]
-    shared = ("publisher", "timezone", "stamps", "date_order", "step_minutes", "start", "end", "typical_year")
+    shared = (
+        "publisher",
+        "timezone",
+        "stamps",
+        "date_order",
+        "step_minutes",
+        "step_seconds",
+        "start",
+        "end",
+        "typical_year",
+        "undated",
+    )
     document = {
         "file": str(spec.file),
         "format": table.format,
@@ -221,6 +232,11 @@ def _described(
         warnings += _advice(reading, converted, clock)
     else:
         warnings.append(quantity)
+    if samples.undated:
+        warnings.append(
+            "the times have no date: a scenario lays them from midnight on time.start; "
+            "add repeat = true to lay them over a longer horizon"
+        )
     if timing.timezone_assumed and not site:
         warnings.append(
             "the stamps name no zone: they are shown as UTC here, and a scenario reads them in its "
@@ -236,13 +252,15 @@ def _described(
         "date_order": timing.date_order,
         "decimal": reading.decimal,
         "step_minutes": _minutes(samples.step_seconds),
-        "start": show_time(edges[0], clock).replace(" ", "T"),
-        "end": show_time(edges[-1], clock).replace(" ", "T"),
+        "step_seconds": samples.step_seconds,
+        "start": samples.show(edges[0], clock).replace(" ", "T"),
+        "end": samples.show(edges[-1], clock).replace(" ", "T"),
+        "undated": samples.undated,
         "typical_year": samples.typical_year,
         "count": int(known.sum()),
         "gap_count": len(gaps),
         "gaps": [
-            {"start": show_time(start, clock).replace(" ", "T"), "minutes": _minutes(end - start)}
+            {"start": samples.show(start, clock).replace(" ", "T"), "minutes": _minutes(end - start)}
             for start, end in gaps[:_MOST_GAPS]
         ],
         "mean": float(np.average(values[known], weights=seconds[known])),
@@ -260,7 +278,7 @@ def _advice(reading: Reading, converted: np.ndarray, clock: str) -> list[str]:
     """What a scenario would say of these values, and what it needs beside the line."""
     unit, edges, gaps = reading.samples.unit, reading.samples.edges, np.isnan(converted)
     advice = list[str](size_warnings(converted[~gaps], unit.quantity, unit.currency or ""))
-    if unit.quantity is Quantity.IRRADIANCE and clock != "UTC":
+    if unit.quantity is Quantity.IRRADIANCE and clock != "UTC" and not reading.samples.undated:
         advice += midday_warnings(edges, converted, clock)
     if gaps.any():
         repairs = " and ".join(f'{key} = "{value}"' for key, value in gap_repairs(edges, gaps).items())

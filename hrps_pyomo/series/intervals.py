@@ -1,5 +1,6 @@
 """Values that hold over intervals, and their mean, extreme or interpolation on other intervals."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ class Intervals(NamedTuple):
         first = np.searchsorted(self.edges, grid.edges[0], side="right") - 1
         stop = np.searchsorted(self.edges, grid.edges[-1])
         return Intervals(self.edges[first : stop + 1], self.values[first:stop])
+
+    def is_steady_within(self, grid: TimeGrid) -> bool:
+        """Whether every edge inside the horizon is that of a step."""
+        return not ((self.edges[1:-1] - grid.edges[0]) % grid.step_seconds).any()
 
     def cut_at(self, new_edges: np.ndarray) -> "Intervals":
         """The same values over the span of `new_edges`, with an edge at each of them too."""
@@ -52,6 +57,15 @@ def average(own: Intervals, new_edges: np.ndarray) -> np.ndarray:
     # A steady value stays exactly what it was.
     steady = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
     return np.where(steady, own.values[first], means)
+
+
+def total(terms: Sequence[Intervals], grid: TimeGrid) -> Intervals:
+    """The sum over the horizon, with an edge wherever any of the terms has one."""
+    finest = max((each.edges for each in terms), key=len)
+    others = [each.edges[1:-1] for each in terms if not _among(each.edges[1:-1], finest)]
+    inner = np.unique(np.concatenate([finest[1:-1], *others])) if others else finest[1:-1]
+    edges = np.r_[grid.edges[0], inner, grid.edges[-1]]
+    return Intervals(edges, np.asarray(sum(average(each, edges) for each in terms)))
 
 
 def extreme(which: np.ufunc, own: Intervals, new_edges: np.ndarray) -> np.ndarray:

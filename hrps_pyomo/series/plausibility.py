@@ -1,5 +1,7 @@
 """Warnings on a series: signs of a wrong unit or clock, and what a long step hides of finer data."""
 
+import datetime as dt
+
 import numpy as np
 
 from hrps_pyomo.messages import Message, Severity
@@ -54,14 +56,15 @@ def midday_warnings(edges: np.ndarray, irradiance: np.ndarray, timezone: str) ->
     return [Message(text, "sun_off_midday", "warning")]
 
 
-_NEGLIGIBLE = 1e-3
+# Shares of the peak or of the braking energy that a step hides.
+_NEGLIGIBLE, _MUCH = 1e-3, 0.05
 
 
 def coarse_step_warnings(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[Message]:
     """Warn of the peaks and the braking energy that averaging the load over each step hides."""
-    effects = [*_lost_peaks(own, on_steps, grid), *_lost_braking(own, on_steps, grid)]
-    severity: Severity = "warning" if effects else "note"
-    effects = effects or _lost_shape(own, on_steps, grid)
+    shares = _lost_peaks(own, on_steps, grid) | _lost_braking(own, on_steps, grid)
+    severity: Severity = "note" if not shares else "caution" if max(shares.values()) > _MUCH else "warning"
+    effects = list(shares) or _lost_shape(own, on_steps, grid)
     if not effects:
         return []
     text = (
@@ -84,30 +87,32 @@ def limit_warnings(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list
     return [Message(text, "limit_tightened", "warning")]
 
 
-def _lost_peaks(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
-    """Describe the fall of the horizon's peak, or else of the day's peak that falls most."""
+def _lost_peaks(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> dict[str, float]:
+    """Describe the fall of the horizon's peak, or else of a day's, with its share of the horizon's."""
     measured = np.maximum(extreme(np.maximum, own, grid.edges[grid.day_starts]), 0)
     kept = np.maximum(np.maximum.reduceat(on_steps, grid.day_starts[:-1]), 0)
     day = (measured - kept).argmax()
     for when, before, after in (
         ("", measured.max(), kept.max()),
-        (f" of {grid.index[grid.day_starts[day]].date()}", measured[day], kept[day]),
+        (f" of {grid.start + dt.timedelta(int(day))}", measured[day], kept[day]),
     ):
         if before - after > _NEGLIGIBLE * before:
             fall = f"from {_figure(before)} to {_figure(after)} kW"
-            return [f"lowers the peak{when} {fall} (by {1 - after / before:.1%})"]
-    return []
+            return {
+                f"lowers the peak{when} {fall} (by {1 - after / before:.1%})": (before - after)
+                / measured.max()
+            }
+    return {}
 
 
-def _lost_braking(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
+def _lost_braking(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> dict[str, float]:
+    """Describe the braking energy that cancels against traction within steps, with its share of all."""
     braking = average(Intervals(own.edges, np.maximum(-own.values, 0)), grid.edges)
     before, after = (each.sum() * grid.step_seconds / HOUR for each in (braking, np.maximum(-on_steps, 0)))
     if before - after <= _NEGLIGIBLE * before:
-        return []
-    return [
-        f"nets away {_figure(before - after)} of the {_figure(before)} kWh of braking energy "
-        f"({1 - after / before:.1%})"
-    ]
+        return {}
+    lost, share = f"{_figure(before - after)} of the {_figure(before)} kWh", 1 - after / before
+    return {f"nets away {lost} of braking energy ({share:.1%})": share}
 
 
 def _lost_shape(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[str]:
@@ -120,9 +125,7 @@ def _lost_shape(own: Intervals, on_steps: np.ndarray, grid: TimeGrid) -> list[st
 
 
 def _better_step(own: Intervals, grid: TimeGrid) -> str:
-    if (seconds := grid.step_that_fits(*own)) % 60:
-        return "no step follows these data, but time.step_minutes = 1 loses least"
-    return f"{step_setting(seconds)} loses nothing"
+    return f"{step_setting(grid.step_that_fits(*own))} loses nothing"
 
 
 def _figure(value: float) -> str:

@@ -22,6 +22,7 @@ from hrps_pyomo.readers.units import Quantity, Unit, same_currency
 from hrps_pyomo.series.alignment import aligned
 from hrps_pyomo.series.grid import TimeGrid
 from hrps_pyomo.series.intervals import Intervals
+from hrps_pyomo.series.repetition import repeated, with_dates
 
 # A straight line across a longer gap would wipe out the shape of the day.
 _LONGEST_INTERPOLATED = 6 * HOUR
@@ -125,7 +126,7 @@ _NOISE_FLOORS = {Quantity.IRRADIANCE: -50.0, Quantity.OUTPUT: -0.05, Quantity.SP
 
 
 def from_samples(
-    samples: Samples, options: FileSeries | None, grid: TimeGrid, currency: str
+    samples: Samples, options: FileSeries | None, grid: TimeGrid, currency: str, repeat: bool
 ) -> tuple[Intervals, list[Message]]:
     """Intervals in the model's unit, with no gap within the horizon, and a warning for every repair."""
     unit, edges = samples.unit, samples.edges
@@ -139,6 +140,9 @@ def from_samples(
 
     if options and options.align:
         (edges, values), moved = aligned(samples, values, grid, keep_weekdays=options.align == "weekday")
+        warnings += moved
+    elif repeat and not samples.typical_year:
+        (edges, values), moved = repeated(samples, values, grid)
         warnings += moved
     else:
         edges, values = _cover_horizon(samples, values, grid, options)
@@ -178,7 +182,8 @@ def _cover_horizon(
     samples: Samples, values: np.ndarray, grid: TimeGrid, options: FileSeries | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Refuse a series that is too short. Less than a day, as between time zones, is a gap to fill."""
-    edges, (start, end) = samples.edges, grid.edges[[0, -1]]
+    edges, values = with_dates(samples, values, grid) if samples.undated else (samples.edges, values)
+    start, end = grid.edges[[0, -1]]
     if samples.typical_year:
         raise InputError('this is a typical year, with no dates of its own; add align = "calendar"')
     short = max(edges[0] - start, end - edges[-1])
@@ -186,7 +191,11 @@ def _cover_horizon(
         return edges, values
     if options is None or options.fill is None or short >= DAY:
         remedy = "change time.start and time.days"
-        if options:
+        if samples.undated or edges[-1] - edges[0] < 8 * DAY:
+            remedy += ", or add repeat = true to lay it over the whole horizon"
+        if options and samples.undated:
+            remedy += ', or set fill = "zero" for the hours that it lacks' if short < DAY else ""
+        elif options:
             remedy += ', or add align = "calendar" to take the same dates from another year'
             remedy += ", or check timezone and stamps, or set fill" if short < DAY else ""
         raise InputError(

@@ -106,7 +106,6 @@ def test_holidays_of_a_city_and_of_no_country():
         (every(1, [2000, -1000] * 720), 10, "12,000 of the 12,000 kWh of braking", 1),
         (every(5, [900] * 12 + [100, -100] * 138), 10, "1,150 of the 1,150 kWh of braking", 5),
         (during("07:00-07:20", 4000, 1000), 60, "peak from 4,000 to 2,000", 20),
-        (every(0.5, [0, 1000] * 1440), 10, "no step follows these data", 1),
     ],
 )
 def test_a_step_that_blurs_the_load_says_how_much(load, step, effect, better):

@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
 from hrps_pyomo.errors import InputError
@@ -18,12 +19,14 @@ from hrps_pyomo.readers.files.delimited import SEPARATORS, cells_from_rows, chec
 from hrps_pyomo.readers.files.encoding import decode
 from hrps_pyomo.readers.files.standards import read_weather
 from hrps_pyomo.readers.files.structure import find_table
+from hrps_pyomo.readers.samples import MOST_VALUES
 from hrps_pyomo.readers.table import NO_STAMPS, Table, listed, normalised, typed_table
 from hrps_pyomo.readers.times.layouts import find_layout
 
 MAX_BYTES = 256 * 2**20
 TOO_LARGE = f"past the limit of {MAX_BYTES // 2**20} MB; export only the columns and the period that you need"
 _PROBED_ROWS = 300
+_LONG_PARQUET_ROWS = 500_000
 _LAST_EXCEL_ROW = 2**20
 
 
@@ -120,6 +123,36 @@ def read_parquet(content: bytes) -> Table:
         return typed_table(file.read(use_threads=False), "Parquet")
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"the Parquet file is damaged ({str(error).strip()}); write it again") from None
+
+
+def long_parquet_column(path: Path, name: str, time_name: Any, where: dict[str, Any]) -> pd.Series | None:
+    """One column of a Parquet file of many rows, by its one column of zoned time stamps; else None."""
+    if not path.is_file():
+        return None
+    try:
+        with path.open("rb") as file:
+            if file.read(4) != b"PAR1":
+                return None
+        import pyarrow.parquet as pq
+
+        rows, schema = pq.read_metadata(path).num_rows, pq.read_schema(path)
+        times = [each for each in schema if pa.types.is_timestamp(each.type)]
+        if (
+            rows <= _LONG_PARQUET_ROWS
+            or len(times) != 1
+            or not times[0].type.tz
+            or time_name not in (None, times[0].name)
+        ):
+            return None
+        if name not in schema.names or not pa.types.is_floating(schema.field(name).type):
+            return None
+        if rows > MOST_VALUES:
+            raise InputError(f"{rows:,} rows are past the limit of {MOST_VALUES:,}; export a shorter period")
+        filters = [(key, "==", value) for key, value in where.items()] or None
+        data = pq.read_table(path, columns=[times[0].name, name], filters=filters)
+    except (pa.ArrowException, OSError, UnicodeError):
+        return None  # the general reader says what is wrong
+    return pd.Series(data[1].to_numpy(), pd.DatetimeIndex(data[0].to_pandas())) if data.num_rows else None
 
 
 _OTHER_KINDS = {

@@ -40,6 +40,7 @@ from hrps_pyomo.readers.files.standards import is_nem12, read_nem12
 from hrps_pyomo.readers.numbers import is_missing, is_number
 from hrps_pyomo.readers.table import NO_STAMPS, Column, Table, by_shape, normalised, sample_rows, shape_of
 from hrps_pyomo.readers.times.periods import counts_periods
+from hrps_pyomo.readers.times.undated import is_clock_text
 
 # A time of day whose date stands over its block; or a number, such as a year or an hour.
 Kind: TypeAlias = Literal["date", "time", "number"]
@@ -83,7 +84,11 @@ def data_rows(cells: Cells, anchor: int, kind: Kind) -> np.ndarray:
 
 
 def _is_within_day(cell: str) -> bool:
-    return is_time(cell) or bool(re.fullmatch(r"(?:H|HE|Hour|TP|SP|Period) ?\d{1,3}[abAB]?", cell))
+    return (
+        is_time(cell)
+        or is_clock_text(cell)
+        or bool(re.fullmatch(r"(?:H|HE|Hour|TP|SP|Period) ?\d{1,3}[abAB]?", cell))
+    )
 
 
 def _where(column: pa.StringArray, test: Callable[[str], bool]) -> np.ndarray:

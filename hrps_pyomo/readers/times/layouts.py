@@ -20,6 +20,8 @@ from hrps_pyomo.readers.times.periods import (
     period_text,
     values_of_a_day,
 )
+from hrps_pyomo.readers.times.undated import is_clock_text, names_elapsed, seconds_per_unit
+from hrps_pyomo.readers.units import unit_in_heading
 from hrps_pyomo.readers.zones import MARKS, names_zone, zones_in
 
 _PARTS = {
@@ -38,12 +40,14 @@ class Layout:
     """The columns that tell the time.
 
     One of `date`, `count` and `parts` gives the day; `time`, `period` or `per_day` may divide it.
+    With no day, the table has only a `time` of day, or the time `elapsed`.
     """
 
     date: Column | None = None
     count: Column | None = None
     """Seconds since 1970, or a spreadsheet's days."""
     parts: dict[str, Column] = field(default_factory=dict)
+    elapsed: Column | None = None
     time: Column | None = None
     period: Column | None = None
     """An hour, or the number of a period within the day."""
@@ -59,9 +63,13 @@ class Layout:
 
     @property
     def columns(self) -> list[Column]:
-        within_day = (self.time, self.period, self.part_of_hour)
+        within_day = (self.elapsed, self.time, self.period, self.part_of_hour)
         found = (self.date, self.count, *self.parts.values(), *within_day, self.end, self.zone)
         return [each for each in found if each]
+
+    @property
+    def is_undated(self) -> bool:
+        return not (self.date or self.count or self.parts)
 
     @property
     def heading(self) -> str:
@@ -94,7 +102,7 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         layout.other_stamps = _other_stamps(date, [each for each in dates if each not in (date, date_end)])
         layout.parts = {name: each for name, each in layout.parts.items() if name == "minute"}
     elif not whole:
-        raise InputError(f"{NO_STAMPS}; name the columns that hold the time with time_column")
+        return _undated_layout(columns, times, bool(names))
 
     if (layout.date and _has_times(layout.date)) or (count and layout.count and not _whole_days(count)):
         layout.parts = {}
@@ -107,6 +115,18 @@ def find_layout(table: Table, named: str | int | tuple[str | int, ...] | None) -
         _find_periods(table, layout, [each for each in rest if each is not count], bool(names))
     layout.zone = next((each for each in table.columns if _holds_zones(each)), None)
     return layout
+
+
+def _undated_layout(columns: list[Column], times: list[Column], named: bool) -> Layout:
+    times = times or [each for each in columns if _mostly(each, is_clock_text)]
+    counters = [each for each in columns if holds_numbers(each) and not unit_in_heading(each.heading)]
+    counters = [each for each in counters if named or seconds_per_unit(each) or names_elapsed(each)]
+    time, elapsed = _start_and_end(times)[0], max(counters, key=_distinct, default=None)
+    if time:
+        return Layout(time=time, unused=times + counters)
+    if elapsed:
+        return Layout(elapsed=elapsed, unused=counters)
+    raise InputError(f"{NO_STAMPS}; name the columns that hold the time with time_column")
 
 
 def _find_periods(table: Table, layout: Layout, rest: list[Column], named: bool) -> None:
@@ -236,6 +256,13 @@ def _counts_time(column: Column, expected: bool, beside_dates: bool) -> bool:
         return False
     numbers = _plain_numbers(column)
     if not beside_dates and ((numbers > 20_000) & (numbers < 80_000)).all():
+        # The seconds of a day, from 05:33 to 22:13, lie in the same range as a spreadsheet's days.
+        if (
+            seconds_per_unit(column)
+            or np.ptp(numbers) > 15_000
+            or np.median(np.diff(numbers[:20])) in (2, 5, 10)
+        ):
+            return False
         return named or bool((np.diff(numbers) > 0).all() and np.median(np.diff(numbers[:20])) < 1)
     epoch = any(((numbers > 3e8 * tick) & (numbers < 4.2e9 * tick)).all() for tick in (1, 1e3, 1e6, 1e9))
     return epoch and len(set(numbers)) > 1

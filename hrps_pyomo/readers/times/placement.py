@@ -25,6 +25,7 @@ from hrps_pyomo.readers.times.edges import Edge, edge_by_shape, edge_in_heading,
 from hrps_pyomo.readers.times.layouts import Layout
 from hrps_pyomo.readers.times.stamps import divide_days, read_days
 from hrps_pyomo.readers.times.timeline import Stamped, WrongClockError, to_intervals
+from hrps_pyomo.readers.times.undated import elapsed_seconds, seconds_of_day, undated_intervals
 from hrps_pyomo.readers.zones import (
     WHEN_MADE,
     names_zone,
@@ -125,6 +126,8 @@ def place_in_time(
 ) -> Timing:
     """Give each value its interval. `timezone`, the site's, holds unless user or file names another."""
     declared = declared_zones(table, layout, publisher, timezone)
+    if layout.is_undated:
+        return _place_undated(table, layout, written[:, 0], spec, spec.timezone or next(iter(declared), None))
     zones = (spec.timezone,) if spec.timezone else declared or (timezone,)
     days, typical = read_days(table, layout, spec.date_order or publisher.date_order, zones[0])
     if typical:
@@ -167,6 +170,19 @@ def place_in_time(
         days.date_order,
         typical,
         tuple(warnings),
+    )
+
+
+def _place_undated(
+    table: Table, layout: Layout, written: np.ndarray, spec: FileSeries, zone: str | None
+) -> Timing:
+    column = layout.columns[0]
+    seconds, warnings = (
+        seconds_of_day(table, column) if layout.time else elapsed_seconds(table, column, spec.decimal)
+    )
+    edges, values, edge, repairs = undated_intervals(seconds, written, _declared_edge(table, layout, spec))
+    return Timing(
+        edges, values, zone if layout.time else None, False, 0, edge, None, False, (*warnings, *repairs)
     )
 
 
