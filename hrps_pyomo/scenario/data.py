@@ -16,8 +16,7 @@ from hrps_pyomo.scenario.devices import Plant
 from hrps_pyomo.scenario.devices.plant import Yield
 from hrps_pyomo.scenario.io.cache import Memo, Reading
 from hrps_pyomo.scenario.settings import Settings
-from hrps_pyomo.scenario.sources import LIMIT_KEYS, plain
-from hrps_pyomo.scenario.tables import oversize
+from hrps_pyomo.scenario.sources import LIMIT_KEYS, SeriesSum, plain, terms_of
 from hrps_pyomo.scenario.tariff.grid import Subscription
 from hrps_pyomo.series import Laid, Panels, Quantity, TimeGrid
 
@@ -95,7 +94,7 @@ class ScenarioData:
 def lay_out(scenario: Settings, readings: dict[str, Reading], memo: Memo) -> ScenarioData:
     """Lay every series of a scenario on its time grid, and work out the plants' yields."""
     time = scenario.time
-    horizon = (time.timezone, *_horizon(scenario, readings.get("load.power")), 60 * time.step_minutes)
+    horizon = (time.timezone, *_horizon(scenario, readings), time.seconds)
     grid = memo.get(horizon, lambda: TimeGrid(*horizon))
     plants = {
         f"{scenario.table_of(name)}.{device.series_name}": (name, device)
@@ -139,12 +138,16 @@ def _laid(
     memo: Memo,
 ) -> tuple[Hashable, Laid]:
     """Everything that one series depends on, as its key in the memo, and the series on the grid."""
-    spec, samples = scenario.setting(key), readings[key].samples if key in readings else None
+    spec = scenario.setting(key)
+    terms = terms_of(key, spec)
+    samples = [readings[each].samples if each in readings else None for each in terms]
 
     def lay() -> Laid:
-        values, warnings, parts = series.lay_on_grid(
-            plain(spec),
-            samples,
+        values, warnings, parts = series.lay_sum(
+            [
+                series.Term(plain(term), own, getattr(term, "repeat", False))
+                for term, own in zip(terms.values(), samples, strict=True)
+            ],
             quantity,
             grid,
             key=key,
@@ -152,9 +155,14 @@ def _laid(
             is_limit=key in LIMIT_KEYS,
             panels=panels,
         )
+        if isinstance(spec, SeriesSum) and spec.scale != 1:
+            values, parts = (
+                each * spec.scale if spec.scale else np.zeros_like(each) for each in (values, parts)
+            )
         return Laid(_read_only(values), warnings, _read_only(parts))
 
-    identity = (key, repr(spec), samples and samples.digest, grid, scenario.currency, panels)
+    digests = tuple(each and each.digest for each in samples)
+    identity = (key, repr(spec), digests, grid, scenario.currency, panels)
     return identity, memo.get(identity, lay)
 
 
@@ -163,24 +171,35 @@ def _read_only(values: NDArray[Number]) -> NDArray[Number]:
     return values
 
 
-def _horizon(scenario: Settings, load: Reading | None) -> tuple[dt.date, int]:
+def _horizon(scenario: Settings, readings: dict[str, Reading]) -> tuple[dt.date, int]:
+    """The start and the days: as given, or else those that every term of the load covers."""
     time = scenario.time
     if time.start is not None and time.days is not None:
         return time.start, time.days
-    if load is None:
+    terms = {
+        key: term for key, term in terms_of("load.power", scenario.load.power).items() if key in readings
+    }
+    if not terms:
         raise InputError(
             "time.start and time.days are both needed, because load.power has no dates of its own. "
             "Add them to [time], such as start = 2025-01-01 and days = 365."
         )
-    first, covered = load.samples.whole_days(time.timezone)
+    # A term that repeats covers any horizon, so it counts only where all do.
+    keys = [key for key, term in terms.items() if not term.repeat] or list(terms)
+    spans = [readings[key].samples.whole_days(time.timezone, time.start) for key in keys]
+    first = max(begin for begin, _ in spans)
+    covered = min(count - (first - begin).days for begin, count in spans)
+    if covered < 1:
+        raise InputError("load.power lists series that have no whole day in common. Give them one period.")
     start = time.start or first
-    days = time.days or covered - (start - first).days
+    repeats = all(term.repeat for term in terms.values())
+    days = time.days or (covered if repeats else covered - (start - first).days)
     if days < 1:
         raise InputError(
             f"time.start is {start}, after the last whole day of load.power. Choose one of the "
             f"{covered:,} days from {first}, or give a longer series."
         )
-    if reason := oversize(days, time.step_minutes):
+    if reason := time.oversize(days):
         raise InputError(f"Without time.days the horizon is the whole of load.power, which {reason}")
     return start, days
 

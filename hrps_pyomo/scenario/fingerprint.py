@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+from hrps_pyomo.scenario.devices.named import Devices
 from hrps_pyomo.scenario.fields import Table
 from hrps_pyomo.scenario.listing import flattened
 
@@ -55,6 +56,8 @@ def _first_keys(table: type[Table]) -> frozenset[str]:
 def _counted(node: Any) -> Any:
     if isinstance(node, tuple):
         return [_counted(item) for item in node]
+    if isinstance(node, Devices):
+        return {name: _counted(device) for name, device in node.items()}
     if not isinstance(node, Table):
         return node
     fields, first, idle = type(node).model_fields, _first_keys(type(node)), node.idle_keys()

@@ -9,8 +9,9 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.devices import Device
 from hrps_pyomo.scenario.fields import Table
 from hrps_pyomo.scenario.overrides import key_path, overridden
+from hrps_pyomo.scenario.schema import OWN_TABLES
 from hrps_pyomo.scenario.settings import Settings
-from hrps_pyomo.scenario.tables import MINUTES_PER_DAY
+from hrps_pyomo.scenario.tables import SECONDS_PER_DAY
 from hrps_pyomo.scenario.validation import explain, named
 from hrps_pyomo.series import TimeGrid
 
@@ -23,7 +24,7 @@ def future_tables(scenario: Settings, horizon: Callable[[], TimeGrid]) -> list[t
     count, time = len(scenario.futures), scenario.time
     if not count and _distinct_years(scenario) == 1:
         return []
-    steps = time.days * MINUTES_PER_DAY // time.step_minutes if time.days else len(horizon())
+    steps = time.days * SECONDS_PER_DAY // time.seconds if time.days else len(horizon())
     _require_within_limit(count, count or _distinct_years(scenario), steps)
     found, years = [], 0
     for number, future in enumerate(scenario.futures):
@@ -46,16 +47,18 @@ def _applied(scenario: Settings, changes: dict[str, Any]) -> Settings:
     except ValidationError as error:
         raise explain(error, Settings, {}) from None
     for table, before in scenario:
-        if table not in ("load", "grid", "futures", "risk"):
+        if table not in ("load", "grid", "devices", "futures", "risk"):
             _refuse(_changed_keys(table, before, getattr(own, table)))
+    for name in {**scenario.devices, **own.devices}:
+        _refuse(_changed_keys(f"devices.{name}", scenario.devices.get(name), own.devices.get(name)))
     return own
 
 
 def _changed_keys(table: str, before: Any, after: Any) -> list[str]:
     """Those that must be the same in every future, and are not."""
-    if not (isinstance(before, Table) and isinstance(after, Table)):
+    if not isinstance(before, Table) or type(before) is not type(after):
         return [table] if before != after else []
-    free = {"price_growth_per_year"}
+    free = {"price_growth_per_year", "price_index"}
     if isinstance(before, Device):
         free = set(before.SET_BY_FUTURES)
         # An output series has the panels' angles in it.
@@ -74,13 +77,14 @@ def _refuse(changed: list[str]) -> None:
 
 def _common(key: str) -> str:
     table = key_path(key)[0]
-    return "what is bought" if table in ("pv", "wind", "storage") else _COMMON.get(table, "that")
+    return "what is bought" if table in (*OWN_TABLES, "devices") else _COMMON.get(table, "that")
 
 
 def _distinct_years(scenario: Settings) -> int:
     """How many years need a dispatch of their own. Price growth alone changes no dispatch."""
     differ = set(scenario.yearly_rates()) - {"economics.price_growth_per_year"}
-    return scenario.economics.years if differ else 1
+    build_years = {0}.union(*(device.build_years for device in scenario.equipment.values()))
+    return scenario.economics.years if differ else len(build_years)
 
 
 def _require_within_limit(futures: int, years: int, steps: int) -> None:
@@ -89,6 +93,6 @@ def _require_within_limit(futures: int, years: int, steps: int) -> None:
         raise InputError(
             f"{'futures' if futures else 'economics.years'}: {years:,} horizons of {steps:,} steps make "
             f"{years * steps:,}, past the size limit of {MAX_STUDY_STEPS:,} for futures × years × steps. Use "
-            "fewer futures or years, or raise time.step_minutes. Years count only where load growth or "
-            "ageing makes them differ."
+            "fewer futures or years, or a longer step. Years count only where load growth, ageing or a "
+            "later purchase makes them differ."
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
+from hrps_pyomo.scenario.devices.named import Devices
 from hrps_pyomo.scenario.fields import Table
 
 
@@ -27,14 +28,14 @@ def nested(node: Any, *, defaults: bool, nones: bool) -> Any:
 
 
 def _is_empty(value: Any) -> bool:
-    return isinstance(value, tuple) and not value
+    return isinstance(value, tuple | Devices) and not value
 
 
 def flattened(scenario: Any, *, defaults: bool = True) -> Iterator[tuple[str, Any]]:
     """Each dotted key with a value that JSON can hold."""
 
     def walk(key: str, node: Any) -> Iterator[tuple[str, Any]]:
-        if isinstance(node, list) and node and isinstance(node[0], dict):
+        if isinstance(node, list) and any(isinstance(item, dict) for item in node):
             node = dict(enumerate(node))
         if isinstance(node, dict):
             for name, value in node.items():

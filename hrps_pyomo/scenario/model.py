@@ -5,11 +5,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from pydantic import ValidationError
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.data import ScenarioData, lay_out
+from hrps_pyomo.scenario.devices import Connection
+from hrps_pyomo.scenario.fields import Conflict
 from hrps_pyomo.scenario.fingerprint import fingerprint
 from hrps_pyomo.scenario.futures import future_tables
 from hrps_pyomo.scenario.io.cache import Contents, Library, Memo
@@ -23,6 +26,8 @@ from hrps_pyomo.scenario.tariff.grid import LaidCharge
 from hrps_pyomo.scenario.tariff.urdb import Record
 from hrps_pyomo.scenario.tariff.urdb.rates import month_days
 from hrps_pyomo.scenario.validation import explain, named, with_origin
+
+_ENDLESS_KW = 1e20  # solvers take a limit from here up as none
 
 
 class FutureScenario(NamedTuple):
@@ -80,6 +85,8 @@ class Scenario(Settings):
             with named(place):
                 self._set_private(_contents=library.read(self), _memo=library.memo, _place=place)
             self._make_futures(library)
+            if not place:
+                self._require_limits_to_widen()
         except InputError as error:
             raise with_origin(error, origins) from None
         return self
@@ -91,6 +98,29 @@ class Scenario(Settings):
         ]
         names = [future.name for future in self.futures]
         self._set_private(_futures=tuple(map(FutureScenario, names, probabilities(self.futures), scenarios)))
+
+    def _require_limits_to_widen(self) -> None:
+        for name, device in self.devices.items():
+            if isinstance(device, Connection) and not any(
+                future.scenario._has_limit(device.limit_key) for future in self.future_scenarios
+            ):
+                raise InputError(
+                    f"devices.{name} adds to {device.limit_key}, which is never finite, so it could do "
+                    "nothing. Give that limit (0 where nothing can flow today), or remove the device."
+                )
+
+    def _has_limit(self, key: str) -> bool:
+        limit = self.setting(key)
+        return bool(np.min(limit if isinstance(limit, float) else self.data.series[key]) < _ENDLESS_KW)
+
+    def _require_fit_to_load(self, data: ScenarioData) -> None:
+        traffic = np.power(1 + self.load.growth_per_year, np.arange(self.economics.years), dtype=float)
+        for name, device in self.equipment.items():
+            try:
+                device.require_fit_to_load(data.load_kw, data.grid, traffic)
+            except Conflict as conflict:
+                named_in_full = conflict.within(self.table_of(name))
+                raise InputError(f"{named_in_full.key} {named_in_full}") from None
 
     def _with_notes(self, notes: tuple[str, ...]) -> Self:
         self._set_private(_notes=notes)
@@ -142,6 +172,8 @@ class Scenario(Settings):
     def _billing(self) -> Billing:
         with named(self._place):
             data = self._series
+            if not self.futures:
+                self._require_fit_to_load(data)
             doubts = plausibility_warnings(self, data, self._contents.readings)
             data = replace(data, warnings=(*self._notes, *data.warnings, *doubts))
             return lay_billing(self, data, self._contents.record)
@@ -226,7 +258,7 @@ class Scenario(Settings):
         start = f" from {time.start}" if time.start else ""
         devices = ", ".join(self.equipment)
         name = f" {self.name!r}" if self.name else ""
-        return f"<Scenario{name}: {span}{start} at {time.step_minutes} min; {devices or 'no equipment'}>"
+        return f"<Scenario{name}: {span}{start} at {time.step_text}; {devices or 'no equipment'}>"
 
     __str__ = __repr__
 

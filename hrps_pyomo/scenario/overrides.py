@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.fields import removes, shown
-from hrps_pyomo.scenario.schema import displaced_by, known_keys, pattern
-from hrps_pyomo.scenario.sources import SERIES_KEYS
+from hrps_pyomo.scenario.schema import OWN_TABLES, displaced_by, known_keys, pattern
+from hrps_pyomo.scenario.sources import is_series_key, with_terms
 from hrps_pyomo.scenario.tariff.grid import KEYS_OF_KIND
 from hrps_pyomo.scenario.validation import unknown_key
 
@@ -46,19 +46,28 @@ def overridden(tables: Any, overrides: Mapping[str, Any], root: type[BaseModel])
         raise InputError(f'Changes must be a dict such as {{"time.days": 7}}, not {shown(overrides)}.')
     tables = _opened(tables)
     changes = [(key_path(key), value) for key, value in overrides.items()]
-    named = {tuple(path[:2]) for path, value in changes if not removes(value)}
+    named = {tuple(path[: _depth(path) + 1]) for path, value in changes if not removes(value)}
     for path, value in changes:
         tables = _with(tables, path, 0, value, root)
-        if len(path) > 1 and not removes(value):
+        if len(path) > (depth := _depth(path)) and not removes(value):
+            table = tables[path[0]] if depth == 1 else tables[path[0]][path[1]]
             # Twins that are both among the changes stay, and are refused.
-            for twin in displaced_by(".".join(path[:2]), root):
-                if (path[0], twin) not in named:
-                    tables[path[0]].pop(twin, None)
+            for twin in displaced_by(".".join(path[: depth + 1]), root):
+                if (*path[:depth], twin) not in named:
+                    table.pop(twin, None)
     return tables
 
 
 def key_path(key: Any) -> list[str]:
-    return re.sub(r"\[(\d+)\]", r".\1", str(key)).split(".")
+    """The parts of a dotted key, in the one spelling that a scenario's tables have."""
+    path = with_terms(re.sub(r"\[(\d+)\]", r".\1", str(key))).split(".")
+    is_own_table = path[0] == "devices" and len(path) > 1 and path[1] in OWN_TABLES
+    return key_path(".".join(path[1:])) if is_own_table else path
+
+
+def _depth(path: list[str]) -> int:
+    """How many parts of a key name its table."""
+    return 2 if path[0] == "devices" else 1
 
 
 def without_other_kind(cost: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,8 +92,9 @@ def _with(node: Any, path: list[str], depth: int, value: Any, root: type[BaseMod
     if depth == len(path):
         return value
     key, here, name = ".".join(path), ".".join(path[:depth]), path[depth]
-    if here in SERIES_KEYS and hasattr(node, "index") and not isinstance(node, str | list | tuple):
-        node = {"values": node}
+    is_series = is_series_key(here) and not here.endswith(".terms")
+    if is_series and hasattr(node, "index") and not isinstance(node, str):
+        node = {"terms" if isinstance(node, list | tuple) else "values": node}
     node, is_last = _opened(node), depth == len(path) - 1
     if isinstance(node, list):
         if not (name.isdecimal() and int(name) < len(node) + (is_last and value is not None)):
@@ -97,17 +107,13 @@ def _with(node: Any, path: list[str], depth: int, value: Any, root: type[BaseMod
         return node
     if not isinstance(node, dict):
         _require_known(path, root)
-        if (
-            node is not None
-            and node is not False
-            and not (here in SERIES_KEYS and name in ("file", "periods"))
-        ):
+        if node is not None and node is not False and not (is_series and name in ("file", "periods")):
             raise InputError(
                 f"{key} cannot be set, because {here} is {shown(node)}, not a table. Set {here} itself."
             )
         if value is None:
             return node
-        if name.isdecimal():
+        if name.isdecimal() and here != "devices":
             raise InputError(f"{key} cannot be set, because the scenario has no {here}. Set that list whole.")
         node = {}
     if here == "grid.nonlinear" and is_last:

@@ -5,7 +5,7 @@ The checks that belong to one kind of device are in that device's `warnings` met
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from hrps_pyomo.scenario.devices.plant import Plant
 from hrps_pyomo.scenario.fields import Table, no_effect
 from hrps_pyomo.scenario.io.cache import Reading
 from hrps_pyomo.scenario.settings import Settings
+from hrps_pyomo.scenario.sources import SeriesSum
+from hrps_pyomo.scenario.tables import probabilities
 from hrps_pyomo.series import STRONG_CURRENCIES, Calendar
 
 RISK = "risk_setting"  # the code of every warning about [risk], which belongs to no one future
@@ -40,7 +42,10 @@ def plausibility_warnings(
         if isinstance(device, Plant) and output:
             yield from _net_meter(table, device, output.values, data)
     yield from _signs(data)
-    yield from _default_timezone(scenario, readings.get("load.power"))
+    yield from _lists(scenario)
+    yield from _default_timezone(
+        scenario, [each for key, each in readings.items() if key.startswith("load.")]
+    )
     yield from _nonlinear_scale(scenario, data)
     yield from _idle_keys(scenario, data)
 
@@ -49,7 +54,7 @@ def _tables(node: Any, key: str = "") -> Iterator[tuple[str, Table]]:
     """Each table at or below `node`, with its dotted key."""
     if isinstance(node, Table):
         yield key, node
-    if isinstance(node, Table | tuple | dict):
+    if isinstance(node, Table | tuple | Mapping):
         items = enumerate(node) if isinstance(node, tuple) else dict(node).items()
         for name, value in items:
             yield from _tables(value, f"{key}.{name}".lstrip("."))
@@ -111,11 +116,29 @@ def _signs(data: ScenarioData) -> Iterator[Message]:
             yield Message(f"{key} is mostly negative. {rule}: check the sign.", "reversed_sign")
 
 
-def _default_timezone(scenario: Settings, load: Reading | None) -> Iterator[Message]:
+def _lists(scenario: Settings) -> Iterator[Message]:
+    for key in scenario.series_keys:
+        terms = source.terms if isinstance(source := scenario.setting(key), SeriesSum) else ()
+        if len(terms) > 2 and all(isinstance(term, float) for term in terms):
+            yield Message(
+                f"{key} lists {len(terms)} numbers, which are added up to one constant. For values that "
+                "change with time, give periods or a file.",
+                "unusual_value",
+            )
+    index = scenario.economics.price_index
+    if index and not 0.2 <= index[0] <= 5:
+        yield Message(
+            f"economics.price_index starts at {index[0]:g}. Each value multiplies that year's bill, so "
+            "today's prices are 1, and not 100 or a rate of growth.",
+            "unusual_value",
+        )
+
+
+def _default_timezone(scenario: Settings, loads: list[Reading]) -> Iterator[Message]:
     if "timezone" in scenario.time.model_fields_set:
         return
     calendars = [each for _, each in _tables(scenario) if isinstance(each, Calendar)]
-    is_elsewhere = (load and load.samples.utc_offset) or any(each.holidays for each in calendars)
+    is_elsewhere = any(each.samples.utc_offset for each in loads) or any(each.holidays for each in calendars)
     if is_elsewhere and any(each.hours for each in calendars):
         yield Message(
             "time.timezone is not given, so the tariff's hours are read as UTC, though the load's stamps or "
@@ -140,11 +163,15 @@ def _idle_keys(scenario: Settings, data: ScenarioData) -> Iterator[Message]:
     risk = scenario.risk
     if scenario.grid.co2_price_per_tonne and not data.co2_kg_per_kwh.any():
         yield no_effect("grid.co2_price_per_tonne", "grid.co2_kg_per_kwh is 0")
-    if risk.weight and len(scenario.futures) < 2:
-        yield no_effect("risk.weight", "it takes two [[futures]] or more to have a risk", RISK)
+    if risk.weight and np.count_nonzero(probabilities(scenario.futures)) < 2:
+        yield no_effect(
+            "risk.weight", "it takes two [[futures]] or more with a probability above 0 to have a risk", RISK
+        )
     elif risk.weight and risk.worst_share == 1:
         yield no_effect("risk.weight", "a risk.worst_share of 1 is the mean of all futures", RISK)
     elif not risk.weight and risk.worst_share != 1:
         yield no_effect("risk.worst_share", "risk.weight is 0", RISK)
+    if scenario.economics.depreciation_years != 1 and not scenario.economics.tax_rate:
+        yield no_effect("economics.depreciation_years", "economics.tax_rate is 0")
     if scenario.economics.years == 1:
         yield from (no_effect(key, "economics.years is 1") for key in scenario.yearly_rates())

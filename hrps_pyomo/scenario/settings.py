@@ -1,12 +1,15 @@
 """All the tables of a scenario, checked against each other, before any file is read."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from hrps_pyomo.scenario.devices import Device, Pv, Storage, Wind
+from hrps_pyomo.scenario.devices.named import Devices, NamedDevices, with_own_tables
 from hrps_pyomo.scenario.fields import REMOVABLE, REMOVABLE_LIST, Conflict, Table, removes, whole
+from hrps_pyomo.scenario.schema import OWN_TABLES
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 from hrps_pyomo.scenario.tables import Economics, Future, Load, Risk, Time, probabilities
 from hrps_pyomo.scenario.tariff.grid import Grid
@@ -33,10 +36,16 @@ class Settings(Table):
     pv: Annotated[Pv | None, REMOVABLE] = None
     wind: Annotated[Wind | None, REMOVABLE] = None
     storage: Annotated[Storage | None, REMOVABLE] = None
+    devices: NamedDevices = Devices()  # type: ignore[assignment]
     grid: Grid
     economics: Economics = Economics()
     futures: Annotated[tuple[Future, ...], REMOVABLE_LIST] = ()
     risk: Annotated[Risk, BeforeValidator(lambda value: {} if removes(value) else value)] = Risk()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_spelling(cls, given: Any) -> Any:
+        return with_own_tables(given) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _check_across_tables(self) -> Self:
@@ -66,18 +75,19 @@ class Settings(Table):
 
     @property
     def equipment(self) -> dict[str, Device]:
-        """Every device of the site, by name."""
-        devices = {"pv": self.pv, "wind": self.wind, "storage": self.storage}
+        """Every device of the site, by name: `pv`, `wind` and `storage`, then those of `devices`."""
+        devices = {"pv": self.pv, "wind": self.wind, "storage": self.storage, **self.devices}
         return {name: device for name, device in devices.items() if device is not None}
 
     def table_of(self, name: str) -> str:
         """The dotted key of a device's table."""
-        return name
+        return name if name in OWN_TABLES else f"devices.{name}"
 
     def setting(self, key: str) -> Any:
         """The value of a dotted key of a table, or None where the scenario lacks that table."""
         table, _, name = key.rpartition(".")
-        return getattr(getattr(self, table), name, None)
+        top, _, device = table.partition(".")
+        return getattr(self.devices.get(device) if device else getattr(self, top), name, None)
 
     @property
     def series_keys(self) -> dict[str, Quantity]:

@@ -3,18 +3,19 @@
 import hashlib
 import numbers
 import os
+import re
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import pandas as pd
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter
 
-from hrps_pyomo.scenario.fields import Amount, Conflict, Finite, Limit, Table, shown
+from hrps_pyomo.scenario.fields import Amount, Conflict, Finite, Limit, Switch, Table, shown
 from hrps_pyomo.series import Quantity, specs
 
-# Every key that holds a series, with what it measures.
+# The keys that hold a series, with what each measures. Named devices add theirs.
 SERIES_KEYS = {
     "load.power": Quantity.POWER,
     "pv.irradiance": Quantity.IRRADIANCE,
@@ -28,9 +29,25 @@ SERIES_KEYS = {
     "grid.co2_kg_per_kwh": Quantity.CARBON,
 }
 LIMIT_KEYS = ("grid.import_limit_kw", "grid.export_limit_kw")
-# Every key that may name a file. Its table is one value, which `extends` replaces whole.
-FILE_KEYS = (*SERIES_KEYS, "grid.tariff")
+MAX_TERMS = 100
+_SERIES_KEY = rf"(?:{'|'.join(map(re.escape, SERIES_KEYS))}|devices\.[^.]+\.(?:irradiance|speed|output))"
+LONG_SERIES_FILE = "resolved_series.parquet"
 SERIES_FILE, FINE_SERIES_FILE = "resolved_series.csv", "resolved_fine_series.parquet"
+
+
+def is_series_key(key: str) -> bool:
+    """Whether a dotted key holds a series, or one term of a sum of series."""
+    return bool(re.fullmatch(rf"{_SERIES_KEY}(\.terms)?(\.\d+)?", key))
+
+
+def with_terms(key: str) -> str:
+    """Spell out the short form of a sum's key: load.power.0.file is load.power.terms.0.file."""
+    return re.sub(rf"^({_SERIES_KEY})(?=\.\d+(\.|$))", r"\1.terms", key)
+
+
+def is_file_key(key: str) -> bool:
+    """Whether a key may name a file. Its table is one value, which `extends` replaces whole."""
+    return key == "grid.tariff" or is_series_key(key)
 
 
 class Snapshot:
@@ -74,6 +91,7 @@ class PandasSeries(Table):
     add: Finite = 0.0
     min: Finite | None = None
     max: Finite | None = None
+    repeat: Switch = False
 
     def model_post_init(self, context: Any) -> None:
         self.require_order("min", "max")
@@ -132,7 +150,11 @@ class SavedSeries(FileSeries):
 
 def origin_of(source: Any) -> Origin:
     """Where a series first came from, the same before a result is saved and after it is opened."""
-    if isinstance(source, SavedSeries) and source.file.name in (SERIES_FILE, FINE_SERIES_FILE):
+    if isinstance(source, SavedSeries) and source.file.name in (
+        SERIES_FILE,
+        FINE_SERIES_FILE,
+        LONG_SERIES_FILE,
+    ):
         return source.origin
     # A result may be passed on; its author's folders need not be.
     return Origin(file=source.file.name, column=source.column) if isinstance(source, FileSeries) else Origin()
@@ -158,7 +180,26 @@ class LimitByTime(TimeOfUse):
     periods: tuple[LimitPeriod, ...]
 
 
-KINDS: dict[str, type[Table]] = {"file": FileSeries, "periods": TimeOfUse, "values": PandasSeries}
+class SeriesSum(Table):
+    """Series that add up. A list is short for this table."""
+
+    terms: Annotated[tuple[float | FileSeries | TimeOfUse | PandasSeries, ...], PlainValidator(tuple)]
+    scale: Amount = 1.0
+
+
+KINDS: dict[str, type[Table]] = {
+    "file": FileSeries,
+    "periods": TimeOfUse,
+    "values": PandasSeries,
+    "terms": SeriesSum,
+}
+
+
+def terms_of(key: str, source: Any) -> dict[str, Any]:
+    """The series that add up to `source`, each by its own dotted key."""
+    if not isinstance(source, SeriesSum):
+        return {key: source}
+    return {f"{key}.terms.{place}": term for place, term in enumerate(source.terms)}
 
 
 def _series_or(constant: Any, kinds: Mapping[str, type[Table]] = KINDS) -> PlainValidator:
@@ -166,9 +207,9 @@ def _series_or(constant: Any, kinds: Mapping[str, type[Table]] = KINDS) -> Plain
     checked_number = get_args(constant)[1].func
 
     def check(value: Any) -> Any:
-        if isinstance(value, pd.Series):
-            value = {"values": value}
-        if isinstance(value, specs.FileSeries | specs.TimeOfUse | PandasSeries):
+        if isinstance(value, pd.Series | list | tuple):
+            value = {"values" if isinstance(value, pd.Series) else "terms": value}
+        if isinstance(value, specs.FileSeries | specs.TimeOfUse | PandasSeries | SeriesSum):
             return next(kind for key, kind in kinds.items() if hasattr(value, key)).model_validate(value)
         if isinstance(value, Mapping):
             named = [key for key in kinds if value.get(key) is not None] or ["file"]
@@ -176,6 +217,8 @@ def _series_or(constant: Any, kinds: Mapping[str, type[Table]] = KINDS) -> Plain
                 raise ValueError(
                     f"has both `{named[0]}` and `{named[1]}`. Keep one, or replace the series whole."
                 )
+            if named == ["terms"]:
+                value = {**value, "terms": checked_terms(value["terms"])}
             is_saved = named == ["file"] and value.get("origin") is not None
             return (SavedSeries if is_saved else kinds[named[0]]).model_validate(value)
         if isinstance(value, pd.DataFrame):
@@ -183,15 +226,33 @@ def _series_or(constant: Any, kinds: Mapping[str, type[Table]] = KINDS) -> Plain
         if not isinstance(value, numbers.Real) and not (isinstance(value, str) and value == "inf"):
             raise ValueError(
                 'must be a number, a table such as { file = "data.csv", column = "name" }, a table of '
-                f"periods or a pandas Series with a DatetimeIndex, not {shown(value)}."
+                f"periods, a pandas Series with a DatetimeIndex or a list of those, not {shown(value)}."
             )
         return checked_number(value)
+
+    def check_term(value: Any) -> Any:
+        if isinstance(term := check(value), SeriesSum):
+            raise ValueError("is a list within a list. Write all the series in one list.")
+        return term
+
+    @cache
+    def adapter() -> TypeAdapter[Any]:
+        return TypeAdapter(tuple[Annotated[Any, PlainValidator(check_term)], ...])
+
+    def checked_terms(terms: Any) -> Any:
+        if not isinstance(terms, list | tuple) or not 0 < len(terms) <= MAX_TERMS:
+            raise ValueError(
+                f"must list from 1 to {MAX_TERMS} series, which are added up. For one value per step, give "
+                "a file or a pandas Series with a DatetimeIndex."
+            )
+        return adapter().validate_python(terms)
 
     return PlainValidator(check)
 
 
-Source = Annotated[float | FileSeries | TimeOfUse | PandasSeries, _series_or(Finite)]
-AmountSource = Annotated[float | FileSeries | TimeOfUse | PandasSeries, _series_or(Amount)]
+Source = Annotated[float | FileSeries | TimeOfUse | PandasSeries | SeriesSum, _series_or(Finite)]
+AmountSource = Annotated[float | FileSeries | TimeOfUse | PandasSeries | SeriesSum, _series_or(Amount)]
 LimitSource = Annotated[
-    float | FileSeries | LimitByTime | PandasSeries, _series_or(Limit, KINDS | {"periods": LimitByTime})
+    float | FileSeries | LimitByTime | PandasSeries | SeriesSum,
+    _series_or(Limit, KINDS | {"periods": LimitByTime}),
 ]

@@ -11,60 +11,88 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.scenario.fields import (
+    REMOVABLE,
     Conflict,
     Day,
     Efficiency,
     Name,
+    Rate,
     Share,
     SignedRate,
     Switch,
     Table,
     Usual,
     Zone,
+    number,
     shown,
+    twins,
     usual_fraction,
     whole,
 )
 from hrps_pyomo.scenario.io.toml import InlineTable
-from hrps_pyomo.scenario.sources import FILE_KEYS, KINDS, Snapshot, Source, located
+from hrps_pyomo.scenario.sources import KINDS, Snapshot, Source, is_file_key, located
 from hrps_pyomo.scenario.tariff.grid import cost_table
 
-MINUTES_PER_DAY = 1440
-MAX_STEPS = 2_000_000  # 38 years at 10 minutes, 3.8 years at 1 minute
+SECONDS_PER_DAY = 86_400
+MAX_STEPS = 8_000_000  # 15 months at 5 seconds
 MAX_DAYS = 36_600
 
 
-def _divides_a_day(minutes: int) -> int:
-    if MINUTES_PER_DAY % minutes:
-        raise ValueError(
-            f"must divide a day into whole steps, which {minutes} does not. Use 5, 10, 15, 30 or 60."
-        )
-    return minutes
+def _step(seconds_each: int, usual: str) -> AfterValidator:
+    def check(step: int) -> int:
+        if SECONDS_PER_DAY % (step * seconds_each):
+            raise ValueError(f"must divide a day into whole steps, which {step} does not. Use {usual}.")
+        return step
 
-
-def oversize(days: int, step_minutes: int) -> str | None:
-    """Why a horizon is past the size limit, if it is."""
-    steps = days * MINUTES_PER_DAY // step_minutes
-    if steps <= MAX_STEPS and days <= MAX_DAYS:
-        return None
-    return (
-        f"asks for {days:,} days, or {steps:,} steps of {step_minutes} min, past the size limit of "
-        f"{MAX_STEPS:,} steps and {MAX_DAYS:,} days. Lower time.days or raise time.step_minutes."
-    )
+    return AfterValidator(check)
 
 
 class Time(Table):
     """The horizon. Without `start` or `days`, it runs from the load's first whole day or to its last."""
 
+    DISPLACES = twins(("step_minutes", "step_seconds"))
+
     timezone: Zone = "UTC"
-    step_minutes: Annotated[int, whole(1, MINUTES_PER_DAY), AfterValidator(_divides_a_day)] = 10
+    step_minutes: Annotated[
+        int,
+        whole(1, 1440, " For less than a minute, give time.step_seconds."),
+        _step(60, "5, 10, 15, 30 or 60"),
+    ] = 10
+    step_seconds: Annotated[int, whole(1, SECONDS_PER_DAY), _step(1, "1, 2, 5, 10 or 30")] | None = None
     start: Day | None = None
     days: Annotated[int, whole(1, math.inf)] | None = None
 
     def model_post_init(self, context: Any) -> None:
-        if self.days is not None and (reason := oversize(self.days, self.step_minutes)):
+        if self.step_seconds is not None:  # so that the twin never shows a default that does not hold
+            minutes = self.step_seconds / 60
+            self.__dict__["step_minutes"] = int(minutes) if minutes.is_integer() else minutes
+        if self.days is not None and (reason := self.oversize(self.days)):
             raise Conflict("days", reason)
+
+    @property
+    def seconds(self) -> int:
+        """The step in seconds, whichever key gave it."""
+        return self.step_seconds or 60 * self.step_minutes
+
+    @property
+    def step_key(self) -> str:
+        return "time.step_seconds" if self.step_seconds else "time.step_minutes"
+
+    @property
+    def step_text(self) -> str:
+        return f"{self.seconds} s" if self.seconds % 60 else f"{self.seconds // 60} min"
+
+    def oversize(self, days: int) -> str | None:
+        """Why a horizon of so many days is past the size limit, if it is."""
+        steps = days * SECONDS_PER_DAY // self.seconds
+        if steps <= MAX_STEPS and days <= MAX_DAYS:
+            return None
+        return (
+            f"asks for {days:,} days, or {steps:,} steps of {self.step_text}, past the size limit of "
+            f"{MAX_STEPS:,} steps and {MAX_DAYS:,} days. Lower time.days or raise {self.step_key}."
+        )
 
 
 class Load(Table):
@@ -76,9 +104,13 @@ class Load(Table):
     growth_per_year: SignedRate = 0.0
 
 
+_PriceLevel = Annotated[float, number(lambda x: 1e-6 <= x <= 1e6, "a factor above 0, such as 1.05")]
+
+
 class Economics(Table):
     """The length of the study, and how money changes over it."""
 
+    DISPLACES = twins(("price_growth_per_year", "price_index"))
     USUAL: ClassVar = {
         "discount_rate": Usual(-0.05, 0.3, "It is a fraction: for 0.5% write 0.005."),
         "price_growth_per_year": usual_fraction(0.2, signed=True),
@@ -87,7 +119,21 @@ class Economics(Table):
     years: Annotated[int, whole(1, 200)] = 20
     discount_rate: SignedRate = 0.0
     price_growth_per_year: SignedRate = 0.0
+    price_index: Annotated[tuple[_PriceLevel, ...] | None, REMOVABLE] = None
     salvage: Switch = True
+    tax_rate: Rate = 0.0
+    depreciation_years: Annotated[int, whole(1, 200)] = 1
+
+    def model_post_init(self, context: Any) -> None:
+        if self.price_index == ():
+            raise Conflict("price_index", "is empty. Give a factor for each year, such as [1, 0.9, 1.1].")
+
+    def price_factors(self) -> Array:
+        """What the grid bill is multiplied by in each year of the study."""
+        elapsed = np.arange(self.years)
+        if self.price_index is None:
+            return (1 + self.price_growth_per_year) ** elapsed.astype(float)
+        return np.take(self.price_index, elapsed, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -119,7 +165,7 @@ def _leaves(changes: Mapping[Any, Any], prefix: str, whole_series: type) -> Iter
     """
     for name, value in changes.items():
         key, is_one = f"{prefix}{name}", "." in str(name)
-        if isinstance(value, Mapping) and key in FILE_KEYS:
+        if isinstance(value, Mapping) and is_file_key(key):
             is_one = (is_one or isinstance(value, whole_series)) and not KINDS.keys().isdisjoint(value)
         if isinstance(value, Mapping) and not is_one:
             yield from _leaves(value, f"{key}.", whole_series)
@@ -129,7 +175,7 @@ def _leaves(changes: Mapping[Any, Any], prefix: str, whole_series: type) -> Iter
 
 def _private_copy(key: str, value: Any, folder: Path) -> Any:
     if isinstance(value, pd.Series):
-        return {"values": Snapshot(value)} if key in FILE_KEYS else Snapshot(value)
+        return {"values": Snapshot(value)} if is_file_key(key) else Snapshot(value)
     if isinstance(value, Mapping):
         return {name: _private_copy(f"{key}.{name}", each, folder) for name, each in value.items()}
     if isinstance(value, list | tuple):
@@ -138,7 +184,7 @@ def _private_copy(key: str, value: Any, folder: Path) -> Any:
         return value.tolist()
     if callable(value) and key.startswith("grid.nonlinear"):
         return cost_table(value)["formula"] if key.endswith(".formula") else cost_table(value)
-    names_a_file = key.endswith(".file") and key.removesuffix(".file") in FILE_KEYS
+    names_a_file = key.endswith(".file") and is_file_key(key.removesuffix(".file"))
     return str(located(value, folder)) if names_a_file and isinstance(value, str | os.PathLike) else value
 
 
@@ -146,7 +192,7 @@ class Future(Table):
     """One way that the whole study may turn out."""
 
     name: Name
-    probability: Efficiency | None = None
+    probability: Share | None = None
     set: Annotated[dict[str, Any], BeforeValidator(_dotted_changes)] = Field(default_factory=dict)
 
 
@@ -172,19 +218,26 @@ class Risk(Table):
 
 
 def probabilities(futures: Sequence[Future]) -> list[float]:
+    """Those that are stated, or else equal ones for all the futures that are not stress tests."""
     stated = [future.probability for future in futures if future.probability is not None]
-    if not stated:
-        return [1 / len(futures) for _ in futures]
+    if not any(stated) and (unstated := len(futures) - len(stated)):
+        return [1 / unstated if future.probability is None else 0.0 for future in futures]
     for place, future in enumerate(futures):
         if future.probability is None:
             raise Conflict(
                 f"futures.{place}.probability",
                 f"is missing in {future.name!r}. Give every future a probability, or none for equal ones.",
             )
-    if abs((total := math.fsum(stated)) - 1) > 1e-6:
+    if futures and not any(stated):
+        raise Conflict(
+            "futures",
+            "all have probability 0, so no cost would count. Add the future that you expect, such as "
+            'name = "as today" with probability = 1 and no `set`.',
+        )
+    if futures and abs((total := math.fsum(stated)) - 1) > 1e-6:
         raise Conflict(
             "futures",
             f"have probabilities that sum to {total:.9g}, not 1. Correct each probability, or leave them all "
             "out for equal ones.",
         )
-    return [each / total for each in stated]
+    return [each / math.fsum(stated) for each in stated]

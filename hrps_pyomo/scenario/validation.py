@@ -10,7 +10,8 @@ from pydantic import BaseModel, ValidationError
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.fields import Conflict, shown
-from hrps_pyomo.scenario.schema import ITEM, known_keys, pattern
+from hrps_pyomo.scenario.schema import ITEM, NAME, known_keys, pattern
+from hrps_pyomo.scenario.sources import with_terms
 
 _MOST_HINTS = 3
 # What people write, and our word for it.
@@ -30,7 +31,7 @@ _SYNONYMS = {
 }
 
 
-def unknown_key(key: str, root: type[BaseModel]) -> str:
+def unknown_key(key: str, root: type[BaseModel], root_name: str = "a scenario") -> str:
     """The message for a key that does not exist, with the key that was probably meant if there is one."""
     table, _, written = key.rpartition(".")
     homes = [known.rpartition(".")[::2] for known in known_keys(root)]
@@ -40,6 +41,8 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
         return f"{key} is not a known key here: `extends` goes in a scenario file, above the first table."
     if name in siblings and name == written:
         return f"{key} does not apply to this kind of series. Remove it, or replace the series whole."
+    if not table and name in ("reinforcement", "inverter") and "devices" in siblings:
+        return f'{key} is not a known key. Write it as [devices.{name}], with kind = "{name}".'
     prefix = f"{table}." if table else ""
     nearest = (
         [prefix + leaf for leaf in _misspelt(name, siblings)]
@@ -48,9 +51,10 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
         or _misplaced(name, pattern(table), homes)
     )
     if not nearest:
-        return f"{key} is not a known key. The keys of {table or 'a scenario'} are {', '.join(siblings)}."
+        return f"{key} is not a known key. The keys of {table or root_name} are {', '.join(siblings)}."
     place = " It goes above the first table." if table and "." not in nearest[0] else ""
     hints = " or ".join(nearest[:_MOST_HINTS]).replace(f".{ITEM}.", ".0.")
+    hints = hints.replace(f"devices.{NAME}", ".".join(key.split(".")[:2]))
     return f"{key} is not a known key. Did you mean {hints}?{place}"
 
 
@@ -87,6 +91,7 @@ def _words(name: str) -> set[str]:
 def _misplaced(name: str, table: str, homes: list[tuple[str, str]]) -> list[str]:
     """A key written above its own table, or under the heading of another."""
     found = [(home, leaf) for home, leaf in homes if _likeness(name, leaf) >= 0.88]
+    found = [(home, leaf) for home, leaf in found if (NAME in home) == (NAME in table)]
     depth = table.count(".") + bool(table)
     below = [(home, leaf) for home, leaf in found if home and f"{home}.".startswith(f"{table}.".lstrip("."))]
     if not below and depth == 1:
@@ -148,6 +153,7 @@ def _origin(key: str, origins: Mapping[str, str]) -> str:
 
 def _describe(fault: Any, root: type[BaseModel]) -> tuple[str, str]:
     key, kind, given = ".".join(map(str, fault["loc"])), fault["type"], fault["input"]
+    key = with_terms(key)
     if kind in ("extra_forbidden", "invalid_key"):
         return key, unknown_key(key, root)
     # pydantic adds the member of a union to the key.

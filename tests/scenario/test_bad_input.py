@@ -1,6 +1,7 @@
 import contextlib
 import datetime as dt
 import math
+import re
 
 import pandas as pd
 import pytest
@@ -24,7 +25,7 @@ CLASSES = "grid.subscription.classes"
         ("load.power.colum", "x", "Did you mean load.power.column?"),
         (f"{CLASSES}.1.month", [1], f"Did you mean {CLASSES}.1.months?"),
         ("grid.nonlinear.coef", None, "Did you mean grid.nonlinear.coefficient?"),
-        ("time.end", "2025-01-01", "timezone, step_minutes, start, days"),
+        ("time.end", "2025-01-01", "timezone, step_minutes, step_seconds, start, days"),
         ("storage.charge_efficiency", 95, "for 95% write 0.95"),
         ("storage.discharge_efficiency", 0, "above 0"),
         ("economics.discount_rate", 4, "for 4% write 0.04"),
@@ -102,8 +103,8 @@ def test_the_size_limit_leaves_room(site, days, step_minutes):
 
 def test_the_size_limit_holds_for_a_horizon_taken_from_the_load():
     power = pd.Series(1.0, pd.date_range("2020-01-01", periods=1500, freq="D", tz="UTC"))
-    scenario = hrps.Scenario(time={"step_minutes": 1}, load={"power": power}, grid={"buy_price": 0.1})
-    with pytest.raises(hrps.InputError, match=r"2,160,000 steps.*size limit"):
+    scenario = hrps.Scenario(time={"step_seconds": 15}, load={"power": power}, grid={"buy_price": 0.1})
+    with pytest.raises(hrps.InputError, match=r"8,640,000 steps.*size limit"):
         _ = scenario.data
 
 
@@ -116,7 +117,7 @@ def test_the_constructor_raises_input_errors():
         hrps.Scenario.model_validate([])
 
 
-KEYS = st.sampled_from([key.replace(ITEM, "0") for key in known_keys(hrps.Scenario)])
+KEYS = st.sampled_from([re.sub(rf"\b{ITEM}\b", "0", key) for key in known_keys(hrps.Scenario)])
 ODDITIES = [
     None,
     True,

@@ -124,7 +124,7 @@ def test_what_is_common_to_all_futures_cannot_be_changed_by_one(site, key, value
         (one("set = 3"), "futures.1.set must be a table"),
         (one('set = { "load.power" = 1, load.power = 2 }'), "load.power twice"),
         (one("probability = 0.5"), "futures.0.probability is missing"),
-        (one("probability = 0"), "above 0"),
+        (one("probability = -0.1"), "from 0 to 1"),
         (one("probability = 0.5").replace('"now"', '"now"\nprobability = 0.4'), "sum to 0.9, not 1"),
         (one("").replace("later", "now"), "futures.1.name repeats 'now'"),
         ("[futures]\nname = 'a'", r"Head each item with \[\[futures\]\]"),

@@ -2,13 +2,28 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.messages import Message
-from hrps_pyomo.scenario.fields import Amount, Conflict, Rate, Table, Usual, no_effect, number, usual_fraction
-from hrps_pyomo.series import Quantity, Samples
+from hrps_pyomo.scenario.fields import (
+    Amount,
+    Conflict,
+    Rate,
+    Share,
+    SignedRate,
+    Table,
+    Usual,
+    no_effect,
+    number,
+    usual_fraction,
+    whole,
+)
+from hrps_pyomo.series import Quantity, Samples, TimeGrid
 
+MAX_BUILD_YEARS = 25
 USUAL_LIFE = Usual(0, 100, "It is in years, not in cycles or hours.")
 # Three modules of 0.1 fit under a cap of 0.3, though their floating-point sum does not.
 _ROUNDING = 1e-9
@@ -73,6 +88,19 @@ def exceeds(amount: float, bound: float) -> bool:
     return amount > bound * (1 + _ROUNDING)
 
 
+def _listed(years: Any) -> Any:
+    return [years] if isinstance(years, int | float) else years
+
+
+def _in_order(years: tuple[int, ...]) -> tuple[int, ...]:
+    if not 0 < len(distinct := sorted(set(years))) <= MAX_BUILD_YEARS:
+        raise ValueError(f"must list from 1 to {MAX_BUILD_YEARS} years, not {len(distinct)}. Write [0, 10].")
+    return tuple(distinct)
+
+
+_BuildYear = Annotated[int, whole(0, 199, " Build years count from 0, the start of the study.")]
+
+
 class Context(NamedTuple):
     """What a device needs to know of its scenario in order to judge its own keys."""
 
@@ -85,7 +113,6 @@ class Context(NamedTuple):
 class Device(Table):
     """The keys that every kind of device has."""
 
-    kind: ClassVar[str]
     SERIES: ClassVar[Mapping[str, Quantity]] = {}
     """Its keys that hold a series, with what each measures."""
     SET_BY_FUTURES: ClassVar[tuple[str, ...]] = ()
@@ -93,11 +120,22 @@ class Device(Table):
     AGEING: ClassVar[tuple[str, ...]] = ()
     """The keys of its yearly rates of loss."""
     LIVES: ClassVar[tuple[str, ...]] = ("life_years",)
-    USUAL: ClassVar = {"om_fraction_per_year": usual_fraction(0.2)}
+    USUAL: ClassVar = {
+        "om_fraction_per_year": usual_fraction(0.2),
+        "cost_change_per_year": usual_fraction(0.25, signed=True),
+    }
 
+    kind: str
     fixed_cost: Amount = 0.0
     om_fraction_per_year: Rate = 0.0
     replacement_share: Annotated[float, number(lambda x: 0 <= x <= 2, "from 0 to 2", share=True)] = 1.0
+    build_years: Annotated[tuple[_BuildYear, ...], BeforeValidator(_listed), AfterValidator(_in_order)] = (0,)
+    cost_change_per_year: SignedRate = 0.0
+    grant_share: Share = 0.0
+
+    def idle_keys(self) -> set[str]:
+        # [pv], [wind] and [storage] say their kind by their name.
+        return super().idle_keys() | ({"kind"} - self.model_fields_set)
 
     @property
     def sizes(self) -> tuple[Size, ...]:
@@ -106,6 +144,19 @@ class Device(Table):
 
     def require_fit(self, years: int) -> None:
         """Raise `Conflict` for a key that cannot hold over a study of so many years."""
+        if self.build_years[-1] >= years:
+            raise Conflict(
+                "build_years",
+                f"has {self.build_years[-1]}, but a purchase in year b works from year b + 1, and the study "
+                f"ends with year {years}. Use years from 0 to {years - 1}, or raise economics.years.",
+            )
+
+    def require_fit_to_load(self, load_kw: Array, grid: TimeGrid, traffic: Array) -> None:
+        """Raise `Conflict` for a duty that no allowed size meets. `traffic` scales the load of each year."""
+
+    def result_names(self, name: str) -> set[str]:
+        """The columns of the dispatch and the parts of the costs that a device of this name takes."""
+        return {name, f"{name}_kw"}
 
     def warnings(self, context: Context) -> Iterator[Message]:
         """Warn of keys that are valid, but probably not meant or without effect."""
@@ -113,3 +164,6 @@ class Device(Table):
         if self.replacement_share != 1 and all((size.life_years or years) >= years for size in self.sizes):
             reason = f"nothing wears out within economics.years; give {table}.{self.LIVES[0]}"
             yield no_effect(f"{table}.replacement_share", reason)
+        if self.cost_change_per_year and self.build_years == (0,):
+            reason = "the only build year is 0; replacement_share sets the price of replacements"
+            yield no_effect(f"{table}.cost_change_per_year", reason)

@@ -21,7 +21,8 @@ from hrps_pyomo.scenario.fields import (
 from hrps_pyomo.scenario.sources import Source
 from hrps_pyomo.series import Panels
 
-_COMMERCIAL = ("cost_", "min_", "max_", "existing_", "fixed_", "om_", "life_", "replacement_", "degradation_")
+# How the keys begin that bear on what is bought, and not on what a new square metre yields.
+_COMMERCIAL = ("cost_", "min_", "max_", "existing_", "life_", "degradation_", *Device.model_fields)
 
 
 class Sizing(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -28,7 +28,6 @@ FULL_SUN_W_M2 = 1000  # at which a panel gives its rated kWp
 class Pv(Plant):
     """A PV array. With `tilt`, the irradiance is taken as horizontal and turned onto the panels."""
 
-    kind = "pv"
     WEATHER = "irradiance"
     SERIES: ClassVar = {"irradiance": Quantity.IRRADIANCE, "output": Quantity.OUTPUT}
     SET_BY_FUTURES = (*SERIES, "latitude", "longitude")
@@ -41,6 +40,7 @@ class Pv(Plant):
         "tilt": Usual(1, 90, "It is in degrees, not in radians."),
     }
 
+    kind: Literal["pv"] = "pv"
     irradiance: Source | None = None
     efficiency: Efficiency = 0.2
     cost_per_kwp: Amount | None = None

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
+import numpy as np
+
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.messages import Message
 from hrps_pyomo.scenario.devices.base import USUAL_LIFE, Context, Device, Size, exceeds
 from hrps_pyomo.scenario.fields import (
@@ -15,9 +18,11 @@ from hrps_pyomo.scenario.fields import (
     Positive,
     Rate,
     Usual,
+    no_effect,
     usual_fraction,
     usual_price,
 )
+from hrps_pyomo.series import TimeGrid
 
 _EACH_WAY = ("charge_efficiency", "discharge_efficiency")
 _MAX_ITERATIONS = 10_000  # past this many modules, the solver is left to decide
@@ -26,7 +31,6 @@ _MAX_ITERATIONS = 10_000  # past this many modules, the solver is left to decide
 class Storage(Device):
     """A store whose power and energy are sized apart."""
 
-    kind = "storage"
     DISPLACES = {"round_trip_efficiency": _EACH_WAY} | dict.fromkeys(_EACH_WAY, ("round_trip_efficiency",))
     AGEING = ("fade_per_year",)
     LIVES = ("energy_life_years", "power_life_years")
@@ -41,9 +45,11 @@ class Storage(Device):
         "cost_per_kw": usual_price(0.9, 40_000, "kW"),
         "wear_cost_per_kwh": usual_price(0, 0.9, "kWh discharged"),
         "min_soc": Usual(0, 0.6, "It is the share that stays in the store: 1 − the depth of discharge."),
+        "backup_minutes": Usual(1, 7 * 1440, "It is in minutes."),
         "fade_per_year": usual_fraction(0.15),
     }
 
+    kind: Literal["storage"] = "storage"
     cost_per_kwh: Amount
     cost_per_kw: Amount
     min_energy_kwh: Amount = 0.0
@@ -62,6 +68,8 @@ class Storage(Device):
     self_discharge_per_day: Rate = 0.0
     min_soc: Rate = 0.0
     reserve_kwh: Amount = 0.0
+    backup_minutes: Amount = 0.0
+    backup_share: Efficiency = 1.0
     wear_cost_per_kwh: Amount = 0.0
     fade_per_year: Rate = 0.0
     energy_life_years: Life | None = None
@@ -108,12 +116,15 @@ class Storage(Device):
     def warnings(self, context: Context) -> Iterator[Message]:
         yield from super().warnings(context)
         table = context.table
-        if self.reserve_kwh and not (self.min_power_kw or self.existing_power_kw or self.max_hours):
+        has_power = self.min_power_kw or self.existing_power_kw or self.max_hours or self.backup_minutes
+        if self.reserve_kwh and not has_power:
             yield Message(
                 f"{table}.reserve_kwh keeps energy, but no key asks for the power to deliver it, so the "
                 f"design may have too little or none. Set {table}.min_power_kw to what an emergency needs.",
                 "reserve_without_power",
             )
+        if self.backup_share != 1 and not self.backup_minutes:
+            yield no_effect(f"{table}.backup_share", f"{table}.backup_minutes is 0")
         keys = ("existing_energy_kwh", "existing_power_kw")
         for given, missing in (keys, keys[::-1]):
             if getattr(self, given) and not getattr(self, missing):
@@ -123,29 +134,68 @@ class Storage(Device):
                     "half_a_store",
                 )
 
+    def result_names(self, name: str) -> set[str]:
+        endings = ("charge_kw", "discharge_kw", "stored_kwh", "power", "energy", "wear")
+        return super().result_names(name) | {f"{name}_{ending}" for ending in endings}
+
+    def backup_kwh(self, load_kw: Array, step_hours: float) -> Array:
+        """What must be stored at the start of each step to carry the backup. The horizon is a cycle."""
+        count, steps = len(load_kw), self.backup_minutes / 60 / step_hours
+        drawn = np.concatenate([[0.0], np.cumsum(np.maximum(load_kw, 0))]) * step_hours
+        cycles, ends = np.divmod(np.arange(count) + steps, count)
+        ahead = cycles * drawn[-1] + np.interp(ends, np.arange(count + 1), drawn) - drawn[:-1]
+        return self.backup_share * ahead / self.efficiencies[1]
+
     def require_fit(self, years: int) -> None:
-        """Refuse a reserve that no allowed store holds in its most faded year."""
-        if not self.reserve_kwh:
-            return
-        oldest = max(math.floor(year % (self.energy_life_years or years)) for year in range(years))
-        usable = (1 - self.min_soc) * (1 - self.fade_per_year) ** oldest
-        needed = self.reserve_kwh / usable if usable else math.inf
-        if not self._can_reach(needed):
-            causes = [f"{{table}}{key}" for key in ("min_soc", "fade_per_year") if getattr(self, key)]
+        super().require_fit(years)
+        if self.reserve_kwh:
+            self._require_room("reserve_kwh", np.full(years, self.reserve_kwh), np.zeros(years))
+
+    def require_fit_to_load(self, load_kw: Array, grid: TimeGrid, traffic: Array) -> None:
+        if self.backup_minutes:
+            kwh = self.backup_kwh(load_kw, grid.step_seconds / 3600).max()
+            kw = self.backup_share * max(load_kw.max(), 0.0)
+            self._require_room("backup_minutes", self.reserve_kwh + kwh * traffic, kw * traffic)
+
+    def _require_room(self, key: str, kwh: Array, kw: Array) -> None:
+        """Refuse a duty, in usable kWh and in kW for each year of the study, that no allowed store meets."""
+        first, duty = self.build_years[0], f"({getattr(self, key):,.10g})"
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            rated = np.nan_to_num(kwh / (1 - self.min_soc) / self._best_health(len(kwh)), posinf=math.inf)
+        early = ((rated, self.existing_energy_kwh), (kw, self.existing_power_kw))
+        if first and any(exceeds(needed[:first].max(), existing) for needed, existing in early):
             raise Conflict(
-                "reserve_kwh",
-                f"({self.reserve_kwh:,.10g}) needs a store of {needed:,.7g} kWh"
+                key,
+                f"{duty} needs {rated[:first].max():,.7g} kWh before the first purchase, which "
+                f"{{table}}build_years puts in year {first}, and what exists is not enough. Add 0 to the "
+                "build years.",
+            )
+        if not self._can_reach(float(rated.max()), float(kw.max())):
+            causes = [f"{{table}}{each}" for each in ("min_soc", "fade_per_year") if getattr(self, each)]
+            power = f" and {kw.max():,.7g} kW" if kw.any() else ""
+            raise Conflict(
+                key,
+                f"{duty} needs a store of {rated.max():,.7g} kWh{power}"
                 f"{', given ' * bool(causes)}{' and '.join(causes)}, which the caps, modules and hours do "
-                f"not allow. Lower the reserve, or raise {{table}}max_energy_kwh"
-                f"{' or {table}max_power_kw' * bool(self.max_hours)}.",
+                "not allow. Lower it, or raise {table}max_energy_kwh"
+                f"{' or {table}max_power_kw' * bool(self.max_hours or power)}.",
             )
 
-    def _can_reach(self, kwh: float) -> bool:
-        """Whether an allowed store has this energy or more. Each size is raised to what the other needs."""
+    def _best_health(self, years: int) -> Array:
+        """In each year, the share of its capacity that the newest part of the store still has."""
+        elapsed = np.arange(years)
+        ages = elapsed
+        for built in self.build_years:
+            since = np.floor((elapsed - built + 1e-9) % (self.energy_life_years or years))
+            ages = np.where(elapsed >= built, np.minimum(ages, since), ages)
+        return np.power(1 - self.fade_per_year, ages, dtype=float)
+
+    def _can_reach(self, kwh: float, kw: float = 0.0) -> bool:
+        """Whether an allowed store has these sizes or more. Each size is raised to what the other needs."""
         powers, energies = self.sizes
         energy = energies.least_from(kwh)
         for _ in range(_MAX_ITERATIONS):
-            power = powers.least_from(energy / self.max_hours if self.max_hours else 0.0)
+            power = powers.least_from(max(kw, energy / self.max_hours if self.max_hours else 0.0))
             if not (math.isfinite(energy) and energies.allows(energy) and powers.allows(power)):
                 return False
             if not exceeds(needed := power * (self.min_hours or 0.0), energy):

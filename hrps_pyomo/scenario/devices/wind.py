@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -61,7 +61,6 @@ class PowerCurve(Table):
 class Wind(Plant):
     """Turbines, sized by swept area. A height left out equals the other."""
 
-    kind = "wind"
     WEATHER = "speed"
     SERIES: ClassVar = {"speed": Quantity.SPEED, "output": Quantity.OUTPUT}
     SET_BY_FUTURES = (*SERIES, "measured_height_m", "shear_exponent")
@@ -84,6 +83,7 @@ class Wind(Plant):
         "measured_height_m": Usual(0, 300, "It is in metres above the ground, not above the sea."),
     }
 
+    kind: Literal["wind"] = "wind"
     speed: Source | None = None
     measured_height_m: Positive | None = None
     hub_height_m: Positive | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from hrps_pyomo import series
 from hrps_pyomo.scenario.settings import Settings
-from hrps_pyomo.scenario.sources import LIMIT_KEYS, FileSeries, PandasSeries, plain
+from hrps_pyomo.scenario.sources import LIMIT_KEYS, FileSeries, PandasSeries, plain, terms_of
 from hrps_pyomo.scenario.tariff.urdb import Record, read_record
 from hrps_pyomo.scenario.validation import named
 from hrps_pyomo.series import Quantity, Samples, TimeGrid
@@ -67,7 +67,7 @@ class Reading(NamedTuple):
 class Contents(NamedTuple):
     """All that one scenario has read."""
 
-    readings: dict[str, Reading]  # by dotted key
+    readings: dict[str, Reading]  # by the dotted key of each series, or of each term of a sum
     record: Record | None
 
     @property
@@ -90,8 +90,9 @@ class Library:
     def read(self, scenario: Settings) -> Contents:
         readings = {
             key: self._reading(scenario, key, spec, quantity)
-            for key, quantity in scenario.series_keys.items()
-            if isinstance(spec := scenario.setting(key), FileSeries | PandasSeries)
+            for series_key, quantity in scenario.series_keys.items()
+            for key, spec in terms_of(series_key, scenario.setting(series_key)).items()
+            if isinstance(spec, FileSeries | PandasSeries)
         }
         record = None
         if (tariff := scenario.grid.tariff) is not None:
@@ -113,7 +114,7 @@ class Library:
                 key=key,
                 timezone=timezone,
                 currency=currency,
-                allow_inf=key in LIMIT_KEYS,
+                allow_inf=key.startswith(LIMIT_KEYS),
             )
             return Reading(source, samples)
 

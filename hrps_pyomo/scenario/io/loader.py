@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario import bundled
-from hrps_pyomo.scenario.fields import removes, shown
+from hrps_pyomo.scenario.devices.named import with_own_tables
+from hrps_pyomo.scenario.fields import Conflict, removes, shown
 from hrps_pyomo.scenario.io.toml import read_toml
 from hrps_pyomo.scenario.model import Scenario
-from hrps_pyomo.scenario.overrides import overridden, without_other_kind
+from hrps_pyomo.scenario.overrides import key_path, overridden, without_other_kind
 from hrps_pyomo.scenario.schema import displaced_by
 from hrps_pyomo.scenario.settings import FORMAT
-from hrps_pyomo.scenario.sources import FILE_KEYS, located
+from hrps_pyomo.scenario.sources import is_file_key, located
 from hrps_pyomo.scenario.tables import ChangesInFile
 from hrps_pyomo.scenario.validation import with_origin
 
@@ -51,7 +53,8 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     if overrides is not None:
         tables = overridden(tables, overrides, Scenario)
         for changed in map(str, overrides):
-            key = next((series for series in FILE_KEYS if changed.startswith(f"{series}.")), changed)
+            prefixes = list(accumulate(key_path(changed), lambda table, name: f"{table}.{name}"))
+            key = next(filter(is_file_key, prefixes), prefixes[-1])
             origins = {each: name for each, name in origins.items() if not each.startswith(f"{key}.")}
             origins[key] = f"{origins['']} (overridden)"
     scenario = Scenario._from_tables(tables, origins)._with_notes(tuple(notes))
@@ -98,6 +101,10 @@ def _extends_chain(name: str) -> Iterator[tuple[str, Tables, list[str]]]:
                 f"{path}: format is {version}, but this version reads format {FORMAT}. Upgrade hrps_pyomo."
             )
         parent = tables.pop("extends", None)
+        try:
+            tables = with_own_tables(tables)
+        except Conflict as conflict:
+            raise InputError(f"{path}: {conflict.key} {conflict}") from None
         yield child, _with_absolute_files(tables, path.parent), doubts
         if parent is None:
             return
@@ -107,12 +114,16 @@ def _extends_chain(name: str) -> Iterator[tuple[str, Tables, list[str]]]:
     yield name, bundled.tables(name, child), []
 
 
+def _locate_files(node: Any, key: str, folder: Path) -> None:
+    if isinstance(node, dict) and is_file_key(key) and isinstance(node.get("file"), str):
+        node["file"] = str(located(node["file"], folder))
+    elif isinstance(node, dict | list) and key.count(".") < 4:
+        for name, value in node.items() if isinstance(node, dict) else enumerate(node):
+            _locate_files(value, f"{key}.{name}".lstrip("."), folder)
+
+
 def _with_absolute_files(tables: Tables, folder: Path) -> Tables:
-    for key in FILE_KEYS:
-        table, name = key.split(".")
-        source = tables[table].get(name) if isinstance(tables.get(table), dict) else None
-        if isinstance(source, dict) and isinstance(source.get("file"), str):
-            source["file"] = str(located(source["file"], folder))
+    _locate_files(tables, "", folder)
     futures = tables.get("futures")
     for future in futures if isinstance(futures, list) else ():
         if isinstance(future, dict) and isinstance(future.get("set"), dict):
@@ -128,7 +139,13 @@ def _merged(base: Tables, layer: Tables, prefix: str = "") -> Tables:
             merged.pop(twin, None)
     for name, value in layer.items():
         key = prefix + name
-        merges = isinstance(value, dict) and isinstance(base.get(name), dict) and key not in FILE_KEYS
+        merges = isinstance(value, dict) and isinstance(base.get(name), dict) and not is_file_key(key)
+        if (
+            merges
+            and prefix == "devices."
+            and value.get("kind", base[name].get("kind")) != base[name].get("kind")
+        ):
+            merges = False  # another kind of device, to which the old keys do not apply
         merged[name] = _merged(base[name], value, f"{key}.") if merges else value
     return merged
 
@@ -136,5 +153,5 @@ def _merged(base: Tables, layer: Tables, prefix: str = "") -> Tables:
 def _keys(tables: Tables, prefix: str = "") -> Iterator[str]:
     for name, value in tables.items():
         yield prefix + name
-        if isinstance(value, dict) and prefix + name not in FILE_KEYS:
+        if isinstance(value, dict) and not is_file_key(prefix + name):
             yield from _keys(value, f"{prefix}{name}.")

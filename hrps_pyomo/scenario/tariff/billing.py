@@ -9,7 +9,7 @@ import numpy as np
 from hrps_pyomo import series
 from hrps_pyomo.messages import Message, prefixed
 from hrps_pyomo.scenario.data import ScenarioData
-from hrps_pyomo.scenario.devices import Plant, Storage
+from hrps_pyomo.scenario.devices import Connection, Plant, Storage
 from hrps_pyomo.scenario.settings import Settings
 from hrps_pyomo.scenario.tariff import urdb
 from hrps_pyomo.scenario.tariff.grid import LaidCharge, laid_charges
@@ -68,7 +68,7 @@ def _site(scenario: Settings, data: ScenarioData) -> urdb.Site:
         data.load_kw,
         scenario.currency,
         generates,
-        exports=bool(has_surplus and data.export_limit_kw.any()),
+        exports=bool(has_surplus and (data.export_limit_kw.any() or _added_kw(scenario, "export"))),
         own_sell_price="sell_price" in scenario.grid.model_fields_set,
         metering_minutes=scenario.grid.metering_minutes,
         has_peak_charge=bool(scenario.grid.peak_charge_per_kw_month),
@@ -79,4 +79,11 @@ def _reach_kw(scenario: Settings, data: ScenarioData) -> float:
     """The most that the site can import, in any step of any year."""
     growth = max(1.0, (1 + scenario.load.growth_per_year) ** (scenario.economics.years - 1))
     charging = sum(each.max_power_kw for each in scenario.equipment.values() if isinstance(each, Storage))
-    return float(np.minimum(growth * np.maximum(data.load_kw, 0) + charging, data.import_limit_kw).max())
+    limit = data.import_limit_kw + _added_kw(scenario, "import")
+    return float(np.minimum(growth * np.maximum(data.load_kw, 0) + charging, limit).max())
+
+
+def _added_kw(scenario: Settings, flow: str) -> float:
+    """The most that devices can add to the limit on a flow."""
+    devices = scenario.devices.values()
+    return sum(each.max_kw for each in devices if isinstance(each, Connection) and each.flow == flow)

@@ -15,7 +15,7 @@ from hrps_pyomo.readers.units import same_currency
 from hrps_pyomo.scenario.tariff.grid import Grid
 from hrps_pyomo.scenario.tariff.urdb.rates import Rates, month_days, per_month, unit_name
 from hrps_pyomo.scenario.tariff.urdb.record import SCHEDULES, Record
-from hrps_pyomo.series import TimeGrid
+from hrps_pyomo.series import TimeGrid, step_setting
 
 _UNITED_STATES = ("usa", "us", "united states")
 _US_HOURS_FROM_UTC = (*range(-11, -3), 10)  # from American Samoa to Puerto Rico, and Guam
@@ -121,10 +121,10 @@ def _exports(record: Record, rates: Rates, site: Site) -> Iterator[str]:
 
 def _metering(record: Record, rates: Rates, site: Site) -> Iterator[str]:
     window, step = record.demandwindow, site.grid.step_minutes
-    if rates.charges and window not in (0, step):
+    if rates.charges and 0 < window < step:
         yield (
-            f"demandwindow is {window:g} minutes, but demand is taken over steps of {step}, so its charges "
-            f"are {'understated' if step > window else 'overstated'}. Set time.step_minutes = {window:g}."
+            f"demandwindow is {window:g} minutes, but demand is taken over steps of {step:g}, so its charges "
+            f"are understated. Set {step_setting(round(60 * window))}."
         )
     if window and site.metering_minutes not in (window, Grid.model_fields["metering_minutes"].default):
         yield f"grid.metering_minutes has no effect, because demandwindow is {window:g} minutes."

@@ -10,7 +10,7 @@ from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.scenario.tariff.grid import LaidCharge, LookBack
 from hrps_pyomo.scenario.tariff.urdb.record import Record, Tier
-from hrps_pyomo.series import TimeGrid
+from hrps_pyomo.series import TimeGrid, step_setting
 
 ENERGY, TIME_OF_USE, FLAT = "energyratestructure", "demandratestructure", "flatdemandstructure"
 _SATURDAY = 5
@@ -132,7 +132,7 @@ def _time_of_use_charges(
         if prices and (holds != holds[:, :1]).any():
             notes.append(
                 f"{TIME_OF_USE}[{period}] starts or ends inside a step, which counts whole where its start "
-                f"does; time.step_minutes = {math.gcd(int(grid.step_minutes), 60)} fits it."
+                f"does; {step_setting(math.gcd(grid.step_seconds, 3600))} fits it."
             )
     return charges
 
