@@ -32,11 +32,14 @@ class BlockForms:
         by_step = (
             each for c in case.tariff.ceilings for each in (c.capacity, c.offset, c.norm) if each is not None
         )
+        backups = (store.backup_kwh for store in case.stores if store.backup_kwh is not None)
+        readings = np.zeros(0) if (all_ := case.tariff.readings) is None else all_[all_ >= steps.start]
         kind = (
             layout.case_number(block),
             steps.stop - steps.start,
             spills,
-            *(each[steps].tobytes() for each in by_step),
+            *(each[steps].tobytes() for each in (*by_step, *backups)),
+            (readings[readings < steps.stop] - steps.start).tobytes(),
         )
         if kind not in self._blanks:
             # Braking at a negative price may be spilled, so the blank spills in every step or in none.

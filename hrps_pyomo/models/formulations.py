@@ -133,6 +133,8 @@ def add_operation(
         if number in problem.active_stores:
             end = storage.add_end_states(store, cyclic)
             drawn.append(storage.FORMULATIONS[formulation](store, block.steps, end, every_flow))
+            if cyclic:
+                storage.add_backup_sizes(store)  # (A15)
             wear += storage.wear_costs(store, block.steps)
         elif every_flow:
             storage.add_idle_store(store, block.steps)
@@ -140,8 +142,9 @@ def add_operation(
     grid.add_grid_flows(block)  # (17)
     spilled = grid.add_spilling(block, case, generated, every_flow)  # (A8)
     grid.add_balance(block, case, generated, spilled, drawn)  # (20), (21)
+    tariff.add_meter(block, case.tariff)  # (A14)
     overruns = tariff.add_overruns(block, case.tariff, capacities)  # (A11)
-    penalties = tariff.add_ceilings(block, case.tariff, capacities, penalty)  # (A9)
+    penalties = tariff.add_ceilings(block, case.tariff, capacities, sizes, penalty)  # (A9)
     linear = pyo.quicksum(grid.energy_costs(block, case) + wear + penalties)  # (18)
     return Cost(linear, _add_curved_cost(block, case, grid.nonlinear_costs(block, case), overruns))
 

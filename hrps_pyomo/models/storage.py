@@ -22,19 +22,24 @@ drawn_t = charge_t − discharge_t:
 
     stored_t = retention · stored_(t−1) + dt · (η_c · charge_t − discharge_t / η_d)     (A4)
     charge_t + discharge_t ≤ P                                                          (A5)
-    stored_t ≥ min_soc · E + reserve                                                    (A6)
+    stored_t ≥ min_soc · E + reserve + backup_t                                         (A6)
+    P ≥ the highest load that is backed up                                              (A15)
+
+`backup_t` is the energy that the load would need if the grid failed at the end of step t.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.models.sizes import Sizes
 from hrps_pyomo.models.structure import device_block
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.devices.storage import StorageUnit
-from hrps_pyomo.solvers.rows import rows
+from hrps_pyomo.solvers.rows import listed, rows
 
 ByStep = dict[int, Any]
 
@@ -46,13 +51,17 @@ class Store(NamedTuple):
     unit: StorageUnit
     power: Any  # P
     energy: Any  # E
-    minimum: Any  # the lowest state of charge
+    minimum: Any  # the lowest state of charge, apart from the backup
     dt: float
 
     @classmethod
     def of(cls, parent: pyo.Block, unit: StorageUnit, sizes: Sizes) -> "Store":
         block, dt = device_block(parent, unit.device), parent.model().problem.horizon.dt
         return cls(block, unit, unit.power.at(sizes), unit.energy.at(sizes), unit.minimum(sizes), dt)
+
+    def lowest(self, t: int) -> Any:
+        """The right-hand side of (A6)."""
+        return self.minimum if self.unit.backup_kwh is None else self.minimum + self.unit.backup_kwh[t].item()
 
 
 # The two formulations. Each runs the store from `level_start` to `end`, and returns drawn_t. With
@@ -169,12 +178,23 @@ def add_power_limits(store: Store, steps: Any, drawn: ByStep) -> None:
     block.discharge_rating = rows(steps, lambda t: -drawn[t] <= power, "kW. Discharging within P: (4d), (14)")
 
 
-def add_energy_limits(store: Store, index: Any, stored: ByStep) -> None:
-    """(5d), or (10) on running sums, and (A6). A variable has a minimum of zero as its own bound."""
+def add_energy_limits(store: Store, index: Any, stored: ByStep, step_of: Callable[[int], int] = int) -> None:
+    """(5d), or (10) on running sums, and (A6). `step_of` gives the step of an index that is not one."""
     block = store.block
     block.level_ceiling = rows(index, lambda t: stored[t] <= store.energy, "kWh. At most E: (5d), (10)")
+    # A variable has a minimum of zero as its own bound.
     if store.unit.has_minimum or not all(each.is_variable_type() for each in stored.values()):
-        block.level_floor = rows(index, lambda t: stored[t] >= store.minimum, "kWh. The minimum: (10), (A6)")
+        block.level_floor = rows(
+            index, lambda t: stored[t] >= store.lowest(step_of(t)), "kWh. The minimum: (10), (A6)"
+        )
+
+
+def add_backup_sizes(store: Store) -> None:
+    """(A15), and room for the backup at its highest. What exists before the first purchase is checked."""
+    unit = store.unit
+    if unit.backup_kwh is not None and unit.power.columns:
+        needs = store.power >= unit.backup_kw, store.energy >= store.minimum + unit.backup_kwh.max().item()
+        store.block.backup_sizes = listed(needs, "kW and kWh. The power and the room for a backup: (A15)")
 
 
 def add_final_state(store: Store, last: Any, end: Any) -> None:
@@ -222,12 +242,13 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
     The paper's master leaves these out, and would need feasibility cuts in their place.
     """
     block, unit = store.block, store.unit
-    states.set_values(dict.fromkeys(blocks, pyo.value(store.minimum)))
-    add_energy_limits(store, blocks, {b: states[b] for b in blocks})
+    states.set_values({b: pyo.value(store.lowest(layout.steps(b)[-1])) for b in blocks})
+    add_energy_limits(store, blocks, {b: states[b] for b in blocks}, lambda b: layout.steps(b)[-1])
+    add_backup_sizes(store)
     charging, discharging = unit.inflow(store.power, 0), unit.inflow(0, store.power)
 
-    def after(b: int, inflow: Any) -> Any:
-        return unit.state_after(states[layout.previous[b]], inflow, store.dt, len(layout.steps(b)))
+    def after(b: int, inflow: Any, steps: int | None = None) -> Any:
+        return unit.state_after(states[layout.previous[b]], inflow, store.dt, steps or len(layout.steps(b)))
 
     block.highest_reach = rows(blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (A7)")
     block.lowest_reach = rows(blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (A7)")
@@ -236,3 +257,37 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
             expr=unit.state_after(store.minimum, charging, store.dt, 1) >= store.minimum,
             doc="kWh. P makes up for self-discharge at the lowest state of charge: (A7)",
         )
+    if unit.backup_kwh is not None:
+        tight = (
+            (b, k) for b in blocks for k in _steepest_rises(unit, unit.backup_kwh, layout.steps(b), store.dt)
+        )
+        block.backup_reach = listed(
+            (after(b, charging, k + 1) >= store.lowest(layout.steps(b)[k]) for b, k in tight),
+            "kWh. Charging at P keeps up with the backup within the block: (A7)",
+        )
+
+
+def _steepest_rises(unit: StorageUnit, backup_kwh: Array, steps: range, dt: float) -> list[int]:
+    """The places in a block at which a store that charges at full power may fall short of its backup.
+
+    Against the energy retained of one kW's charging, its state of charge is a straight line. A line passes
+    above all of the backup if it passes above the corners of the backup's upper convex hull.
+    """
+    need, count = backup_kwh[steps.start : steps.stop], np.arange(1, len(steps) + 1)
+    if unit.retention == 1:
+        retained = dt * count
+        may_bind = need - backup_kwh[steps.start - 1] > retained * unit.inflow(unit.backup_kw, 0)
+    else:
+        retained = dt * (1 - unit.retention**count) / (1 - unit.retention)
+        may_bind = need >= np.minimum(np.maximum.accumulate(need), np.maximum.accumulate(need[::-1])[::-1])
+    hull: list[int] = []
+    for k in np.flatnonzero(may_bind).tolist():
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (need[b] - need[a]) * (retained[k] - retained[a]) > (need[k] - need[a]) * (
+                retained[b] - retained[a]
+            ):
+                break
+            hull.pop()
+        hull.append(k)
+    return hull

@@ -1,18 +1,24 @@
 """The grid's limits and its charges on power, which the paper does not have. Each is a ceiling on a flow.
 
-    flow_t ≤ capacity + offset_t + overrun_t + over_t                      (A9)
+    flow_t ≤ capacity + added + offset_t + overrun_t + over_t              (A9)
     capacity ≥ share · another capacity − a constant                       (A10)
     cost = Σ price · capacity + Σ_t price · overrun_t² / (2 · norm)        (A11)
+    metered_w = the mean of import_t over the steps of interval w          (A14)
 
 A capacity variable is a month's peak, a subscribed power, or a grid limit, which is held at its value. (A10)
 makes ratchets and tiers, and orders the subscribed powers. `overrun_t` exists only under a contract that
-charges for the Euclidean norm of its overruns; `norm` is then a capacity variable too.
+charges for the Euclidean norm of its overruns; `norm` is then a capacity variable too. `added` is the
+working kW of the reinforcements or inverters that raise a limit.
+
+Where a step is shorter than the meter's interval, a charge's ceiling holds `metered_w` in place of each
+step's import. An interval is then indexed by its first step.
 
 `over_t` exists only in a subproblem, whose capacities are given. It lets the flow exceed them at a penalty,
 so that the subproblem is always feasible. For a charge the penalty is exact: exceeding never pays.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,11 +72,26 @@ def capacity_costs(tariff: Tariff, capacities: Capacities) -> Any:
     return tariff.fixed_charge + sum(price * capacities[i] for i, price in prices if price)
 
 
+def add_meter(block: pyo.Block, tariff: Tariff) -> None:
+    """(A14), where the meter averages several steps."""
+    if tariff.readings is None:
+        return
+    inside = (tariff.readings >= block.steps.first()) & (tariff.readings <= block.steps.last() + 1)
+    steps = {first: range(first, stop) for first, stop in pairwise(tariff.readings[inside].tolist())}
+    block.metered_kw = pyo.Var(list(steps), bounds=(0, None), doc="kW. The meter's reading: (A14)")
+    block.meter = rows(
+        list(steps),
+        lambda w: len(steps[w]) * block.metered_kw[w] == pyo.quicksum(block.import_kw[t] for t in steps[w]),
+        "kW. A reading is the mean import in its interval: (A14)",
+    )
+
+
 def add_overruns(block: pyo.Block, tariff: Tariff, capacities: Capacities) -> dict[int, Any]:
     """The overruns of a contract that allows them. Returns their terms of (A11), by step."""
     if not tariff.norms.size:
         return {}
-    norm, prices = by_step(block, tariff.norm_by_step), tariff.exact_penalties.tolist()
+    norms, prices = by_step(block, tariff.norm_by_step), tariff.exact_penalties.tolist()
+    norm = {t: norms[t] for t in _flow(block, tariff.ceilings[-1])}
     scale = block.model().problem.power_scale
     for i in set(norm.values()):  # the cost divides by it
         capacities[i].lb, capacities[i].value = NEGLIGIBLE * scale, scale
@@ -79,23 +100,28 @@ def add_overruns(block: pyo.Block, tariff: Tariff, capacities: Capacities) -> di
 
 
 def add_ceilings(
-    block: pyo.Block, tariff: Tariff, capacities: Capacities, penalty: float | None
+    block: pyo.Block, tariff: Tariff, capacities: Capacities, sizes: Sizes, penalty: float | None
 ) -> list[Any]:
     """(A9) for every ceiling. Returns the costs of exceeding them, which is allowed only with a `penalty`.
 
     The `penalty` is that of the grid limits, per kW and step.
     """
     penalties = None if penalty is None else np.nan_to_num(tariff.exact_penalties, nan=penalty).tolist()
-    return [cost for each in tariff.ceilings for cost in _add_ceiling(block, each, capacities, penalties)]
+    raised = {i: variable + tariff.capacities[i].added.at(sizes) for i, variable in capacities.items()}
+    return [cost for each in tariff.ceilings for cost in _add_ceiling(block, each, raised, penalties)]
+
+
+def _flow(block: pyo.Block, ceiling: Ceiling) -> Any:
+    """The variable that a ceiling holds."""
+    return block.metered_kw if ceiling.is_metered else block.component(ceiling.flow)
 
 
 def _add_ceiling(
     block: pyo.Block, ceiling: Ceiling, capacities: Capacities, penalties: list[float] | None
 ) -> list[Any]:
-    capacity = by_step(block, ceiling.capacity)
-    if not (steps := [t for t in block.steps if capacity[t] != NONE]):
+    flow, capacity = _flow(block, ceiling), by_step(block, ceiling.capacity)
+    if not (steps := [t for t in flow if capacity[t] != NONE]):
         return []
-    flow = block.component(ceiling.flow)
     offset = {} if ceiling.offset is None else by_step(block, ceiling.offset)
     overrun = {} if ceiling.norm is None else dict(block.overrun_kw.items())
     over: dict[int, Any] = {}
@@ -108,7 +134,7 @@ def _add_ceiling(
         return flow[t] <= capacities[capacity[t]] + offset.get(t, 0) + overrun.get(t, 0) + over.get(t, 0)
 
     block.add_component(
-        f"within_{ceiling.name}", rows(steps, within, f"kW. A ceiling on {ceiling.flow}: (A9)")
+        f"within_{ceiling.name}", rows(steps, within, f"kW. A ceiling on {flow.local_name}: (A9)")
     )
     priced_by = capacity if ceiling.norm is None else by_step(block, ceiling.norm)
     return [] if penalties is None else [penalties[priced_by[t]] * over[t] for t in steps]

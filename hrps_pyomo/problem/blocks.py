@@ -24,6 +24,8 @@ BLOCKS = ("day", "week", "month", "horizon")
 
 def fastest_block(problem: Problem) -> str:
     """The block that converges soonest on the kernel: the horizon, unless months have own charges."""
+    if any(case.tariff.readings is not None for case in problem.cases):
+        return "month"
     capacities = (each for case in problem.cases for each in case.tariff.capacities)
     return "month" if any(each.month is not None and each.price for each in capacities) else "horizon"
 
@@ -183,7 +185,7 @@ class Layout:
 
     @cached_property
     def _stores(self) -> tuple[Array, Array, Array, Array]:
-        """By active store and block: its working energy's weights and constant, min_soc and reserve."""
+        """By active store and block: its working energy's weights and constant, min_soc, and kWh held."""
         problem, width = self.problem, self.problem.equipment.width
         by_case = [
             [
@@ -194,4 +196,9 @@ class Layout:
         ]
         shape = len(problem.cases), len(problem.active_stores), width + 3
         table = np.repeat(np.reshape(by_case, shape).swapaxes(0, 1), self.per_case, axis=1)
-        return table[..., :width], table[..., width], table[..., width + 1], table[..., width + 2]
+        held = table[..., width + 2].reshape(shape[1], shape[0], self.per_case)
+        for number, case in enumerate(problem.cases):
+            for row, store in enumerate(problem.stores_of(case)):
+                if store.backup_kwh is not None:
+                    held[row, number] += store.backup_kwh[self.starts[1:] - 1]
+        return table[..., :width], table[..., width], table[..., width + 1], held.reshape(table.shape[:2])

@@ -10,24 +10,30 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.formulas.formula import Formula
 from hrps_pyomo.messages import Message, as_message, prefixed
 from hrps_pyomo.problem.charges import build_tariff
+from hrps_pyomo.problem.design import Design
 from hrps_pyomo.problem.devices import KINDS, devices_of
 from hrps_pyomo.problem.devices.base import Service
+from hrps_pyomo.problem.devices.connection import Link
 from hrps_pyomo.problem.devices.generators import Generator
 from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.problem.finance import Finance, Futures
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.problem.tariff import Tariff
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.scenario.validation import named
 
 ONLY_FUTURE = "base"  # the name of a scenario's future where it lists none
 
 
-def build_problem(scenario: Scenario) -> Problem:
-    """The scenario as arrays, with a case for each future and each group of years that are alike."""
+def build_problem(scenario: Scenario, design: Design | None = None) -> Problem:
+    """The scenario as arrays, with a case for each future and each group of years that are alike.
+
+    With a `design`, each device can also be bought in the years in which that design buys it.
+    """
     horizon, finance = Horizon.of(scenario.data.grid), _finance(scenario)
-    equipment = build_equipment(scenario)
+    equipment = build_equipment(scenario, design)
     periods = _periods(equipment, finance, horizon)
     names, probabilities, branches = zip(*scenario.future_scenarios, strict=True)
     places = [f"In the future {name!r}: " if name else "" for name in names]
@@ -54,9 +60,9 @@ def build_problem(scenario: Scenario) -> Problem:
     return problem
 
 
-def build_equipment(scenario: Scenario) -> Equipment:
+def build_equipment(scenario: Scenario, design: Design | None = None) -> Equipment:
     """What the scenario allows to be bought. This reads no series."""
-    return Equipment.of(devices_of(scenario), _finance(scenario))
+    return Equipment.of(devices_of(scenario, design), _finance(scenario))
 
 
 def as_problem(scenario: Scenario | Problem) -> Problem:
@@ -71,7 +77,13 @@ def as_problem(scenario: Scenario | Problem) -> Problem:
 
 def _finance(scenario: Scenario) -> Finance:
     economics = scenario.economics
-    return Finance(economics.years, economics.discount_rate, economics.salvage)
+    return Finance(
+        economics.years,
+        economics.discount_rate,
+        economics.salvage,
+        economics.tax_rate,
+        economics.depreciation_years,
+    )
 
 
 def _periods(equipment: Equipment, finance: Finance, horizon: Horizon) -> list[tuple[Service, list[int]]]:
@@ -113,8 +125,8 @@ def _grid_case(future: int, scenario: Scenario, horizon: Horizon) -> tuple[Case,
     notes: list[str] = [*data.warnings, *scenario.tariff_warnings, *sell_warnings]
     if any(capacity.month is not None for capacity in tariff.capacities):
         notes += _part_months(horizon)
-    if any(not ceiling.is_limit for ceiling in tariff.ceilings):
-        notes += _fast_steps(horizon, scenario.metering_minutes)
+    if tariff.readings is None and any(not ceiling.is_limit for ceiling in tariff.ceilings):
+        notes += _unmetered_steps(scenario)
     return case, notes
 
 
@@ -132,9 +144,11 @@ def _through_the_years(
         periods = sorted(alone, key=lambda period: period[1])
     offered = [device for device in equipment.devices if device.offered]
     no_store = next(StorageUnit(device) for device in equipment.devices if device.kind == "storage")
+    price_factors = scenario.economics.price_factors()
     for service, years in periods:
+        service = service._replace(traffic=(1 + growth) ** (years[0] - 1))
         discounts = np.array([finance.discount(year) for year in years])
-        prices = (1 + scenario.economics.price_growth_per_year) ** (np.array(years) - 1.0)
+        prices = price_factors[np.array(years) - 1]
         bills = float((discounts * prices).sum())
         units = [unit for each in offered for unit in KINDS[each.kind].operate(each, scenario, service)]
         stores = (
@@ -146,11 +160,23 @@ def _through_the_years(
             grid_only,
             years=tuple(years),
             price_growth=prices,
-            weight=horizon.weight * bills,
-            load=(1 + growth) ** (years[0] - 1) * grid_only.load if growth else grid_only.load,
+            weight=horizon.weight * bills * (1 - finance.tax_rate),
+            load=service.traffic * grid_only.load if growth else grid_only.load,
             generators=tuple(unit for unit in units if isinstance(unit, Generator)),
             stores=tuple(stores) or (no_store,),
+            tariff=_with_links(grid_only.tariff, [unit for unit in units if isinstance(unit, Link)]),
         )
+
+
+def _with_links(tariff: Tariff, links: list[Link]) -> Tariff:
+    """The tariff with each link's working kW added to the limit on its flow, if there is one."""
+    for link in links:
+        capacities = (
+            each._replace(added=each.added + link.kw) if each.key[0] == f"{link.flow}_limit_kw" else each
+            for each in tariff.capacities
+        )
+        tariff = replace(tariff, capacities=tuple(capacities))
+    return tariff
 
 
 def _once_each(places: list[str], notes: list[list[str]]) -> tuple[str, ...]:
@@ -208,13 +234,14 @@ def _part_months(horizon: Horizon) -> list[str]:
     ]
 
 
-def _fast_steps(horizon: Horizon, metering_minutes: float) -> list[str]:
-    step = round(60 * horizon.dt)
-    if step >= metering_minutes:
+def _unmetered_steps(scenario: Scenario) -> list[str]:
+    """The warning for a step that is shorter than the meter's interval, but does not divide it."""
+    if scenario.time.seconds >= 60 * scenario.metering_minutes:
         return []
     text = (
-        f"time.step_minutes = {step} is shorter than grid.metering_minutes = {metering_minutes:g}, so the "
-        "model charges peaks that the meter would average away. Make them equal."
+        f"A step of {scenario.time.step_text} does not divide the meter's interval of "
+        f"{scenario.metering_minutes:g} minutes, so the model charges peaks that the meter would "
+        f"average away. Choose a {scenario.time.step_key} that divides grid.metering_minutes."
     )
     return [Message(text, "step_and_meter")]
 

@@ -1,7 +1,8 @@
 """Each limit and charge of a scenario, written as ceilings. A new kind of charge is a new method here."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,24 +17,28 @@ from hrps_pyomo.scenario.tariff.grid import LaidCharge
 
 def build_tariff(scenario: Scenario, horizon: Horizon) -> Tariff:
     """The limits and the charges on power of a scenario that has one future."""
-    grid, data, draft = scenario.grid, scenario.data, _Draft(horizon)
+    grid, data = scenario.grid, scenario.data
+    draft = _Draft(horizon, horizon.meter_intervals(scenario.metering_minutes))
     if grid.peak_charge_per_kw_month:
         draft.peak_charge(grid.peak_charge_per_kw_month)
     for number, charge in enumerate(scenario.demand_charges):
-        if charge.steps.any():
+        if (charge := charge._replace(steps=draft.as_metered(charge.steps))).steps.any():
             (draft.monthly_demand if charge.per == "month" else draft.yearly_demand)(number, charge)
     draft.limit("import", data.import_limit_kw)
     draft.limit("export", data.export_limit_kw)
     names: tuple[str, ...] = ()
     if grid.subscription is not None and data.step_class is not None:
         # Last, because the kernel gives whatever shadow price is left over to the overruns.
-        draft.subscription(grid.subscription, data.step_class, scenario.metering_minutes)
+        draft.subscription(grid.subscription, draft.as_metered(data.step_class), scenario.metering_minutes)
         names = tuple(each.name for each in grid.subscription.classes)
     per_month, per_day = scenario.fixed_charges
     fixed = 12 * per_month / horizon.weight + per_day * horizon.days
-    return Tariff(
-        tuple(draft.capacities), tuple(draft.ceilings), tuple(draft.constraints), fixed, names, per_day
+    readings = None if all(each.is_limit for each in draft.ceilings) else draft.readings
+    ceilings = (
+        replace(each, is_metered=readings is not None and not each.is_limit) for each in draft.ceilings
     )
+    parts = tuple(draft.capacities), tuple(ceilings), tuple(draft.constraints)
+    return Tariff(*parts, fixed, names, per_day, readings)
 
 
 @dataclass
@@ -41,9 +46,16 @@ class _Draft:
     """A tariff while its charges are added."""
 
     horizon: Horizon
+    readings: Indices | None
     capacities: list[CapacityVariable] = field(default_factory=list)
     ceilings: list[Ceiling] = field(default_factory=list)
     constraints: list[LinkingConstraint] = field(default_factory=list)
+
+    def as_metered(self, by_step: Any) -> Any:
+        """A calendar by step, with each of the meter's intervals taking the value at its start."""
+        if self.readings is None:
+            return by_step
+        return np.repeat(by_step[self.readings[:-1]], np.diff(self.readings))
 
     def limit(self, side: str, limit_kw: Array) -> None:
         """A grid limit. Its capacity variable is held at the lowest value, so a reduced cost prices a kW."""
@@ -71,16 +83,16 @@ class _Draft:
         horizon, calendar = self.horizon, self.horizon.calendar_months
         months = np.unique(horizon.step_month[charge.steps]).tolist()
         prices = {m: self._monthly(m, charge.price_per_kw[calendar[m]]) for m in months}
-        as_metered = charge.ratchet is None and not charge.above_kw
+        is_plain = charge.ratchet is None and not charge.above_kw
         peaks = np.full(horizon.months, NONE)
         peaks[months] = self._add(
-            CapacityVariable(("demand_kw", (number, m)), prices[m] * as_metered, "demand_charges", m)
+            CapacityVariable(("demand_kw", (number, m)), prices[m] * is_plain, "demand_charges", m)
             for m in months
         )
         self.ceilings.append(
             Ceiling(f"demand_{number}", np.where(charge.steps, peaks[horizon.step_month], NONE))
         )
-        if as_metered:
+        if is_plain:
             return
         carried = charge.carried_shares(calendar, horizon.month_year)
         for m in months:
@@ -119,9 +131,9 @@ class _Draft:
         if contract.overrun != "forbidden":
             pair = horizon.step_month * count + step_class
             pairs, norms = np.flatnonzero(np.bincount(pair)), np.full(horizon.months * count, NONE)
-            # Each step stands for so many of the meter's readings in a whole month.
-            readings = 60 * horizon.dt / metering_minutes / horizon.month_shares
-            factor = contract.overrun_factor * np.sqrt(readings)
+            # A step that is not averaged stands for so many readings, and a part month for a whole one.
+            readings = 60 * horizon.dt / metering_minutes if self.readings is None else 1.0
+            factor = contract.overrun_factor * np.sqrt(readings / horizon.month_shares)
             norms[pairs] = self._add(
                 CapacityVariable(
                     ("overrun_norm_kw", (m, i)), self._monthly(m, factor[m] * b[i]), "overrun", m

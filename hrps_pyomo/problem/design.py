@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
@@ -80,8 +82,23 @@ class Design:
             object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
-        """The four fields, then the same in the units that one orders."""
-        return {name: getattr(self, name) for name in (*FIELDS.values(), *ORDER_UNITS)}
+        """The four fields, the same in the units that one orders, then `sizes` and `purchases`."""
+        stated = {name: getattr(self, name) for name in (*FIELDS.values(), *ORDER_UNITS)}
+        purchases = {key: dict(by_year) for key, by_year in self.purchases.items()}
+        return stated | {"sizes": dict(self.sizes), "purchases": purchases}
+
+    def _repr_html_(self) -> str | None:
+        """For Jupyter: a table of the sizes, with a column for each year in which something is bought."""
+        if not (keys := list(self.sizes | self.purchases)) or not self._has_numbers():
+            return None
+        table = pd.DataFrame({"total": self.sizes}, keys)
+        for year in sorted({year for each in self.purchases.values() for year, new in each.items() if new}):
+            table[f"new in year {year}"] = [self.purchases.get(key, {}).get(year, 0.0) for key in keys]
+        return str(table.to_html(float_format="{:,.1f}".format, na_rep=""))
+
+    def _has_numbers(self) -> bool:
+        """False for the design of Pyomo variables that `constraints=` is given."""
+        return all(isinstance(value, Real) for value in vars(self).values())
 
     def _beyond_fields(self) -> tuple[dict[str, Any], dict[str, dict[int, Any]]]:
         """The totals and the purchases that the four fields do not imply."""
@@ -104,15 +121,13 @@ class Design:
 
     def __repr__(self) -> str:
         shown = dict(vars(self))
-        if all(isinstance(value, int | float) for value in shown.values()):  # and not Pyomo's variables
+        if self._has_numbers():
             others = zip(("sizes", "purchases"), self._beyond_fields(), strict=True)
             shown |= {name: value for name, value in others if value}
         return f"Design({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def __reduce__(self) -> tuple[Any, tuple[()]]:
-        return partial(
-            Design, **{name: getattr(self, name) for name in (*vars(self), *self.__slots__[1:])}
-        ), ()
+        return partial(Design, **self.to_dict()), ()
 
 
 def _by_whole_years(purchases: Mapping[str, Mapping[Any, float]]) -> dict[str, dict[int, float]]:

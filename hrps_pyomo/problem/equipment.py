@@ -114,12 +114,13 @@ class Equipment:
                     key = (size.variable, None) if once else (f"{size.variable}_bought", year)
                     purchases.append(Purchase(size, year, key, finance.payments(size.asset, year)))
                     project_of.append(len(projects) + number)
-                    bounds.append(
-                        (size.existing, lowest, highest) if once else (0, 0, highest - size.existing)
-                    )
+                    room = 0.0 if year in device.extra_years else highest - size.existing
+                    bounds.append((size.existing, lowest, highest) if once else (0.0, 0.0, room))
             for year in device.build_years:
                 name = device.name if once else f"{device.name} in year {year}"
-                projects.append(Project(device, year, name, finance.fixed_payments(device.fixed_cost, year)))
+                projects.append(
+                    Project(device, year, name, finance.purchase(device.fixed_cost, year, device.grant_share))
+                )
         existing, smallest, largest = np.array(bounds, dtype=float).T.copy()
         equipment = cls(
             tuple(devices),
@@ -168,6 +169,11 @@ class Equipment:
     @cached_property
     def has_storage(self) -> bool:
         return any(device.kind == "storage" and self.can_have(device) for device in self.devices)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether no size is left to choose."""
+        return bool((self.smallest == self.largest).all())
 
     @cached_property
     def has_integers(self) -> bool:
@@ -235,6 +241,22 @@ class Equipment:
     def held_at(self, sizes: Array) -> Self:
         """These sizes and no others, whether or not they could have been chosen."""
         return replace(self, smallest=sizes, largest=sizes, units=np.zeros(self.width), rows=None)
+
+    def baseline(self) -> Self:
+        """What the baseline may buy: nothing, but for reinforcements, of which it need not meet a minimum."""
+        held = self.held_at(self.existing)
+        largest, units, rows = self.existing.copy(), np.zeros(self.width), []
+        for device in (each for each in self.devices if each.in_baseline):
+            for size in device.sizes:
+                columns = [j for j in self.columns[size] if self.purchases[j].year not in device.extra_years]
+                room = _whole_bounds(size)[1] - size.existing
+                largest[columns] += room
+                units[columns] = size.unit
+                if len(columns) > 1 and room < math.inf:
+                    rows.append(
+                        (self.total(size).weights(self.width), -math.inf, room, f"the cap on {size.key}")
+                    )
+        return replace(held, largest=largest, units=units, rows=SizeRows.of(rows))
 
     def continuous_relaxation(self) -> Self:
         """The same without whole units. The fixed costs stay."""

@@ -20,6 +20,8 @@ class Asset:
     om_fraction_per_year: float = 0.0
     replacement_share: float = 1.0
     loss_per_year: float = 0.0
+    cost_change_per_year: float = 0.0
+    grant_share: float = 0.0
 
     def health(self, year: int) -> float:
         """The share that works in its `year`-th year of service, if it is replaced whenever it wears out."""
@@ -36,18 +38,20 @@ class Asset:
 class Payment(NamedTuple):
     """Money that is paid `year` years from now. What comes back is negative."""
 
-    kind: Literal["purchase", "upkeep", "salvage"]
+    kind: Literal["purchase", "grant", "upkeep", "salvage", "tax"]
     year: float  # a life need not be whole
     amount: float
 
 
 @dataclass(frozen=True)
 class Finance:
-    """The length of the study and its discount rate."""
+    """The length of the study, its discount rate and its tax."""
 
     years: int
     discount_rate: float
     salvage: bool = True
+    tax_rate: float = 0.0
+    depreciation_years: int = 1
 
     def discount(self, year: float) -> float:
         """Today's worth of one unit paid `year` years from now."""
@@ -67,20 +71,29 @@ class Finance:
         It is bought again whenever it wears out before the study ends, and kept up in every year of service.
         At the end, the unused share of its last life comes back, at the last price paid.
         """
-        price, lives = asset.unit_cost, (self.years - build_year) / asset.life_years
+        price = asset.unit_cost * (1 + asset.cost_change_per_year) ** build_year
+        lives = (self.years - build_year) / asset.life_years
         count = max(1, math.ceil(round(lives, 9)))  # 21 years of a 0.7-year life are 30 purchases, not 31
-        purchases = [Payment("purchase", build_year, price)] + [
-            Payment("purchase", round(build_year + k * asset.life_years, 12), asset.replacement_share * price)
-            for k in range(1, count)
-        ]
+        payments = self.purchase(price, build_year, asset.grant_share)
+        for k in range(1, count):
+            payments += self.purchase(
+                asset.replacement_share * price, round(build_year + k * asset.life_years, 12)
+            )
+        last_paid = price * (asset.replacement_share if count > 1 else 1 - asset.grant_share)
         service = range(build_year + 1, self.years + 1) if asset.om_fraction_per_year else ()
-        upkeep = [Payment("upkeep", year, asset.om_fraction_per_year * price) for year in service]
-        salvage = self.salvage * max(0.0, count - lives) * purchases[-1].amount
-        return (*purchases, *upkeep, Payment("salvage", self.years, -salvage))
+        taxed = [Payment("upkeep", year, asset.om_fraction_per_year * price) for year in service]
+        taxed.append(Payment("salvage", self.years, -last_paid * self.salvage * max(0.0, count - lives)))
+        taxes = [Payment("tax", year, -self.tax_rate * amount) for _, year, amount in taxed if self.tax_rate]
+        return (*payments, *taxed, *taxes)
 
-    def fixed_payments(self, cost: float, build_year: int) -> tuple[Payment, ...]:
-        """Those of a fixed cost, which has no upkeep, replacement or salvage."""
-        return (Payment("purchase", build_year, cost),)
+    def purchase(self, price: float, year: float, grant_share: float = 0.0) -> tuple[Payment, ...]:
+        """One payment for equipment, its grant, and the tax that writing off the rest saves."""
+        payments = [Payment("purchase", year, price)]
+        if grant_share:
+            payments.append(Payment("grant", year, -grant_share * price))
+        saved = self.tax_rate * (1 - grant_share) * price / self.depreciation_years
+        write_offs = range(1, self.depreciation_years + 1) if saved else ()
+        return (*payments, *(Payment("tax", min(year + k, self.years), -saved) for k in write_offs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class Horizon:
         next_months = months + np.timedelta64(1, "M")
         shares = covered / (next_months.astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
         month_starts = np.append(day_starts[first_days], day_starts[-1])
-        dt, counts = grid.step_minutes / 60, 12 * shares / shares.sum()
+        dt, counts = grid.step_seconds / 3600, 12 * shares / shares.sum()
         calendar, year_starts = months.astype(np.int64) % 12, day_starts[_year_edges(grid)]
         return cls(grid.index, dt, day_starts, month_starts, calendar, shares, counts, year_starts)
 
@@ -63,6 +64,17 @@ class Horizon:
     @property
     def month_days(self) -> Indices:
         return self.days_by_month(None)
+
+    def meter_intervals(self, minutes: float) -> Indices | None:
+        """The first step of each of a meter's intervals, counted from midnight, then the number of steps.
+
+        None unless an interval is a whole number of steps, and more than one.
+        """
+        steps = minutes / 60 / self.dt
+        if round(steps) < 2 or abs(steps - round(steps)) > 1e-9 * steps:
+            return None
+        days = (np.arange(first, stop, round(steps)) for first, stop in pairwise(self.day_starts))
+        return np.concatenate([*days, self.day_starts[-1:]])
 
     def days_by_month(self, year: int | None) -> Indices:
         """How many days each month has in one year of the horizon, or in all of it."""

@@ -59,6 +59,10 @@ class Case:
                 total += area * generator.output
         return total
 
+    def tariff_at(self, sizes: Array) -> Tariff:
+        """The tariff with its limits raised by the reinforcements and inverters among these sizes."""
+        return self.tariff.at(sizes)
+
     def may_spill(self, steps: slice) -> Mask:
         """Where spilling can pay: there can be a surplus, and exporting it costs or is limited."""
         surplus: Mask = self.load[steps] < 0
@@ -86,10 +90,9 @@ class Case:
         generators = (replace(each, area=replace(each.area, constant=0.0)) for each in self.generators)
         stores = (
             replace(
-                each,
+                each.without_duties(),
                 power=replace(each.power, constant=0.0),
                 energy=replace(each.energy, constant=0.0),
-                reserve=0.0,
             )
             for each in self.stores
         )
@@ -124,12 +127,13 @@ class Problem:
 
     @cached_property
     def storage_rows(self) -> SizeRows | None:
-        """What the lowest states of charge ask of the sizes: room, and power against self-discharge."""
+        """What the lowest states of charge ask of the sizes: room, and power for leakage and backup."""
         rows, width = {}, self.equipment.width
         for store in {_traits(each): each for case in self.cases for each in self.stores_of(case)}.values():
             leak = (1 - store.retention) / (self.horizon.dt * store.charge_efficiency)
             # Each need is: a · P + b · E ≥ least.
-            needs = [(0.0, 1 - store.min_soc, store.reserve)] * bool(store.reserve)
+            needs = [(0.0, 1 - store.min_soc, store.most_held)] * bool(store.most_held)
+            needs += [(1.0, 0.0, store.backup_kw)] * bool(store.backup_kw)
             needs += [(1.0, -leak * store.min_soc, leak * store.reserve)] * bool(leak and store.has_minimum)
             for a, b, least in needs:
                 weights = a * store.power.weights(width) + b * store.energy.weights(width)
@@ -162,9 +166,12 @@ class Problem:
         return replace(self, futures=certain, cases=(replace(case, future=0),))
 
     def with_nothing_built(self) -> Self:
-        """The baseline: only what exists, which need not hold a reserve."""
-        unbuilt = self.held_at(self.equipment.existing)
-        return unbuilt.with_cases(lambda case: case.with_stores(reserve=0.0))
+        """The baseline: what exists, with no reserve or backup. It may still choose a reinforcement."""
+        equipment = self.equipment.baseline()
+        unbuilt = self.held_at(equipment.existing) if equipment.is_held else self.with_equipment(equipment)
+        return unbuilt.with_cases(
+            lambda case: replace(case, stores=tuple(store.without_duties() for store in case.stores))
+        )
 
     def without_prices(self) -> Self:
         free = replace(self.futures, risk_weight=0.0)
@@ -180,9 +187,14 @@ class Problem:
         )
         return ", ".join(parts)
 
-    def excess_kw(self, case: Case, flows: Flows, steps: Steps = EVERY_STEP) -> float:
-        """Power over the grid limits, summed over the steps where it is more than rounding."""
-        overs = case.tariff.over_limits(flows, steps).values()
+    def excess_kw(
+        self, case: Case, flows: Flows, steps: Steps = EVERY_STEP, sizes: Array | None = None
+    ) -> float:
+        """Power over the grid limits, summed over the steps where it is more than rounding.
+
+        The `sizes` are needed where reinforcements or inverters raise a limit.
+        """
+        overs = (case.tariff if sizes is None else case.tariff.at(sizes)).over_limits(flows, steps).values()
         return float(sum(over[over > NEGLIGIBLE * self.power_scale].sum() for over in overs))
 
     # Orders of magnitude, for scaling and for tolerances.
@@ -249,7 +261,9 @@ class Problem:
         equipment, dt = self.equipment, self.horizon.dt
         costs = {size: equipment.life_costs[columns].max() for size, columns in equipment.columns.items()}
         stores = (store.device.sizes for store in self.cases[0].stores)
-        dearest = max(costs[power] + costs[energy] * dt for power, energy in stores)
+        added = (each.added for each in self.cases[-1].tariff.capacities)
+        links = (equipment.life_costs[column] for each in added for column in each.columns)
+        dearest = max([*(costs[power] + costs[energy] * dt for power, energy in stores), *links])
         return float(4 * dearest / self.running_weight + 100 * self.price_scale * dt)
 
     def highest_import(self, case: Case) -> float:
@@ -259,9 +273,15 @@ class Problem:
         power = power if np.isfinite(power) else 100 * self.power_scale
         if self.extension is not None:
             power += min(self.extension.most_load, 100 * self.power_scale)
-        return float(min(np.max(case.tariff.limit_kw("import_kw")), max(case.load.max(), 0.0) + power))
+        return float(
+            min(
+                np.max(case.tariff.at(equipment.largest).limit_kw("import_kw")),
+                max(case.load.max(), 0.0) + power,
+            )
+        )
 
 
 def _traits(store: StorageUnit) -> tuple[Any, ...]:
     """Equal for stores that ask the same of the sizes, as most futures' do."""
-    return store.power, store.energy, store.charge_efficiency, store.retention, store.min_soc, store.reserve
+    duties = store.reserve, store.most_held, store.backup_kw
+    return store.power, store.energy, store.charge_efficiency, store.retention, store.min_soc, duties

@@ -15,6 +15,7 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.devices.base import NOTHING, WorkingSize
 from hrps_pyomo.problem.equipment import Key
 
 NONE = -1  # in place of a capacity's number, in a step that has none
@@ -32,6 +33,7 @@ class CapacityVariable(NamedTuple):
     month: int | None = None  # the one that pays for it, unless all share it
     limit: float | None = None  # its value, if it is not chosen
     year: int | None = None  # of the horizon: the one whose months share it, unless all do
+    added: WorkingSize = NOTHING  # the kW by which reinforcements or inverters raise a limit
 
 
 class LinkingConstraint(NamedTuple):
@@ -47,6 +49,9 @@ class LinkingConstraint(NamedTuple):
 class Ceiling:
     """flow_t ≤ capacities[capacity_t] + offset_t
 
+    A metered ceiling holds the flow's mean over each of the meter's intervals, in place of each step's flow.
+    Its arrays are still by step, and constant within an interval.
+
     With a `norm`, the flow may go over, and pays for the Euclidean norm of those overruns. That norm is the
     least of (s + Σ overrun² / s) / 2 over s, and `norm` gives each step the capacity variable that is its s.
     """
@@ -57,6 +62,7 @@ class Ceiling:
     offset: Array | None = None
     norm: Indices | None = None
     is_limit: bool = False  # which no answer may exceed
+    is_metered: bool = False
 
     def bounds(self, capacities: Array, steps: Steps = EVERY_STEP) -> Array:
         """The right-hand side in kW, at each of these steps."""
@@ -74,6 +80,8 @@ class Tariff:
     fixed_charge: float = 0.0  # over the horizon
     class_names: tuple[str, ...] = ()  # of the subscribed powers
     daily_charge: float = 0.0  # the part of the fixed charge that is invoiced by the day, for one day
+    # The first step of each of the meter's intervals, then the number of steps. None if each step is one.
+    readings: Indices | None = None
     _runs: dict[bytes, tuple[Indices, Indices]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -116,7 +124,7 @@ class Tariff:
 
     @cached_property
     def exact_penalties(self) -> Array:
-        """By capacity, the price of a kW over it in one step: the most that raising it by a kW could cost.
+        """By capacity, the price of a kW over it in one reading: the most that raising it by a kW could cost.
 
         At that price going over never pays, so a subproblem may allow it and is always feasible. A limit has
         no such price, and gets NaN.
@@ -127,15 +135,44 @@ class Tariff:
         penalties = np.array([capacity.price for capacity in self.capacities], dtype=float) @ raised
         return np.where([capacity.limit is None for capacity in self.capacities], penalties, math.nan)
 
+    @property
+    def reading_steps(self) -> Steps:
+        """The first step of each reading of the meter."""
+        return EVERY_STEP if self.readings is None else self.readings[:-1]
+
+    def meter_means(self, import_kw: Array) -> Array:
+        """What the meter reads: the mean import in each of its intervals."""
+        if self.readings is None:
+            return import_kw
+        return np.add.reduceat(import_kw, self.readings[:-1]) / np.diff(self.readings)
+
+    def at(self, sizes: Array) -> Self:
+        """The tariff with its limits raised by the reinforcements and inverters among these sizes."""
+        if not self.has_additions:
+            return self
+        raised = (
+            each
+            if each.limit is None
+            else each._replace(limit=each.limit + each.added.at(sizes), added=NOTHING)
+            for each in self.capacities
+        )
+        return replace(self, capacities=tuple(raised))
+
+    @cached_property
+    def has_additions(self) -> bool:
+        """Whether a limit depends on the sizes."""
+        return any(each.added.columns for each in self.capacities)
+
     def least_capacities(
         self, import_kw: Array, subscribed_kw: Sequence[float] | Array | None = None
     ) -> Array:
         """The least capacities that cover these imports. Subscribed powers are as given, if they are."""
-        capacities = np.append(self.given_capacities, 0.0)
+        capacities, metered = np.append(self.given_capacities, 0.0), self.meter_means(import_kw)
         for ceiling in self.ceilings:
             if not ceiling.is_limit and ceiling.norm is None:
-                firsts, _ = self.runs(np.array([0, len(import_kw)]))
-                np.maximum.at(capacities, ceiling.capacity[firsts], np.maximum.reduceat(import_kw, firsts))
+                numbers = ceiling.capacity[self.reading_steps]
+                firsts = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
+                np.maximum.at(capacities, numbers[firsts], np.maximum.reduceat(metered, firsts))
         capacities = capacities[:NONE]
         if subscribed_kw is not None:
             capacities[self.subscribed] = subscribed_kw
@@ -143,8 +180,10 @@ class Tariff:
             capacities[capacity] = max(capacities[capacity], share * capacities[source] - less)
         for ceiling in self.ceilings:
             if ceiling.norm is not None:
-                overruns = np.maximum(import_kw - ceiling.bounds(capacities), 0.0)
-                capacities += np.sqrt(np.bincount(ceiling.norm, overruns**2, len(capacities)))
+                overruns = np.maximum(metered - ceiling.bounds(capacities, self.reading_steps), 0.0)
+                capacities += np.sqrt(
+                    np.bincount(ceiling.norm[self.reading_steps], overruns**2, len(capacities))
+                )
         return capacities
 
     def subscription(self, import_kw: Array, capacities: Array) -> tuple[float, ...]:
@@ -155,13 +194,18 @@ class Tariff:
 
     def over_limits(self, flows: Flows, steps: Steps = EVERY_STEP) -> dict[str, Array]:
         """By the limit's scenario key, the kW over it in the flows' steps; negative where there is room."""
-        return {
-            f"grid.{each.name}_kw": getattr(flows, each.flow) - each.bounds(self.given_capacities, steps)
-            for each in self.limits
-        }
+        assert not self.has_additions, "the limits depend on the sizes: use tariff.at(sizes)"
+        overs = {}
+        for each in self.limits:
+            kw = getattr(flows, each.flow)
+            if each.is_metered and self.readings is not None:
+                kw = np.repeat(self.meter_means(kw), np.diff(self.readings))
+            overs[f"grid.{each.name}_kw"] = kw - each.bounds(self.given_capacities, steps)
+        return overs
 
     def limit_kw(self, flow: str) -> Array | float:
         """The limit on "import_kw" or "export_kw" in each step."""
+        assert not self.has_additions, "the limits depend on the sizes: use tariff.at(sizes)"
         return next(
             (each.bounds(self.given_capacities) for each in self.limits if each.flow == flow), math.inf
         )
@@ -188,7 +232,9 @@ class Tariff:
     def limits_only(self) -> Self:
         """The same capacities, but only the limits act, and nothing has a price."""
         free = tuple(capacity._replace(price=0.0) for capacity in self.capacities)
-        return replace(self, capacities=free, ceilings=self.limits, fixed_charge=0.0, daily_charge=0.0)
+        readings = self.readings if any(each.is_metered for each in self.limits) else None
+        limits = replace(self, capacities=free, ceilings=self.limits, readings=readings)
+        return replace(limits, fixed_charge=0.0, daily_charge=0.0)
 
     def recession_cone(self) -> Self:
         """The tariff for sizes so large that no constant counts: every given power is zero."""

@@ -1,13 +1,15 @@
 """The kinds of device. Each has a file, which reads its scenario table and says how it acts in a year.
 
 A kind gives two functions. `describe` returns the `Device` with its sizes and prices. `operate` returns what
-the device is at the bus in one year of the study: generators or a storage unit.
+the device is at the bus in one year of the study: generators, a storage unit or a link to the grid.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from hrps_pyomo.problem.devices import generators, storage
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.problem.design import Design
+from hrps_pyomo.problem.devices import connection, generators, storage
 from hrps_pyomo.problem.devices.base import Device, Service
 from hrps_pyomo.scenario import Scenario
 
@@ -24,19 +26,39 @@ KINDS = {
     "pv": Kind(generators.describe, generators.operate),
     "wind": Kind(generators.describe, generators.operate),
     "storage": Kind(storage.describe, storage.operate),
+    "reinforcement": Kind(connection.describe, connection.operate),
+    "inverter": Kind(connection.describe, connection.operate),
 }
 
 
-def devices_of(scenario: Scenario) -> tuple[Device, ...]:
-    """The standard devices, then the scenario's other ones."""
+def devices_of(scenario: Scenario, design: Design | None = None) -> tuple[Device, ...]:
+    """The standard devices, then the scenario's other ones. They gain the build years of a given design."""
     devices = []
     for number, (name, table) in enumerate((dict.fromkeys(STANDARD_DEVICES) | scenario.equipment).items()):
         block = "" if name in STANDARD_DEVICES else _block_index(name, number)
         device = Device(name, name, block, offered=False)
         if table is not None:
-            device = Device(name, table.kind, block, fixed_cost=table.fixed_cost)
+            extra = _years_in(design, name, scenario.economics.years) - set(table.build_years)
+            years = tuple(sorted({*table.build_years, *extra}))
+            device = Device(
+                name, table.kind, block, True, table.fixed_cost, table.grant_share, years, tuple(extra)
+            )
         devices.append(KINDS[device.kind].describe(device, table, scenario.economics.years))
     return tuple(devices)
+
+
+def _years_in(design: Design | None, device: str, study_years: int) -> set[int]:
+    """The years in which a design buys something of a device."""
+    years = set()
+    for key, by_year in design.purchases.items() if design else ():
+        for year in (year for year, new in by_year.items() if new and str(key).rpartition(".")[0] == device):
+            if not 0 <= year < study_years:
+                raise InputError(
+                    f"design buys {key} in year {year}, outside the study. Give a year from 0 to "
+                    f"{study_years - 1}, or raise economics.years."
+                )
+            years.add(year)
+    return years
 
 
 def _block_index(name: str, number: int) -> str:

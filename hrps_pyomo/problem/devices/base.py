@@ -67,7 +67,10 @@ class Device:
     block: str  # its index in the Pyomo block `device`; empty for a standard device, which has no block
     offered: bool = True  # False for a standard device that the scenario lacks
     fixed_cost: float = 0.0
+    grant_share: float = 0.0
     build_years: tuple[int, ...] = (0,)
+    extra_years: tuple[int, ...] = ()  # those build years that only a given design has
+    in_baseline: bool = False  # whether the baseline may buy it
     sizes: tuple[Size, ...] = ()
     ratios: tuple[Ratio, ...] = ()
 
@@ -96,7 +99,12 @@ class WorkingSize:
     def at(self, sizes: Array | Sequence[Any]) -> Any:
         """A number for numbers, and an expression for Pyomo variables. A point will do for `sizes`."""
         terms = zip(self.columns, self.shares, strict=True)
-        return sum(share * sizes[column] for column, share in terms) + self.constant
+        return sum(share * sizes[column] for column, share in terms if share) + self.constant
+
+    def __add__(self, other: "WorkingSize") -> "WorkingSize":
+        return WorkingSize(
+            self.columns + other.columns, self.shares + other.shares, self.constant + other.constant
+        )
 
     def weights(self, width: int) -> Array:
         """Its slope in each of `width` columns."""
@@ -116,10 +124,11 @@ class Vintage(NamedTuple):
 
 
 class Service(NamedTuple):
-    """The state of the equipment in one year of the study, and the length of a step in hours."""
+    """The state of the equipment in one year of the study."""
 
     vintages: dict[Size, list[Vintage]]
-    dt: float
+    dt: float  # the length of a step, in hours
+    traffic: float = 1.0  # the year's load over the first year's
 
     def working(self, size: Size) -> WorkingSize:
         vintages = self.vintages[size]
@@ -128,6 +137,12 @@ class Service(NamedTuple):
             tuple(health for health, rated in vintages for _ in rated.columns),
             sum(health * rated.constant for health, rated in vintages),
         )
+
+
+def asset_of(table: Any, unit_cost: float, life_years: float, loss_per_year: float = 0.0) -> Asset:
+    """A size's price and life, with the terms that all sizes of its device's table share."""
+    terms = table.om_fraction_per_year, table.replacement_share
+    return Asset(unit_cost, life_years, *terms, loss_per_year, table.cost_change_per_year, table.grant_share)
 
 
 def cap(largest: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.problem.devices.base import Device, Measure, Service, Size, WorkingSize, cap
+from hrps_pyomo.problem.devices.base import Device, Measure, Service, Size, WorkingSize, asset_of, cap
 from hrps_pyomo.problem.finance import Asset
 from hrps_pyomo.scenario import Scenario
 
@@ -36,13 +36,7 @@ def describe(device: Device, plant: Any, years: int) -> Device:
         measure=Measure(f"{name}_{rating}", label, unit, plant.kw_per_m2, cap_key)
         if plant.in_kw
         else by_area,
-        asset=Asset(
-            sizing.cost_per_m2,
-            plant.life_years or years,
-            plant.om_fraction_per_year,
-            plant.replacement_share,
-            plant.degradation_per_year,
-        ),
+        asset=asset_of(plant, sizing.cost_per_m2, plant.life_years or years, plant.degradation_per_year),
         existing=sizing.existing_m2,
         smallest=sizing.min_m2,
         largest=cap(sizing.max_m2),

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.problem.devices.base import (
@@ -15,6 +17,7 @@ from hrps_pyomo.problem.devices.base import (
     Service,
     Size,
     WorkingSize,
+    asset_of,
     cap,
 )
 from hrps_pyomo.problem.finance import Asset
@@ -35,6 +38,8 @@ class StorageUnit:
     reserve: float = 0.0  # kWh
     wear_price: float = 0.0  # per kWh discharged, which does not grow with the bill
     wear_cost: float = 0.0  # the same in the money of the case's bill, which the optimisation uses
+    backup_kwh: Array | None = None  # what it holds above its minimum for an outage, at each step's end
+    backup_kw: float = 0.0  # the least working power that the backup needs
 
     @property
     def is_lossless(self) -> bool:
@@ -44,15 +49,28 @@ class StorageUnit:
     @property
     def has_minimum(self) -> bool:
         """Whether the state of charge must stay above zero."""
-        return bool(self.min_soc or self.reserve)
+        return bool(self.min_soc or self.reserve or self.backup_kw)
 
     def minimum(self, sizes: Array | Sequence[Any]) -> Any:
-        """The lowest state of charge, in kWh."""
+        """The lowest state of charge in kWh, apart from the backup."""
         return self.min_soc * self.energy.at(sizes) + self.reserve if self.min_soc else self.reserve
 
     def bounds(self, sizes: Array) -> tuple[float, float]:
-        """The lowest and the highest state of charge, in kWh."""
+        """The lowest state of charge apart from the backup, and the highest, in kWh."""
         return float(self.minimum(sizes)), float(self.energy.at(sizes))
+
+    def minimum_by_step(self, sizes: Array) -> Array | float:
+        """The lowest state of charge at the end of each step, with the backup."""
+        return float(self.minimum(sizes)) + (0.0 if self.backup_kwh is None else self.backup_kwh)
+
+    @property
+    def most_held(self) -> float:
+        """The kWh above min_soc for which it needs room: the reserve, and the backup at its highest."""
+        return self.reserve + (0.0 if self.backup_kwh is None else float(self.backup_kwh.max()))
+
+    def without_duties(self) -> Self:
+        """The same store with no reserve and no backup."""
+        return replace(self, reserve=0.0, backup_kwh=None, backup_kw=0.0)
 
     def inflow(self, charge: Any, discharge: Any) -> Any:
         """The kW into the store, from the kW at the bus."""
@@ -98,6 +116,10 @@ def operate(device: Device, scenario: Scenario, service: Service) -> list[Storag
         reserve=float(table.reserve_kwh),
         wear_price=float(table.wear_cost_per_kwh),
     )
+    load = scenario.data.load_kw
+    if table.backup_minutes and (kw := service.traffic * table.backup_share * float(load.max())) > 0:
+        at_starts = service.traffic * table.backup_kwh(load, service.dt)
+        unit = replace(unit, backup_kwh=np.roll(at_starts, -1), backup_kw=kw)
     return [unit]
 
 
@@ -113,11 +135,8 @@ def _size(device: Device, table: Any, years: int, word: str, unit: str, count: s
     module = getattr(table, f"module_{suffix}") or 0.0
     return replace(
         size,
-        asset=Asset(
-            getattr(table, f"cost_per_{suffix}"),
-            getattr(table, f"{word}_life_years") or years,
-            table.om_fraction_per_year,
-            table.replacement_share,
+        asset=asset_of(
+            table, getattr(table, f"cost_per_{suffix}"), getattr(table, f"{word}_life_years") or years
         ),
         existing=getattr(table, f"existing_{quantity}"),
         smallest=getattr(table, f"min_{quantity}"),
