@@ -10,9 +10,13 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
+import pyomo.environ as pyo
+
 import hrps_pyomo as hrps
 from benchmarks import cases
 from benchmarks.job import Case, Figures, timed
+from hrps_pyomo.models import add_cost, add_supply
+from hrps_pyomo.scenario.bundled import write_example
 
 _MOST_REPEATS = 9
 _ENOUGH_SECONDS = 5
@@ -35,6 +39,41 @@ def tenfold(case: Case) -> Figures:
         "expected_cost": None,
         "single_seconds": once["seconds"],
     }
+
+
+def repeated_for_a_year(case: Case) -> Figures:
+    """The week is timed here too, so that both meet the same machine."""
+    week = _median_solve(case.scenario)
+    year = case.scenario.replace({"time.days": 365, "load.power.repeat": True})
+    identity = {"days": 365, "fingerprint": year.fingerprint, "expected_cost": None}
+    return _solve(year) | identity | {"single_seconds": week["seconds"]}
+
+
+def with_generator(case: Case) -> Figures:
+    def generator(model: Any) -> None:
+        model.diesel_kw = pyo.Var(model.steps, bounds=(0, 400))
+        add_supply(model, "diesel", model.diesel_kw)
+        add_cost(model, "fuel", sum(0.2 * model.dt * model.diesel_kw[t] for t in model.steps))
+
+    cases.load_kernel()
+    return _solve(case.scenario, extend=generator) | {"expected_cost": None}
+
+
+def price_sweep(case: Case) -> Figures:
+    cases.load_kernel()
+    prices = [case.scenario.storage.cost_per_kwh * (0.6 + 0.02 * k) for k in range(40)]
+    table, times = timed(lambda: hrps.sweep(case.scenario, {"storage.cost_per_kwh": prices}))
+    status = "optimal" if (table["status"] == "optimal").all() else "failed"
+    return {**times, "status": status, "cost": float(table["total_cost"].mean()), "expected_cost": None}
+
+
+def template_study() -> Figures:
+    """Everything after `hrps init --template wayside`, with the controller already compiled."""
+    hrps.replay(cases.shortened(hrps.example(), 2))
+    with tempfile.TemporaryDirectory() as folder:
+        write_example(folder, "wayside")
+        found, times = timed(lambda: hrps.study(hrps.load(f"{folder}/scenario.toml"), f"{folder}/study"))
+    return {"status": "failed" if found.missing else "done", "error": ", ".join(found.missing), **times}
 
 
 def many_futures(case: Case, times: int) -> Figures:

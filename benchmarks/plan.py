@@ -95,7 +95,18 @@ def _aged(name: str, title: str, job: str, **rest: Any) -> Measurement:
 
 _SPREAD_DAYS = 60
 _NEXT = ("site", "us_tariff", "demand", "whole_units", "futures", "risk", "lifetime")
-_SLOW = ("power_law", "seasonal_contract", "seasonal_quadratic", "seasonal_power_law")
+_SLOW = ("power_law", "seasonal_contract", "seasonal_quadratic", "seasonal_power_law", "hourly_charges")
+_RAIL = (
+    "wayside",
+    "wayside_energy",
+    "wayside_week",
+    "reinforce",
+    "backup",
+    "finance",
+    "rivals",
+    "two_stores",
+    "stress",
+)
 _REPLAYED = ("paper", "realistic", "subscription", "next/demand")
 _RESIZED = ("subscription", "realistic", "next/thin")
 _CASES = ("paper", "nonlinear", "realistic", "subscription")
@@ -104,6 +115,15 @@ PLAN = (
     *map(_default, _CASES),
     *(_default(f"next/{case}") for case in _NEXT),
     *(_default(f"slow/{case}") for case in _SLOW),
+    *(_default(f"rail/{case}") for case in _RAIL),
+    Measurement(
+        "wayside-year",
+        "rail",
+        "Default, the week repeated for a year",
+        "ours:repeated_for_a_year",
+        "rail/wayside_week",
+    ),
+    Measurement("study-wayside", "study", "The study of the wayside template", "ours:template_study", None),
     _threads(1),
     _threads(2),
     _aged("years", "on threads", "ours:default"),
@@ -129,6 +149,10 @@ PLAN = (
     _strategy("collaborative", "strategies", "Collaborative", "paper", 1e-4, kind="Collaborative"),
     _strategy("monolithic", "strategies", "Monolithic on HiGHS", "paper", kind="Monolithic"),
     _strategy("monolithic-realistic", "strategies", "Monolithic on HiGHS", "realistic", kind="Monolithic"),
+    Measurement(
+        "generator", "strategies", "A generator through `extend=`", "ours:with_generator", "next/site"
+    ),
+    Measurement("sweep-prices", "sweep", "Sweep of 40 equipment prices", "ours:price_sweep", "realistic"),
     Measurement("default-part", "workers", "Default", "ours:default", "nonlinear", days=_SPREAD_DAYS),
     _spread(1),
     _spread(2),

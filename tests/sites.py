@@ -47,7 +47,7 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
     days, step = days or pick(1, 2, 3, 3, 9), step_minutes or pick(60, 60, 30)
     start = pd.Timestamp(start or pick("2024-03-30", "2024-10-26", "2024-05-30", "2024-01-08"))
     edges = [(start + pd.Timedelta(days=d)).tz_localize("Europe/Paris") for d in (0, days)]
-    index = pd.date_range(*edges, freq=f"{step}min", inclusive="left")
+    index = pd.date_range(*edges, freq=f"{round(60 * step)}s", inclusive="left")
     n, scale, hour = len(index), pick(1.0, 1e3, 1e3, 5e4), index.hour.to_numpy()
 
     load = scale * rng.random(n) * (1 + 2 * (rng.random(n) < 0.1))
@@ -103,7 +103,8 @@ def random_site(seed, *, nonlinear=False, limits=True, days=None, step_minutes=N
         }
     devices = {"pv": pv | bounds("area_m2", 20), "wind": wind | bounds("area_m2", 8), "storage": storage}
     return hrps.Scenario(
-        time={"timezone": "Europe/Paris", "step_minutes": step},
+        time={"timezone": "Europe/Paris"}
+        | ({"step_seconds": round(60 * step)} if step % 1 else {"step_minutes": step}),
         load={"power": pd.Series(load, index)},
         grid=grid,
         economics={"discount_rate": pick(0, 0.05)},
@@ -194,6 +195,96 @@ def random_study(seed, *, nonlinear=False, whole=True, several=True):
         ]
         changes |= some(0.6, risk={"weight": pick(0.4, 1), "worst_share": pick(0.1, 0.35)})
     return base.replace(changes)
+
+
+def random_metered(seed, *, nonlinear=False):
+    """A random site at steps that are not whole minutes, whose meter averages several of them."""
+    rng = np.random.default_rng([seed, 2])
+    step_seconds, meter = [(450, 15), (450, 60), (225, 15), (200, 10), (270, 90)][rng.integers(5)]
+    base = random_site(seed, nonlinear=nonlinear, days=1 + seed % 2, step_minutes=step_seconds / 60)
+    changes = {
+        "grid.metering_minutes": meter,
+        "grid.peak_charge_per_kw_month": rng.choice([0.05, 1.0, 8.0]).item(),
+    }
+    if rng.random() < 0.5:  # prices that hold for many steps, so that runs of steps can be merged
+        changes |= {
+            "grid.buy_price": {"periods": [{"value": 0.05, "hours": ["22:00-06:00"]}, {"value": 0.15}]}
+        }
+        changes |= {"grid.sell_price": rng.choice([0, 0.03]).item()}
+    if rng.random() < 0.4:
+        changes["grid.demand_charges"] = [
+            {"name": "odd", "price_per_kw": 4, "hours": ["16:07-21:00"], "ratchet": 0.8}
+        ]
+    return base.replace(changes)
+
+
+def random_railway(seed, *, stores=2, metered=False):
+    """A random site with named devices, build years, backup, grants, tax and a stress future on top."""
+    rng = np.random.default_rng([seed, 3])
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    def some(chance, **keys):
+        return {key: value for key, value in keys.items() if rng.random() < chance}
+
+    base = random_metered(seed) if metered else random_site(seed, days=pick(1, 2), step_minutes=60)
+    index, scale = base.data.grid.index, np.abs(base.data.load_kw).max() or 1.0
+    lumpy = pick(True, False, False)
+
+    def terms(later=([0, 2], [1], [0, 1, 3])):
+        keys = some(0.5, build_years=pick(*later), cost_change_per_year=pick(-0.2, 0.1))
+        keys |= some(0.3, grant_share=0.3, om_fraction_per_year=0.05, replacement_share=0.6)
+        return keys | some(0.5 * lumpy, fixed_cost=pick(5, 100) * scale)
+
+    def store(duties):
+        keys = {
+            "cost_per_kwh": pick(3, 30),
+            "cost_per_kw": pick(5, 40),
+            "energy_life_years": pick(1.5, 3, 20),
+        }
+        keys |= {"max_energy_kwh": 12 * scale, "max_power_kw": 3 * scale}
+        keys |= some(0.4, round_trip_efficiency=pick(0.9, 0.5), min_soc=0.1, wear_cost_per_kwh=0.01)
+        keys |= some(0.25, min_hours=0.5, max_hours=6, self_discharge_per_day=0.1, fade_per_year=0.1)
+        keys |= some(0.2, existing_energy_kwh=0.4 * scale, existing_power_kw=0.2 * scale)
+        keys |= some(0.4 * lumpy, module_kwh=0.7 * scale)
+        if duties:
+            backup = {"backup_minutes": pick(20, 60, 150), "backup_share": pick(1, 0.4)}
+            return keys | backup | some(0.3, reserve_kwh=0.2 * scale) | terms(later=([0, 2],))
+        return keys | terms()
+
+    def link(kind):
+        keys = {"kind": kind, "cost_per_kw": pick(2, 30, 300), "max_kw": 4 * scale, "life_years": pick(2, 40)}
+        return keys | some(0.5 * lumpy, module_kw=0.25 * scale) | some(0.15, min_kw=0.1 * scale) | terms()
+
+    canopy = {
+        "kind": "pv",
+        "output": pd.Series(rng.random(len(index)), index),
+        "cost_per_kwp": pick(100, 1500),
+    }
+    canopy |= {"max_kwp": 2 * scale} | some(0.4, dc_ac_ratio=1.4, degradation_per_year=0.1, life_years=2)
+    mast = {
+        "kind": "wind",
+        "output": pd.Series(rng.random(len(index)), index),
+        "cost_per_kw": 900,
+        "max_kw": scale,
+    }
+    devices = some(0.5, canopy=canopy | some(0.3, existing_kwp=0.2 * scale) | terms())
+    devices |= some(0.2, **{"north mast": mast | terms()})
+    devices |= some(0.5, feeder=link("reinforcement"), inverter=link("inverter"))
+    changes = {"storage": pick(None, store(False), store(False), store(True)) if stores else None}
+    if stores > (changes["storage"] is not None) and pick(True, False):
+        devices["<b>long</b> store"] = {"kind": "storage"} | store(pick(True, False, False))
+    changes |= {"grid.import_limit_kw": pick(0.4, 0.8) * scale} if "feeder" in devices else {}
+    changes |= {"grid.export_limit_kw": pick(0, 0.1) * scale} if "inverter" in devices else {}
+    changes |= {f"devices.{name}": table for name, table in devices.items()}
+    economics = some(0.4, tax_rate=0.3, depreciation_years=pick(2, 10), price_index=[1.0, 0.7, 1.4])
+    changes |= {f"economics.{key}": value for key, value in (economics | {"years": 4}).items()}
+    changes |= some(0.3, **{"load.growth_per_year": 0.1})
+    stress = {"load.power": 1.1 * pd.Series(base.data.load_kw, index)}
+    stress |= {"devices.canopy.output": 0} if "canopy" in devices else {}
+    futures = [{"name": "usual", "probability": 1}, {"name": "stress", "probability": 0, "set": stress}]
+    return base.replace(changes | some(0.3, futures=futures))
 
 
 @cache

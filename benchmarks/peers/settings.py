@@ -11,6 +11,7 @@ _CLARABEL = {
     "tol_feas": 1e-7,
 }
 
+_RAIL = ("wayside", "wayside_energy", "wayside_week", "backup", "finance", "rivals", "two_stores", "stress")
 CVXPY: dict[str, tuple[str, dict[str, Any]]] = {
     "paper": _PIQP,
     "nonlinear": _PIQP,
@@ -23,6 +24,9 @@ CVXPY: dict[str, tuple[str, dict[str, Any]]] = {
     "next/futures": _PIQP,
     "next/risk": _PIQP,
     "next/lifetime": _PIQP,
+    "slow/hourly_charges": ("Clarabel", _CLARABEL),
+    **dict.fromkeys((f"rail/{case}" for case in _RAIL), ("Clarabel", _CLARABEL)),
+    "rail/reinforce": ("HiGHS", {"solver": "HIGHS", "mip_rel_gap": 1e-7}),
 }
 PYPSA = {
     "solver": "hipo",
@@ -44,4 +48,5 @@ TRIALS: dict[str, tuple[str, str, str, dict[str, Any]]] = {
         f"clarabel-{case.rpartition('/')[2]}": (case, "with_cvxpy", "CVXPY with Clarabel, tuned", _CLARABEL)
         for case in ("paper", "realistic", "next/site", "next/us_tariff", "next/lifetime")
     },
+    **{f"piqp-{case}": (f"rail/{case}", "with_cvxpy", "CVXPY with PIQP", _PIQP[1]) for case in _RAIL},
 }

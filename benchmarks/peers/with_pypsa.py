@@ -40,10 +40,11 @@ def _network(scenario: hrps.Scenario) -> pypsa.Network:
             f"{rating}_extendable": True,
             f"{rating}_min": size.smallest,
             f"{rating}_max": size.largest,
-            "capital_cost": size.life_cost,
+            "capital_cost": size.life_costs[0],
         }
 
-    data, (pv, wind, power, energy), (years,) = scenario.data, terms.sizes(scenario), terms.years(scenario)
+    data, (years,) = scenario.data, terms.years(scenario)
+    (pv,), (wind,), (power, energy) = terms.sizes(scenario).values()
     load, dt = data.load_kw / 1000, data.grid.step_minutes / 60
     network = pypsa.Network()
     network.set_snapshots(range(len(load)))
