@@ -30,6 +30,7 @@ nav:
       - own-strategy.md
       - benchmarks.md
       - paper.md
+      - references.md
   - Notebooks:
       - notebooks/01_size_a_substation.md
       - notebooks/02_the_model.md

@@ -2,7 +2,7 @@
 
 Start with `formulations.py`, which states the paper's problems (22), (23), (24) and (35) as lists of calls.
 The equations stand in `sizes.py`, `generators.py`, `storage.py`, `grid.py`, `tariff.py` and `finance.py`.
-Numbers such as (17) are those of Brisset and Ogier (2017). Numbers such as (A1) mark what we add to their
+Numbers such as (17) are those of Brisset and Ogier (2017). Numbers such as (X1) mark what we add to their
 model, as docs/model.md lists it.
 """
 

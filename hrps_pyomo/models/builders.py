@@ -182,7 +182,7 @@ def require_formulation(problem: Problem, steps: int, formulation: str) -> None:
     if needed > allowed:
         days = int(steps * (allowed / needed) ** 0.5 * problem.horizon.dt / 24)
         raise InputError(
-            f'formulation "power" has {nonzeros:,} nonzeros for {steps:,} steps and would need '
+            f'formulation "power" has over {nonzeros:,} nonzeros for {steps:,} steps and would need '
             f"about {needed / 1e9:,.0f} GB of memory; this machine can spare {allowed / 1e9:,.0f} GB. "
             f'Use formulation "energy", which has the same optimum, or at most {days} days.'
         )

@@ -2,7 +2,7 @@
 
     investment = Σ_sizes life cost · (size − existing) + fixed costs                     (19)
     operating_f = Σ_(cases of future f) weight · running cost
-    total = investment + (1 − risk) · mean(operating) + risk · CVaR(operating)           (9), (A13)
+    total = investment + (1 − risk) · mean(operating) + risk · CVaR(operating)           (9), (X13)
 
 A case's weight generalises the paper's n_y: it scales the horizon to a year, and discounts the case's years.
 CVaR is written as Rockafellar and Uryasev (2000) do: the least, over a threshold, of that threshold plus the
@@ -48,16 +48,16 @@ def add_total_cost(model: pyo.ConcreteModel, invested: Any, running: Sequence[Co
 
 
 def add_cvar(model: pyo.ConcreteModel, operating: list[Any]) -> Any:
-    """(A13). Returns the conditional value at risk of the futures' operating costs."""
+    """(X13). Returns the conditional value at risk of the futures' operating costs."""
     problem: Problem = model.problem
     futures, chances = range(len(operating)), problem.futures.probabilities.tolist()
-    model.risk_threshold = pyo.Var(initialize=0, doc="Money. The value at risk: (A13)")
-    model.risk_excess = pyo.Var(futures, bounds=(0, None), initialize=0, doc="Money. Cost above it: (A13)")
+    model.risk_threshold = pyo.Var(initialize=0, doc="Money. The value at risk: (X13)")
+    model.risk_excess = pyo.Var(futures, bounds=(0, None), initialize=0, doc="Money. Cost above it: (X13)")
     model.units.by_name.update(dict.fromkeys(("risk_threshold", "risk_excess"), problem.cost_scale / 1000))
     model.worst_futures = rows(
         futures,
         lambda f: operating[f] <= model.risk_threshold + model.risk_excess[f],
-        "Money. Each future's excess over the value at risk: (A13)",
+        "Money. Each future's excess over the value at risk: (X13)",
     )
     share = problem.futures.worst_share
     return model.risk_threshold + sum(p / share * model.risk_excess[f] for f, p in enumerate(chances) if p)

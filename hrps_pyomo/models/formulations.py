@@ -39,7 +39,7 @@ def full_model(
         running = []
         for case, block in zip(problem.cases, case_blocks(model), strict=True):
             capacities = tariff.add_capacity_variables(block, case.tariff)
-            tariff.add_linking_constraints(block, case.tariff, capacities)  # (A10)
+            tariff.add_linking_constraints(block, case.tariff, capacities)  # (X10)
             add_steps(block, range(problem.horizon.steps))
             linear, curved = add_operation(
                 block, case, sizes, capacities, formulation, True, every_flow, penalty
@@ -86,13 +86,13 @@ def master_model(layout: Layout, constraints: Constraints | None = None) -> pyo.
         problem.cases, case_blocks(model), layout.by_case(layout.blocks), strict=True
     ):
         capacities = tariff.add_capacity_variables(block, case.tariff)
-        tariff.add_linking_constraints(block, case.tariff, capacities)  # (A10)
+        tariff.add_linking_constraints(block, case.tariff, capacities)  # (X10)
         if problem.extension is None:  # a further load could need any capacity
-            tariff.add_capacity_bounds(block, case, capacities, sizes)  # (A12)
+            tariff.add_capacity_bounds(block, case, capacities, sizes)  # (X12)
         for unit, own_states in zip(problem.stores_of(case), states, strict=True):
             storage.add_reachable_states(
                 storage.Store.of(block, unit, sizes), own_states, layout, numbers
-            )  # (A7)
+            )  # (X7)
         estimates = pyo.quicksum(model.block_cost[b] for b in numbers)
         running.append(Cost(tariff.capacity_costs(case.tariff, capacities) + estimates))
     model.cuts = pyo.ConstraintList(doc="Money. The optimality cuts, which bound block_cost from below: (34)")
@@ -103,9 +103,9 @@ def master_model(layout: Layout, constraints: Constraints | None = None) -> pyo.
 def add_investment(model: pyo.ConcreteModel, constraints: Constraints | None) -> tuple[Sizes, Any]:
     """The sizes and their constraints. Returns the variables, and what they cost (19)."""
     sizes = add_sizes(model)
-    add_size_constraints(model, sizes, constraints)  # (A3)
-    add_whole_units(model, sizes)  # (A1)
-    fixed_costs = add_fixed_costs(model, sizes)  # (A2)
+    add_size_constraints(model, sizes, constraints)  # (X3)
+    add_whole_units(model, sizes)  # (X1)
+    fixed_costs = add_fixed_costs(model, sizes)  # (X2)
     return sizes, fixed_costs + finance.investment(model, sizes)
 
 
@@ -134,17 +134,17 @@ def add_operation(
             end = storage.add_end_states(store, cyclic)
             drawn.append(storage.FORMULATIONS[formulation](store, block.steps, end, every_flow))
             if cyclic:
-                storage.add_backup_sizes(store)  # (A15)
+                storage.add_backup_sizes(store)  # (X15)
             wear += storage.wear_costs(store, block.steps)
         elif every_flow:
             storage.add_idle_store(store, block.steps)
     generated = generators.generation(block, case, sizes)  # (1), (2)
     grid.add_grid_flows(block)  # (17)
-    spilled = grid.add_spilling(block, case, generated, every_flow)  # (A8)
+    spilled = grid.add_spilling(block, case, generated, every_flow)  # (X8)
     grid.add_balance(block, case, generated, spilled, drawn)  # (20), (21)
-    tariff.add_meter(block, case.tariff)  # (A14)
-    overruns = tariff.add_overruns(block, case.tariff, capacities)  # (A11)
-    penalties = tariff.add_ceilings(block, case.tariff, capacities, sizes, penalty)  # (A9)
+    tariff.add_meter(block, case.tariff)  # (X14)
+    overruns = tariff.add_overruns(block, case.tariff, capacities)  # (X11)
+    penalties = tariff.add_ceilings(block, case.tariff, capacities, sizes, penalty)  # (X9)
     linear = pyo.quicksum(grid.energy_costs(block, case) + wear + penalties)  # (18)
     return Cost(linear, _add_curved_cost(block, case, grid.nonlinear_costs(block, case), overruns))
 
@@ -152,7 +152,7 @@ def add_operation(
 def _add_curved_cost(block: pyo.Block, case: Case, nonlinear: list[Any], overruns: dict[int, Any]) -> Any:
     """The costs that are not linear as one expression, with the same in numbers for Ipopt. 0 if none."""
     terms = [*nonlinear, *overruns.values()]
-    block.curved_cost = pyo.Expression(expr=pyo.quicksum(terms), doc="The convex costs: (9), (A11)")
+    block.curved_cost = pyo.Expression(expr=pyo.quicksum(terms), doc="The convex costs: (9), (X11)")
     if not terms:
         return 0
     norm = by_step(block, case.tariff.norm_by_step) if overruns else {}

@@ -1,7 +1,7 @@
 """The bus, and the energy that it takes from the grid and gives back.
 
     generated_t − spilled_t − drawn_t + import_t − export_t = load_t           (20), (21)
-    spilled_t ≤ braking_t + generated_t                                        (A8)
+    spilled_t ≤ braking_t + generated_t                                        (X8)
     cost = Σ_t dt · (buy_t · import_t − sell_t · export_t)                     (18)
          + Σ_t dt · f(import_t)                                                (9), for a convex cost f
 
@@ -31,16 +31,16 @@ def add_grid_flows(block: pyo.Block) -> None:
 
 
 def add_spilling(block: pyo.Block, case: Case, generated: ByStep, every_flow: bool) -> ByStep:
-    """(A8), in the steps where spilling can pay, or in all with `every_flow`. Returns the kW spilled."""
+    """(X8), in the steps where spilling can pay, or in all with `every_flow`. Returns the kW spilled."""
     can_pay = case.may_spill(slice(block.steps.first(), block.steps.last() + 1))
     if not (steps := list(compress(block.steps, can_pay | every_flow))):
         return {}
     load = by_step(block, case.load)
-    block.spilled_kw = pyo.Var(steps, bounds=(0, None), doc="kW. Curtailed, or burnt while braking: (A8)")
+    block.spilled_kw = pyo.Var(steps, bounds=(0, None), doc="kW. Curtailed, or burnt while braking: (X8)")
     block.spill_limit = rows(
         steps,
         lambda t: block.spilled_kw[t] <= (generated[t] if case.curtailment else 0) + max(0, -load[t]),
-        "kW. No more is spilled than there is: (A8)",
+        "kW. No more is spilled than there is: (X8)",
     )
     return dict(block.spilled_kw.items())
 

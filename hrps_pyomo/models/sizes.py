@@ -1,9 +1,9 @@
 """The sizes of the devices: the paper's S_PV, S_W, P_max and E_max, and those of any other device.
 
     smallest ≤ size ≤ largest                         the bounds of (23)
-    size − existing = unit · count                    (A1) whole units
-    size − existing ≤ room · builds                   (A2) a fixed cost is due if anything is built
-    min_hours · P ≤ E ≤ max_hours · P                 (A3) and the user's constraints on the sizes
+    size − existing = unit · count                    (X1) whole units
+    size − existing ≤ room · builds                   (X2) a fixed cost is due if anything is built
+    min_hours · P ≤ E ≤ max_hours · P                 (X3) and the user's constraints on the sizes
 
 A size that can be bought in several years has a variable for each purchase, and their sum as an expression.
 """
@@ -45,15 +45,15 @@ def add_sizes(model: pyo.ConcreteModel) -> Sizes:
 
 
 def add_size_constraints(model: pyo.ConcreteModel, sizes: Sizes, constraints: Constraints | None) -> None:
-    """(A3): the hours of storage, the bounds on totals that are bought in several years, and the user's."""
+    """(X3): the hours of storage, the bounds on totals that are bought in several years, and the user's."""
     problem: Problem = model.problem
     equipment = problem.equipment
     if equipment.rows is not None:
         model.storage_hours = listed(
-            equipment.rows.relations(sizes), "kWh. The hours of storage, and bounds on totals: (A3)"
+            equipment.rows.relations(sizes), "kWh. The hours of storage, and bounds on totals: (X3)"
         )
     if (users := read_constraints(equipment, constraints)) is not None:
-        model.user_constraints = listed(users.relations(sizes), "As given in constraints=: (A3)")
+        model.user_constraints = listed(users.relations(sizes), "As given in constraints=: (X3)")
         # A size that a row keeps tiny would otherwise break that row within a solver's tolerance.
         caps = implied_caps(equipment, users)
         for column in np.flatnonzero(caps < np.minimum(equipment.largest, 1e-3 * problem.typical_sizes)):
@@ -61,7 +61,7 @@ def add_size_constraints(model: pyo.ConcreteModel, sizes: Sizes, constraints: Co
 
 
 def add_whole_units(model: pyo.ConcreteModel, sizes: Sizes) -> None:
-    """(A1): what is new of a size is a whole number of turbines or modules."""
+    """(X1): what is new of a size is a whole number of turbines or modules."""
     equipment = model.problem.equipment
     for device in equipment.devices:
         for size in device.sizes:
@@ -69,23 +69,23 @@ def add_whole_units(model: pyo.ConcreteModel, sizes: Sizes) -> None:
             if not (unit := equipment.units[columns[0]].item()):
                 continue
             index = [device.build_years] if len(columns) > 1 else []
-            count = pyo.Var(*index, domain=pyo.NonNegativeIntegers, initialize=0, doc="New units: (A1)")
+            count = pyo.Var(*index, domain=pyo.NonNegativeIntegers, initialize=0, doc="New units: (X1)")
             _add(model, device, size.count, count)
             new = [sizes[column] - equipment.existing[column].item() for column in columns]
             whole = {key: each == unit * count[key] for key, each in zip(count, new, strict=True)}
-            row = pyo.Constraint(*index, rule=whole, doc=f"{size.key} comes in whole units: (A1)")
+            row = pyo.Constraint(*index, rule=whole, doc=f"{size.key} comes in whole units: (X1)")
             _add(model, device, f"whole_{size.count.removeprefix(device.prefix)}", row)
 
 
 def add_fixed_costs(model: pyo.ConcreteModel, sizes: Sizes) -> Any:
-    """(A2): a binary variable for each device and build year that has a fixed cost. Returns those costs."""
+    """(X2): a binary variable for each device and build year that has a fixed cost. Returns those costs."""
     problem: Problem = model.problem
     equipment = problem.equipment
     names = [project.name for project in equipment.projects]
     costs = {name: cost for name, cost in zip(names, equipment.fixed_costs.tolist(), strict=True) if cost}
     if not costs:
         return 0.0
-    model.builds = pyo.Var(list(costs), domain=pyo.Binary, initialize=0, doc="1 if any of it is new: (A2)")
+    model.builds = pyo.Var(list(costs), domain=pyo.Binary, initialize=0, doc="1 if any of it is new: (X2)")
     for name, is_forced in zip(names, equipment.builds(equipment.smallest).tolist(), strict=True):
         if is_forced and name in costs:
             model.builds[name].lb = model.builds[name].value = 1
@@ -101,7 +101,7 @@ def add_fixed_costs(model: pyo.ConcreteModel, sizes: Sizes) -> Any:
         for name, size, existing, most, project in columns
         if names[project] in costs
     }
-    model.pays_fixed_cost = rows(list(links), links.get, "Nothing is new unless its fixed cost is paid: (A2)")
+    model.pays_fixed_cost = rows(list(links), links.get, "Nothing is new unless its fixed cost is paid: (X2)")
     return sum(cost * model.builds[name] for name, cost in costs.items())
 
 

@@ -20,10 +20,10 @@ Power formulation (22): the powers are the variables, and a state of charge is t
 The paper's store has no losses. With them, charging and discharging are two variables, and
 drawn_t = charge_t − discharge_t:
 
-    stored_t = retention · stored_(t−1) + dt · (η_c · charge_t − discharge_t / η_d)     (A4)
-    charge_t + discharge_t ≤ P                                                          (A5)
-    stored_t ≥ min_soc · E + reserve + backup_t                                         (A6)
-    P ≥ the highest load that is backed up                                              (A15)
+    stored_t = retention · stored_(t−1) + dt · (η_c · charge_t − discharge_t / η_d)     (X4)
+    charge_t + discharge_t ≤ P                                                          (X5)
+    stored_t ≥ min_soc · E + reserve + backup_t                                         (X6)
+    P ≥ the highest load that is backed up                                              (X15)
 
 `backup_t` is the energy that the load would need if the grid failed at the end of step t.
 """
@@ -60,7 +60,7 @@ class Store(NamedTuple):
         return cls(block, unit, unit.power.at(sizes), unit.energy.at(sizes), unit.minimum(sizes), dt)
 
     def lowest(self, t: int) -> Any:
-        """The right-hand side of (A6)."""
+        """The right-hand side of (X6)."""
         return self.minimum if self.unit.backup_kwh is None else self.minimum + self.unit.backup_kwh[t].item()
 
 
@@ -75,8 +75,8 @@ def add_energy_formulation(store: Store, steps: Any, end: Any, every_flow: bool)
         drawn = power_from_states(store, stored)  # (8d)
         add_power_limits(store, steps, drawn)  # (14)
     else:
-        drawn, inflow = add_charge_and_discharge(store, steps)  # (A5)
-        add_storage_balance(store, steps, stored, inflow)  # (A4)
+        drawn, inflow = add_charge_and_discharge(store, steps)  # (X5)
+        add_storage_balance(store, steps, stored, inflow)  # (X4)
     add_energy_limits(store, steps, stored)  # (5d)
     add_final_state(store, stored[steps.last()], end)  # (6d)
     return drawn
@@ -88,7 +88,7 @@ def add_power_formulation(store: Store, steps: Any, end: Any, every_flow: bool) 
         drawn = inflow = add_storage_power(store, steps)
         add_power_limits(store, steps, drawn)  # (4d)
     else:
-        drawn, inflow = add_charge_and_discharge(store, steps)  # (A5)
+        drawn, inflow = add_charge_and_discharge(store, steps)  # (X5)
     stored = running_sums(store, inflow)  # (7d)
     if every_flow:
         stored = name_running_sums(store, steps, stored)
@@ -126,12 +126,12 @@ def add_storage_power(store: Store, steps: Any) -> ByStep:
 
 
 def add_charge_and_discharge(store: Store, steps: Any) -> tuple[ByStep, ByStep]:
-    """(A5). Returns the kW drawn from the bus, and the kW that reach the store after losses."""
+    """(X5). Returns the kW drawn from the bus, and the kW that reach the store after losses."""
     block = store.block
-    block.charge_kw = charge = pyo.Var(steps, bounds=(0, None), doc="kW. Charging, at the bus: (A4)")
-    block.discharge_kw = discharge = pyo.Var(steps, bounds=(0, None), doc="kW. Discharging, at the bus: (A4)")
+    block.charge_kw = charge = pyo.Var(steps, bounds=(0, None), doc="kW. Charging, at the bus: (X4)")
+    block.discharge_kw = discharge = pyo.Var(steps, bounds=(0, None), doc="kW. Discharging, at the bus: (X4)")
     block.power_rating = rows(
-        steps, lambda t: charge[t] + discharge[t] <= store.power, "kW. Both flows share the rating: (A5)"
+        steps, lambda t: charge[t] + discharge[t] <= store.power, "kW. Both flows share the rating: (X5)"
     )
     drawn = {t: charge[t] - discharge[t] for t in steps}
     return drawn, {t: store.unit.inflow(charge[t], discharge[t]) for t in steps}
@@ -163,11 +163,11 @@ def name_running_sums(store: Store, steps: Any, sums: ByStep) -> ByStep:
 
 
 def add_storage_balance(store: Store, steps: Any, stored: ByStep, inflow: ByStep) -> None:
-    """(A4): the state of charge follows from the one before and the step's flows."""
+    """(X4): the state of charge follows from the one before and the step's flows."""
     store.block.storage_balance = rows(
         steps,
         lambda t: stored[t] == store.unit.retention * _before(store, stored, t) + store.dt * inflow[t],
-        "kWh. The state of charge, with losses: (A4)",
+        "kWh. The state of charge, with losses: (X4)",
     )
 
 
@@ -179,22 +179,22 @@ def add_power_limits(store: Store, steps: Any, drawn: ByStep) -> None:
 
 
 def add_energy_limits(store: Store, index: Any, stored: ByStep, step_of: Callable[[int], int] = int) -> None:
-    """(5d), or (10) on running sums, and (A6). `step_of` gives the step of an index that is not one."""
+    """(5d), or (10) on running sums, and (X6). `step_of` gives the step of an index that is not one."""
     block = store.block
     block.level_ceiling = rows(index, lambda t: stored[t] <= store.energy, "kWh. At most E: (5d), (10)")
     # A variable has a minimum of zero as its own bound.
     if store.unit.has_minimum or not all(each.is_variable_type() for each in stored.values()):
         block.level_floor = rows(
-            index, lambda t: stored[t] >= store.lowest(step_of(t)), "kWh. The minimum: (10), (A6)"
+            index, lambda t: stored[t] >= store.lowest(step_of(t)), "kWh. The minimum: (10), (X6)"
         )
 
 
 def add_backup_sizes(store: Store) -> None:
-    """(A15), and room for the backup at its highest. What exists before the first purchase is checked."""
+    """(X15), and room for the backup at its highest. What exists before the first purchase is checked."""
     unit = store.unit
     if unit.backup_kwh is not None and unit.power.columns:
         needs = store.power >= unit.backup_kw, store.energy >= store.minimum + unit.backup_kwh.max().item()
-        store.block.backup_sizes = listed(needs, "kW and kWh. The power and the room for a backup: (A15)")
+        store.block.backup_sizes = listed(needs, "kW and kWh. The power and the room for a backup: (X15)")
 
 
 def add_final_state(store: Store, last: Any, end: Any) -> None:
@@ -237,7 +237,7 @@ def add_linking_states(model: pyo.ConcreteModel, unit: StorageUnit) -> Any:
 
 
 def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: range) -> None:
-    """(A7): each block's last state can be reached from its first, so that every subproblem is feasible.
+    """(X7): each block's last state can be reached from its first, so that every subproblem is feasible.
 
     The paper's master leaves these out, and would need feasibility cuts in their place.
     """
@@ -250,12 +250,12 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
     def after(b: int, inflow: Any, steps: int | None = None) -> Any:
         return unit.state_after(states[layout.previous[b]], inflow, store.dt, steps or len(layout.steps(b)))
 
-    block.highest_reach = rows(blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (A7)")
-    block.lowest_reach = rows(blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (A7)")
+    block.highest_reach = rows(blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (X7)")
+    block.lowest_reach = rows(blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (X7)")
     if unit.has_minimum and unit.retention < 1 and unit.power.columns:
         block.holds_floor = pyo.Constraint(
             expr=unit.state_after(store.minimum, charging, store.dt, 1) >= store.minimum,
-            doc="kWh. P makes up for self-discharge at the lowest state of charge: (A7)",
+            doc="kWh. P makes up for self-discharge at the lowest state of charge: (X7)",
         )
     if unit.backup_kwh is not None:
         tight = (
@@ -263,7 +263,7 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
         )
         block.backup_reach = listed(
             (after(b, charging, k + 1) >= store.lowest(layout.steps(b)[k]) for b, k in tight),
-            "kWh. Charging at P keeps up with the backup within the block: (A7)",
+            "kWh. Charging at P keeps up with the backup within the block: (X7)",
         )
 
 

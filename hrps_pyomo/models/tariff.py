@@ -1,11 +1,11 @@
 """The grid's limits and its charges on power, which the paper does not have. Each is a ceiling on a flow.
 
-    flow_t ≤ capacity + added + offset_t + overrun_t + over_t              (A9)
-    capacity ≥ share · another capacity − a constant                       (A10)
-    cost = Σ price · capacity + Σ_t price · overrun_t² / (2 · norm)        (A11)
-    metered_w = the mean of import_t over the steps of interval w          (A14)
+    flow_t ≤ capacity + added + offset_t + overrun_t + over_t              (X9)
+    capacity ≥ share · another capacity − a constant                       (X10)
+    cost = Σ price · capacity + Σ_t price · overrun_t² / (2 · norm)        (X11)
+    metered_w = the mean of import_t over the steps of interval w          (X14)
 
-A capacity variable is a month's peak, a subscribed power, or a grid limit, which is held at its value. (A10)
+A capacity variable is a month's peak, a subscribed power, or a grid limit, which is held at its value. (X10)
 makes ratchets and tiers, and orders the subscribed powers. `overrun_t` exists only under a contract that
 charges for the Euclidean norm of its overruns; `norm` is then a capacity variable too. `added` is the
 working kW of the reinforcements or inverters that raise a limit.
@@ -45,7 +45,7 @@ def add_capacity_variables(
         indices.setdefault(capacity.key[0], []).append(capacity.key[1])
     for name, members in indices.items():
         index = [] if members == [None] else [members]
-        doc = f"kW. A capacity variable, the {name.removesuffix('_kw').replace('_', ' ')}: (A9)"
+        doc = f"kW. A capacity variable, the {name.removesuffix('_kw').replace('_', ' ')}: (X9)"
         block.add_component(name, pyo.Var(*index, bounds=(0, None), initialize=0, doc=doc))
     variables = {i: block.component(each.key[0])[each.key[1]] for i, each in chosen.items()}
     for i, capacity in chosen.items():
@@ -55,39 +55,39 @@ def add_capacity_variables(
 
 
 def add_linking_constraints(block: pyo.Block, tariff: Tariff, capacities: Capacities) -> None:
-    """(A10)"""
+    """(X10)"""
     if tariff.constraints:
         block.tariff_floors = listed(
             (
                 capacities[i] >= share * capacities[source] - less
                 for i, source, share, less in tariff.constraints
             ),
-            "kW. Ratchets, tiers, and the order of the subscribed powers: (A10)",
+            "kW. Ratchets, tiers, and the order of the subscribed powers: (X10)",
         )
 
 
 def capacity_costs(tariff: Tariff, capacities: Capacities) -> Any:
-    """The linear part of (A11), and the fixed charge."""
+    """The linear part of (X11), and the fixed charge."""
     prices = enumerate(tariff.prices.tolist())
     return tariff.fixed_charge + sum(price * capacities[i] for i, price in prices if price)
 
 
 def add_meter(block: pyo.Block, tariff: Tariff) -> None:
-    """(A14), where the meter averages several steps."""
+    """(X14), where the meter averages several steps."""
     if tariff.readings is None:
         return
     inside = (tariff.readings >= block.steps.first()) & (tariff.readings <= block.steps.last() + 1)
     steps = {first: range(first, stop) for first, stop in pairwise(tariff.readings[inside].tolist())}
-    block.metered_kw = pyo.Var(list(steps), bounds=(0, None), doc="kW. The meter's reading: (A14)")
+    block.metered_kw = pyo.Var(list(steps), bounds=(0, None), doc="kW. The meter's reading: (X14)")
     block.meter = rows(
         list(steps),
         lambda w: len(steps[w]) * block.metered_kw[w] == pyo.quicksum(block.import_kw[t] for t in steps[w]),
-        "kW. A reading is the mean import in its interval: (A14)",
+        "kW. A reading is the mean import in its interval: (X14)",
     )
 
 
 def add_overruns(block: pyo.Block, tariff: Tariff, capacities: Capacities) -> dict[int, Any]:
-    """The overruns of a contract that allows them. Returns their terms of (A11), by step."""
+    """The overruns of a contract that allows them. Returns their terms of (X11), by step."""
     if not tariff.norms.size:
         return {}
     norms, prices = by_step(block, tariff.norm_by_step), tariff.exact_penalties.tolist()
@@ -95,14 +95,14 @@ def add_overruns(block: pyo.Block, tariff: Tariff, capacities: Capacities) -> di
     scale = block.model().problem.power_scale
     for i in set(norm.values()):  # the cost divides by it
         capacities[i].lb, capacities[i].value = NEGLIGIBLE * scale, scale
-    block.overrun_kw = pyo.Var(list(norm), bounds=(0, None), doc="kW. Above the subscribed power: (A9)")
+    block.overrun_kw = pyo.Var(list(norm), bounds=(0, None), doc="kW. Above the subscribed power: (X9)")
     return {t: prices[i] / 2 * block.overrun_kw[t] ** 2 / capacities[i] for t, i in norm.items()}
 
 
 def add_ceilings(
     block: pyo.Block, tariff: Tariff, capacities: Capacities, sizes: Sizes, penalty: float | None
 ) -> list[Any]:
-    """(A9) for every ceiling. Returns the costs of exceeding them, which is allowed only with a `penalty`.
+    """(X9) for every ceiling. Returns the costs of exceeding them, which is allowed only with a `penalty`.
 
     The `penalty` is that of the grid limits, per kW and step.
     """
@@ -126,7 +126,7 @@ def _add_ceiling(
     overrun = {} if ceiling.norm is None else dict(block.overrun_kw.items())
     over: dict[int, Any] = {}
     if penalties is not None:
-        slack = pyo.Var(steps, bounds=(0, None), doc="kW. Above the ceiling, at a penalty: (A9)")
+        slack = pyo.Var(steps, bounds=(0, None), doc="kW. Above the ceiling, at a penalty: (X9)")
         block.add_component(f"over_{ceiling.name}_kw", slack)
         over = dict(slack.items())
 
@@ -134,14 +134,14 @@ def _add_ceiling(
         return flow[t] <= capacities[capacity[t]] + offset.get(t, 0) + overrun.get(t, 0) + over.get(t, 0)
 
     block.add_component(
-        f"within_{ceiling.name}", rows(steps, within, f"kW. A ceiling on {flow.local_name}: (A9)")
+        f"within_{ceiling.name}", rows(steps, within, f"kW. A ceiling on {flow.local_name}: (X9)")
     )
     priced_by = capacity if ceiling.norm is None else by_step(block, ceiling.norm)
     return [] if penalties is None else [penalties[priced_by[t]] * over[t] for t in steps]
 
 
 def add_capacity_bounds(block: pyo.Block, case: Case, capacities: Capacities, sizes: Sizes) -> None:
-    """(A12): no capacity gains from exceeding what the site can import. This keeps the master bounded."""
+    """(X12): no capacity gains from exceeding what the site can import. This keeps the master bounded."""
     if not (chosen := [i for i, each in enumerate(case.tariff.capacities) if each.limit is None]):
         return
     problem, norms = block.model().problem, set(case.tariff.norms.tolist())
@@ -150,5 +150,5 @@ def add_capacity_bounds(block: pyo.Block, case: Case, capacities: Capacities, si
     longest_month = int(np.diff(problem.horizon.month_starts).max())
     block.useful_ceilings = listed(
         (capacities[i] <= (longest_month**0.5 if i in norms else 1) * most for i in chosen),
-        "kW. No capacity is above the highest possible import: (A12)",
+        "kW. No capacity is above the highest possible import: (X12)",
     )

@@ -9,7 +9,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_day_model, build_full_model, build_master_model, linked_variables
 from hrps_pyomo.solvers import HighsModel
-from tests.sites import full_site, random_study
+from tests.sites import full_site, random_railway, random_study
 
 BUILDERS = {
     "energy": build_full_model,
@@ -22,9 +22,14 @@ BUILDERS = {
 
 @pytest.mark.parametrize("builder", BUILDERS)
 def test_every_variable_and_constraint_names_its_equation(builder):
-    for scenario in (full_site("published"), full_site("nonlinear"), *map(random_study, range(4))):
+    for scenario in (
+        full_site("published"),
+        full_site("nonlinear"),
+        *map(random_study, range(4)),
+        *(random_railway(seed, metered=seed < 2) for seed in range(8)),
+    ):
         components = BUILDERS[builder](scenario).component_objects((pyo.Var, pyo.Constraint, pyo.Objective))
-        assert [each.name for each in components if not re.search(r"\(A?\d+d?\)", each.doc or "")] == []
+        assert [each.name for each in components if not re.search(r"\(X?\d+d?\)", each.doc or "")] == []
 
 
 @pytest.mark.parametrize("builder", BUILDERS)

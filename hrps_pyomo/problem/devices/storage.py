@@ -40,6 +40,7 @@ class StorageUnit:
     wear_cost: float = 0.0  # the same in the money of the case's bill, which the optimisation uses
     backup_kwh: Array | None = None  # what it holds above its minimum for an outage, at each step's end
     backup_kw: float = 0.0  # the least working power that the backup needs
+    backup_hours: float = 0.0  # how far ahead `backup_kwh` looks
 
     @property
     def is_lossless(self) -> bool:
@@ -119,7 +120,9 @@ def operate(device: Device, scenario: Scenario, service: Service) -> list[Storag
     load = scenario.data.load_kw
     if table.backup_minutes and (kw := service.traffic * table.backup_share * float(load.max())) > 0:
         at_starts = service.traffic * table.backup_kwh(load, service.dt)
-        unit = replace(unit, backup_kwh=np.roll(at_starts, -1), backup_kw=kw)
+        unit = replace(
+            unit, backup_kwh=np.roll(at_starts, -1), backup_kw=kw, backup_hours=table.backup_minutes / 60
+        )
     return [unit]
 
 
