@@ -72,7 +72,9 @@ def test_extends_merges_removes_and_finds_a_devices_files(path, tmp_path, frame)
         """
         extends = "site.toml"
         grid = { import_limit_kw = 4000, export_limit_kw = 0 }
-        devices.roof = { kind = "pv", cost_per_kwp = 9, irradiance = { file = "data.csv", column = "sun", unit = "W/m2" } }
+        devices.roof.kind = "pv"
+        devices.roof.cost_per_kwp = 9
+        devices.roof.irradiance = { file = "data.csv", column = "sun", unit = "W/m2" }
         devices.feeder = { kind = "reinforcement", cost_per_kw = 300, max_kw = 900 }
         devices.spare = { kind = "inverter", cost_per_kw = 45 }
         """
