@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hrps_pyomo.studies.study import study
     from hrps_pyomo.studies.sweep.folder import read_sweep
     from hrps_pyomo.studies.sweep.runner import sweep
+    from hrps_pyomo.traction import traction_load
 
 
 # Imported on first use, so that `hrps --help` loads no numerical library.
@@ -44,10 +45,11 @@ _HOMES = {
     "solve": "optimisation.solve",
     "study": "studies.study",
     "sweep": "studies.sweep.runner",
+    "traction_load": "traction",
     "value_of_futures": "studies.futures",
 }
 
-_MODULES = ("models", "report", "solvers", "testing")
+_MODULES = ("models", "report", "solvers", "testing", "traction")
 
 __all__ = [
     "Benders",
@@ -75,6 +77,7 @@ __all__ = [
     "solve",
     "study",
     "sweep",
+    "traction_load",
     "value_of_futures",
 ]
 

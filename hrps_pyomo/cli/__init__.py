@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from hrps_pyomo.cli import compare, init, inspect, ranges, replay, solve, study, sweep
+from hrps_pyomo.cli import compare, init, inspect, ranges, replay, solve, study, sweep, traction
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.runner import run
 from hrps_pyomo.version import __version__
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command("solve")(solve.solve)
 app.command("init")(init.init)
 app.command("inspect")(inspect.inspect)
+app.command("traction")(traction.traction)
 app.command("study")(study.study)
 app.command("report")(study.report)
 app.command("compare")(compare.compare)
