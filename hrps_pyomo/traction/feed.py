@@ -85,7 +85,7 @@ class Feed:
                 names = [each.strip().lower() for each in next(csv.reader([header], delimiter=separator))]
                 if lacking := [each for each in needed.split() if each not in names]:
                     raise InputError(
-                        f"gtfs: {file_name} has no column {lacking[0]}. Download the feed again."
+                        f"gtfs: {file_name} has no column {lacking[0]}. Its first line must name it."
                     )
                 rows = _parsed(block, names, separator, columns)
                 rows = (
@@ -109,6 +109,10 @@ class Feed:
             return
         with self._open(self._members[file_name]) as file:
             header = lenient_utf8(file.readline(_BLOCK_BYTES)).lstrip("\ufeff").strip()
+            if "\r" in header or "\0" in header:
+                raise InputError(
+                    f"gtfs: {file_name} is not UTF-8 text with lines that end in LF. Save it so."
+                )
             while block := file.read(_BLOCK_BYTES) + file.readline(_BLOCK_BYTES):
                 self.progress(f"Reading {file_name}: {file.tell() / self._sizes[file_name]:.0%}")
                 yield header, block if block.isascii() else lenient_utf8(block).encode()
@@ -198,8 +202,11 @@ def read_timetable(feed: Feed, names: Collection[str] | None) -> Timetable:
         sequence=_numbers(rows, "stop_times", "stop_sequence", needed=True),
         arrival=np.where(np.isnan(arrival), departure, arrival),
         departure=np.where(np.isnan(departure), arrival, departure),
+        # The shape or the coordinates stand in for a distance that cannot be read.
         shape_dist=_numbers(rows, "stop_times", "shape_dist_traveled"),
-        passes=(rows.pickup_type == "1") & (rows.drop_off_type == "1"),
+        passes=np.all(
+            [_numbers(rows, "stop_times", each) == 1 for each in ("pickup_type", "drop_off_type")], axis=0
+        ),
     )
     calls = calls.sort_values(["trip_id", "sequence"], kind="stable").drop_duplicates(["trip_id", "sequence"])
     calls = calls[calls.duplicated("trip_id", keep=False)]
@@ -323,6 +330,9 @@ def _service_days(feed: Feed, wanted: set[str], first: int, days: int) -> dict[s
     weekly = feed.table("calendar", f"service_id start_date end_date {' '.join(WEEKDAYS)}", may_lack=True)
     changes = feed.table("calendar_dates", "service_id date exception_type", only=wanted, may_lack=True)
     begins, ends = (_days(weekly, "calendar", each) for each in ("start_date", "end_date"))
+    for day in WEEKDAYS:
+        _require(weekly, "calendar", day, weekly[day].isin(("0", "1")), "0 or 1")
+    _require(changes, "calendar_dates", "exception_type", changes.exception_type.isin(("1", "2")), "1 or 2")
     changed, runs_on = _days(changes, "calendar_dates", "date"), weekly[list(WEEKDAYS)].to_numpy() == "1"
     services: dict[str, np.ndarray] = {}
     for row in np.flatnonzero(weekly.service_id.isin(wanted)):
@@ -377,8 +387,8 @@ def _numbers(rows: pd.DataFrame, table: str, column: str, needed: bool = False) 
     numbers = pd.to_numeric(rows[column].str.replace(",", "."), errors="coerce").to_numpy(
         float, na_value=np.nan
     )
-    _require(rows, table, column, np.isfinite(numbers) | ((rows[column] == "") & (not needed)), "a number")
-    return np.asarray(numbers)
+    _require(rows, table, column, np.isfinite(numbers) | (not needed), "a number")
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _require(rows: pd.DataFrame, table: str, column: str, is_valid: Any, kind: str) -> None:

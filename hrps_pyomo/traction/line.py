@@ -188,6 +188,8 @@ def _explained(fault: Any) -> str:
         )
     if fault["type"] == "value_error":
         return ": ".join(filter(None, (key, fault["msg"].removeprefix("Value error, "))))
+    if key == "start":
+        return f"start must be a date such as 2026-03-02, not {fault['input']!r}"
     if fault["type"] == "too_short":
         return f"{key} is empty; give at least one"
-    return f"{key} {fault['msg'].removeprefix('Input ')}, not {str(fault['input'])[:60]}"
+    return f"{key} {fault['msg'].removeprefix('Input ')}, not {repr(fault['input'])[:60]}"

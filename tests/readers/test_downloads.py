@@ -181,3 +181,9 @@ def test_inspect_interpolates_only_short_gaps(tmp_path, days, absent, repairs):
         lay(FileSeries(file=line["file"]), on)
     assert ("interpolate" in str(refusal.value)) == ("interpolate" in repairs.values())
     assert ("align" in str(refusal.value)) == ("align" in repairs)
+
+
+def test_a_bad_date_in_the_first_row_is_not_taken_for_a_note(tmp_path):
+    content = text(series(), "Datum;Zeit;kW", lambda t, _, v: f"{t:%d%m%Y;%H:%M};{v}")
+    with pytest.raises(InputError, match="cannot read the date 'n/a' at line 2"):
+        read(tmp_path, content.replace("14012024", "n/a", 1))

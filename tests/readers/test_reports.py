@@ -110,8 +110,8 @@ def test_blocks_keep_their_own_units(tmp_path):
 
 
 def test_the_day_on_which_a_report_was_made_is_not_its_day(tmp_path):
-    with pytest.raises(InputError, match="no rows with a date"):
-        read(tmp_path, text(series(days=1), "Exported,2025-01-05\ntime,kW", lambda t, _, v: f"{t:%H:%M},{v}"))
+    content = text(series(days=1), "Exported,2025-01-05\ntime,kW", lambda t, _, v: f"{t:%H:%M},{v}")
+    assert read(tmp_path, content).undated == "time_of_day"
 
 
 def test_spaces_between_thousands_part_no_columns(tmp_path):

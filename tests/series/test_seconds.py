@@ -11,7 +11,7 @@ from hrps_pyomo.readers.clock import show_elapsed, wall_clock
 from hrps_pyomo.readers.files import formats
 from hrps_pyomo.series import Calendar, FileSeries, Quantity, Term, TimeGrid, TimeOfUse, lay_sum, read_samples
 from hrps_pyomo.series.inspection import inspect_file
-from tests.readers.helpers import PARIS, lay, read, saved_again, series, tidy, write
+from tests.readers.helpers import PARIS, lay, read, saved_again, series, text, tidy, write
 
 DAY = 86400
 SECONDS = np.arange(0, DAY, 30)
@@ -218,3 +218,23 @@ def test_a_long_parquet_file_reads_as_a_short_one_does(tmp_path, monkeypatch):
         read(tmp_path, content, unit="kW", **options)
     monkeypatch.setattr(formats, "MAX_BYTES", 10)
     assert read(tmp_path, content, unit="MW", **options).digest == as_text.digest
+
+
+def test_the_time_of_day_may_follow_the_values(tmp_path):
+    content = "kW,time\n" + "".join(f"{v},{t}\n" for t, v in zip(clock(SECONDS), KW, strict=True))
+    np.testing.assert_array_equal(lay(write(tmp_path, content), on())[0], KW)
+
+
+def test_a_temperature_is_not_the_time(tmp_path):
+    with pytest.raises(InputError, match="name the columns that hold the time"):
+        read(tmp_path, export("T2m", SECONDS / 1000))
+
+
+@pytest.mark.parametrize("step", [each for each in range(15, 3000) if DAY % each == 0 and each % 300])
+def test_any_step_that_divides_a_day_is_read_as_it_is(tmp_path, step):
+    grid = on(step)
+    truth = pd.Series(np.arange(len(grid), dtype=float), grid.index)
+    intervals = text(truth, "start,end,kW", lambda start, end, v: f"{start:%F %T},{end:%F %T},{v}")
+    for spec in (truth, truth.tz_localize(None), write(tmp_path, intervals)):
+        values, warnings = lay(spec, grid)
+        assert (values.tolist(), warnings) == (truth.tolist(), [])

@@ -261,6 +261,7 @@ def test_bad_settings_are_refused_with_a_remedy(tmp_path, settings, message):
     [
         (tables(routes=None), "has no routes.txt"),
         (tables(calendar=None), "neither calendar.txt nor calendar_dates.txt"),
+        (tables(calendar=tables()["calendar"].replace("S,1", "S,yes")), "monday is 'yes'"),
         (tables(agency=None), "Set timezone"),
         (tables() | {"trips": "route_id,trip_id\nR,T\n"}, "trips.txt has no column service_id"),
         (tables({"T": "A 8h00, B 08:02:00"}), "arrival_time is '8h00' where trip_id is 'T'"),

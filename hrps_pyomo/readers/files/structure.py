@@ -53,6 +53,8 @@ def find_anchor(cells: Cells) -> tuple[int, Kind]:
         numeric = [j for j, cell in enumerate(row[:50]) if is_numeral(cell)]
         dated = [j for j, cell in enumerate(row[:50]) if is_date(cell)]
         timed = [j for j in range(numeric[0] if numeric else 0) if _is_within_day(row[j])]
+        if len(numeric) == 1 and not timed:
+            timed = [j for j, cell in enumerate(row[:50]) if is_time(cell)]
         dates.update(dated)
         times.update(() if dated else timed[:1])
         numbers.update(numeric[:1] if len(numeric) > 1 and not timed else ())
@@ -239,7 +241,7 @@ def find_table(cells: Cells, format: str, separator: str | None) -> Table:
 
     edges = [*zip(above_rows[-1:], above[-1:], strict=True), *zip(below_rows[:1], below[:1], strict=True)]
     for row, texts in edges:
-        if _is_damaged_row(texts, anchor, cells.columns[anchor][first].as_py()):
+        if _is_damaged_row(texts, anchor, cells.rows([first])[0]):
             raise _unreadable(texts[anchor], f"{word} {cells.lines[row]}")
     inner = others[(others > first) & (others < body[-1])]
     by_row = dict(zip([*above_rows.tolist(), *inner.tolist()], above + cells.rows(inner), strict=True))
@@ -291,8 +293,12 @@ def _first_data_row(cells: Cells, is_data: np.ndarray, filled: np.ndarray, ancho
     return int(rows[bounds[:_MOST_NOTES][-1, 0]])
 
 
-def _is_damaged_row(row: list[str], anchor: int, good: str) -> bool:
-    """Whether a row begins as the stamps do, and has values or is cut short."""
+def _is_damaged_row(row: list[str], anchor: int, good_row: list[str]) -> bool:
+    """Whether a row is like a good one but for its date, or begins as the stamps do and is cut short."""
+    good, others = good_row[anchor], [*row[:anchor], *row[anchor + 1 :]]
+    has_time = any(is_time(one) and is_time(other) for one, other in zip(row, good_row, strict=True))
+    if is_numeral(good) and is_date(good) and has_time and any(map(is_numeral, others)):
+        return True
     shape, usual = shape_of(row[anchor]), shape_of(good)
     alike = good[:1].isdigit() and not is_number(usual) and shape[:5] == usual[:5]
     return alike and (usual.startswith(shape) or any(is_number(shape_of(cell)) for cell in row))

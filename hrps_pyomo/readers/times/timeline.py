@@ -184,6 +184,8 @@ def to_intervals(
     stamped: Stamped, timezone: str, *, at_end: bool, zone_is_sure: bool
 ) -> tuple[np.ndarray, np.ndarray, list[Message]]:
     """Edges, values with NaN in every hole, and a count of each repair."""
+    if not at_end and stamped.length is None and (edges := _regular_edges(stamped)) is not None:
+        return edges, stamped.values, []
     rows, instants, warnings = to_instants(stamped, timezone, at_end, zone_is_sure)
     wall, values = stamped.wall[rows], stamped.values[rows]
     if stamped.length is not None:
@@ -202,12 +204,26 @@ def to_intervals(
     return edges, np.insert(values, holes, np.nan), warnings
 
 
+def _regular_edges(stamped: Stamped) -> np.ndarray | None:
+    """The edges of stamps that carry their offsets and need no repair, found with little time and memory."""
+    if len(stamped.wall) < 2 or np.isnan(stamped.offset).any():
+        return None
+    starts = stamped.wall - stamped.offset.astype(np.int64)
+    step = starts[1] - starts[0]
+    is_regular = (
+        0 < step <= HOUR and starts[0] % step == 0 and HOUR % step == 0 and (np.diff(starts) == step).all()
+    )
+    return np.append(starts, starts[-1] + step) if is_regular else None
+
+
 def _stated_ends(
     starts: np.ndarray, wall: np.ndarray, lengths: np.ndarray, warnings: list[Message]
 ) -> np.ndarray:
     """The end of each interval from its stated length, corrected where it contradicts the next start."""
     # "00:00 to 00:14" and "00:00:00 to 00:14:59" include their last minute or second.
-    lengths = lengths + np.select([lengths % MINUTE == 59, lengths % (5 * MINUTE) == 4 * MINUTE], [1, MINUTE])
+    lacking = np.select([lengths % MINUTE == 59, lengths % (5 * MINUTE) == 4 * MINUTE], [1, MINUTE])
+    if len(starts) < 2 or usual_step(lengths) != usual_step(np.diff(starts)):
+        lengths = lengths + lacking
     step = usual_step(lengths)
     if step <= 0 or (len(starts) > 1 and np.median(lengths[:-1] - np.diff(starts)) > 0):
         raise InputError(
@@ -249,7 +265,11 @@ def _days_or_months(
 
 def _without_jitter(instants: np.ndarray, warnings: list[Message]) -> np.ndarray:
     """Round stamps that are a few seconds late, or say 23:59 for midnight, onto the step."""
-    step = round(float(np.median(np.diff(instants))) / MINUTE) * MINUTE
+    gaps = np.diff(instants)
+    usual = usual_step(gaps)
+    if usual % MINUTE and DAY % usual == 0 and np.mean(gaps == usual) > 0.5:
+        return instants  # a true step in seconds, such as 225
+    step = round(float(np.median(gaps)) / MINUTE) * MINUTE
     if step == 0 or not (off := (instants + step // 2) % step - step // 2).any():
         return instants
     moved = (off != 0) & (np.abs(off) <= min(MINUTE, step // 10))

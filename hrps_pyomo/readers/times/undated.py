@@ -24,7 +24,7 @@ _SECONDS_IN = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "stunde", "stunden", "heures"), float(HOUR)),
 }
 _ELAPSED = re.compile(
-    r"t|(sim|run|simulation)?time|timestamp|elapsed|(simulations)?zeit|temps|tiempo|tempo|tijd"
+    r"(sim|run|simulation)?time|timestamp|elapsed|(simulations)?zeit|temps|tiempo|tempo|tijd"
 )
 _CLOCK = r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d{1,4}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?$"
 
@@ -42,7 +42,9 @@ def seconds_per_unit(column: Column) -> float | None:
 
 
 def names_elapsed(column: Column) -> bool:
-    return any(map(_ELAPSED.fullmatch, words_of(column.name)))
+    """Whether a heading says that it holds a time. A "t" must stand alone: "T2m" is a temperature."""
+    words = [word for word in words_of(column.name) if word not in _SECONDS_IN]
+    return (words == ["t"] and "°" not in column.heading) or any(map(_ELAPSED.fullmatch, words))
 
 
 def elapsed_seconds(table: Table, column: Column, decimal: str | None) -> tuple[np.ndarray, list[Message]]:
