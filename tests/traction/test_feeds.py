@@ -288,3 +288,9 @@ def test_a_feed_that_is_too_large_or_damaged(tmp_path, monkeypatch):
     monkeypatch.setattr(feed_module, "MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="past the limit"):
         run(tmp_path, gtfs=packed)
+
+
+def test_a_circle_is_cut_open_after_its_last_stop(tmp_path):
+    square = {"A": 0, "B": 2, "C": (2, 2), "D": (0, 2)}
+    simulation = run(tmp_path, tables({"T": f"{LOCAL}, D 08:07:30, A 08:09:30"}, square))
+    assert (km(simulation), codes(simulation)) == ({"A": 0, "B": 2, "C": 4, "D": 6}, {"trips_leave_line"})
