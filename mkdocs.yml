@@ -15,6 +15,7 @@ nav:
   - Describe a site:
       - scenario.md
       - input-files.md
+      - traction.md
       - us-tariffs.md
   - Decide:
       - study.md
