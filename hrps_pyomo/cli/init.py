@@ -10,11 +10,12 @@ from hrps_pyomo.cli.output import print_json, say
 from hrps_pyomo.runtime.files import require_writable
 
 TemplateOption = Annotated[
-    Literal["example", "datasheet"],
+    Literal["example", "datasheet", "wayside"],
     typer.Option(
         "--template",
         help="example (the default) is the paper's simple model. datasheet is a site in kWp and whole "
-        "modules, with losses, upkeep, discounting, a demand charge and futures.",
+        "modules, with losses, upkeep, discounting, a demand charge and futures. wayside is a "
+        "store for braking energy, at 5 seconds, with the invented timetable that its load is made from.",
     ),
 ]
 

@@ -59,3 +59,19 @@ def test_the_users_files_are_never_overwritten(tmp_path):
     with pytest.raises(hrps.InputError, match="Cannot write"):
         write_example(mine)
     assert (list(tmp_path.iterdir()), mine.read_text()) == ([mine], "mine")
+
+
+def test_the_wayside_template_holds_the_load_that_its_line_gives(tmp_path):
+    scenario = hrps.load(write_example(tmp_path, "wayside")[0])
+    data = scenario.data
+    assert (data.grid.days, data.grid.step_seconds, data.warnings) == (7, 5, ())
+    np.testing.assert_allclose(
+        data.load_kw, hrps.traction_load(tmp_path / "line.toml")["centre_kw"], atol=0.051
+    )
+    assert 0.2 < data.load_kw.clip(max=0).sum() / -data.load_kw.clip(min=0).sum() < 0.5
+
+
+def test_the_datasheet_template_has_a_stress_test_without_sun_or_wind(tmp_path):
+    stress = hrps.load(write_example(tmp_path, "datasheet")[0]).future_scenarios[-1]
+    assert stress.probability == 0 and stress.scenario.data.warnings == ()
+    assert not (stress.scenario.data.pv_yield.any() or stress.scenario.data.wind_yield.any())

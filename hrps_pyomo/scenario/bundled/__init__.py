@@ -11,14 +11,15 @@ from typing import Any
 import pandas as pd
 
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.runtime.folders import Writer
 from hrps_pyomo.scenario.bundled.timetable import train_load
 from hrps_pyomo.scenario.io.tidy import tidy_csv
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 
 PREFIX = "hrps:"
 _LOAD_COLUMNS = {"hrps:example": "traction_kw", "hrps:example_braking": "with_braking_kw"}
-# Each one's file, and how many 10-minute steps of the load its meter averages.
-_TEMPLATES = {"example": ("scenario.toml", 1), "datasheet": ("datasheet.toml", 6)}
+_TEMPLATES = {"example": "scenario.toml", "datasheet": "datasheet.toml", "wayside": "wayside.toml"}
+_TRACTION_FILE = "load.csv"
 _SEED = 1
 _FIRST_MIDNIGHT = pd.Timestamp("2025-01-01", tz="Europe/Paris")
 # NREL's TMY3 file of Greensboro, North Carolina, which pvlib ships.
@@ -27,7 +28,7 @@ _WEATHER_COLUMNS = {"GHI (W/m^2)": "irradiance", "Wspd (m/s)": "wind_speed"}
 
 
 def _text(template: str = "example") -> bytes:
-    return resources.files(__name__).joinpath(_TEMPLATES[template][0]).read_bytes()
+    return resources.files(__name__).joinpath(_TEMPLATES[template]).read_bytes()
 
 
 @cache
@@ -64,6 +65,29 @@ def tables(name: str, extended_by: str = "") -> dict[str, Any]:
     return found
 
 
+def _csv(frame: pd.DataFrame) -> bytes:
+    return tidy_csv(pd.DatetimeIndex(frame.index), {str(name): frame[name].to_numpy() for name in frame})
+
+
+def _year_files(*, hourly: bool) -> dict[str, bytes]:
+    """The load and the weather, with the load as an hourly meter would give it if `hourly`."""
+    frames = dict(_frames())
+    if hourly:
+        load = frames["train_load.csv"]
+        frames["train_load.csv"] = load.rolling(6).mean().round(1)[5::6].set_axis(load.index[::6])
+    return {name: _csv(frame) for name, frame in frames.items()}
+
+
+def _wayside_files() -> dict[str, bytes]:
+    """The line, its timetable, and the load that `hrps traction` makes of them."""
+    from hrps_pyomo.traction import simulate
+
+    here = Path(__file__).parent
+    inputs = [here / "line.toml", *sorted((here / "gtfs").glob("*.txt"))]
+    files = {path.relative_to(here).as_posix(): path.read_bytes() for path in inputs}
+    return files | {_TRACTION_FILE: simulate(here / "line.toml").to_csv()}
+
+
 def write_example(folder: str | os.PathLike[str], template: str = "example") -> list[Path]:
     """Write an example as files to edit. No file is overwritten.
 
@@ -71,7 +95,7 @@ def write_example(folder: str | os.PathLike[str], template: str = "example") -> 
     ----------
     folder : str or path
         It is made if it does not exist.
-    template : {"example", "datasheet"}
+    template : {"example", "datasheet", "wayside"}
         As in `hrps init --template`.
 
     Returns
@@ -84,13 +108,9 @@ def write_example(folder: str | os.PathLike[str], template: str = "example") -> 
     >>> scenario = hrps.load(write_example("depot", "datasheet")[0])  # doctest: +SKIP
     """
     if template not in _TEMPLATES:
-        raise InputError(f"No template is called {template!r}. Use {' or '.join(_TEMPLATES)}.")
-    load, metered = _frames()["train_load.csv"], _TEMPLATES[template][1]
-    load = load.rolling(metered).mean().round(1)[metered - 1 :: metered].set_axis(load.index[::metered])
-    contents = {"scenario.toml": _text(template)} | {
-        name: tidy_csv(frame.index, {column: frame[column].to_numpy() for column in frame})
-        for name, frame in (_frames() | {"train_load.csv": load}).items()
-    }
+        raise InputError(f"No template is called {template!r}. Use {', '.join(_TEMPLATES)}.")
+    series = _wayside_files() if template == "wayside" else _year_files(hourly=template == "datasheet")
+    contents = {"scenario.toml": _text(template)} | series
     folder = Path(os.path.expanduser(folder))  # noqa: PTH111 (never raises)
     if taken := [name for name in contents if os.path.lexists(folder / name)]:
         raise InputError(
@@ -98,14 +118,20 @@ def write_example(folder: str | os.PathLike[str], template: str = "example") -> 
         )
     written: list[Path] = []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if name == _TRACTION_FILE:  # recorded as that command's own, so that it may make the load again
+                Writer("traction").write([(folder / name, content)])
+                written.append(folder / name)
+                continue
             with (folder / name).open("xb") as file:
                 written.append(folder / name)
                 file.write(content)
-    except OSError as error:
+    except (OSError, InputError) as error:
         for path in written:
             path.unlink()
+        if isinstance(error, InputError):
+            raise
         raise InputError(
             f"Cannot write the example into {folder} ({error.strerror}). Choose another folder."
         ) from None
