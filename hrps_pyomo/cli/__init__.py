@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from hrps_pyomo.cli import compare, init, inspect, ranges, replay, solve, study, sweep, traction
+from hrps_pyomo.cli import compare, init, inspect, notebooks, ranges, replay, solve, study, sweep, traction
 from hrps_pyomo.cli.output import say
 from hrps_pyomo.cli.runner import run
 from hrps_pyomo.version import __version__
@@ -27,6 +27,7 @@ app.command("compare")(compare.compare)
 app.command("sweep")(sweep.sweep)
 app.command("ranges")(ranges.ranges)
 app.command("replay")(replay.replay)
+app.command("notebooks")(notebooks.notebooks)
 
 
 @app.callback(invoke_without_command=True)
