@@ -1,13 +1,13 @@
 """Plots of the solution methods: bounds, cuts, the constraint matrix, and one strategy against another."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.errors import InputError
@@ -17,6 +17,8 @@ from hrps_pyomo.report.table_plots import as_curve, currency_of, numbers, requir
 from hrps_pyomo.results.answer import Answer
 
 _SPARSITY_CELLS = 300  # along the longer side
+_BOUND_AXES = {"iterations": ("round", "Iteration"), "seconds": ("seconds", "Time (s)")}
+_CLOSED_GAP = 1e-6  # relative. The axis of the bounds is linear below it, and logarithmic above
 
 
 def convergence(result: Answer, *, ax: Axes | None = None) -> Axes:
@@ -172,9 +174,40 @@ def plot_sparsity(model: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_comparison(
-    table: pd.DataFrame, y: str = "seconds", *, currency: str | None = None, ax: Axes | None = None
+    table: pd.DataFrame | Mapping[str, Answer] | Sequence[Answer],
+    y: str = "seconds",
+    *,
+    x: str | None = None,
+    currency: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """The table of `hrps.compare`: a bar per strategy, or a line each if it covers several horizons."""
+    """Compare several runs: their bounds as they close, or one figure of each.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, or a list or dict of Result
+        The table of `hrps.compare`, or results of one scenario, whose bounds are drawn. A dict names them.
+    y : str
+        A column of the table: a bar for each strategy, or a line each if there are several horizons.
+        "bounds" draws the bounds of the runs on the longest horizon.
+    x : {"iterations", "seconds"}, optional
+        What the bounds are drawn against. By default both, side by side.
+    currency : str, optional
+        For the labels. By default, the table's own.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With two panels, the left one.
+
+    Examples
+    --------
+    >>> plot_comparison({cuts: hrps.solve(week, hrps.Benders(cuts=cuts)) for cuts in ("multi", "single")})
+    """
+    if not isinstance(table, pd.DataFrame) or y == "bounds":
+        return _bounds(_histories(table), x, ax)
     require_columns(table, "strategy", "days", "status", y, source="hrps.compare")
     runs = table.assign(
         value=numbers(table, y).where(table["status"].isin(["optimal", "converged", "limit"]))
@@ -213,7 +246,73 @@ def _against_days(ax: Axes, runs: pd.DataFrame, label: str) -> Axes:
     style.measure(ax, "y", label)
     if 0 < 10 * runs["value"].min() < runs["value"].max():
         ax.set_yscale("log")
+        is_narrow = runs["value"].max() < 1000 * runs["value"].min()
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: style.brief(value)))
     ax.minorticks_off()
+    style.legend(ax)
+    return ax
+
+
+def _histories(runs: Any) -> dict[str, pd.DataFrame]:
+    """Each run's bounds by iteration, under its name."""
+    if isinstance(runs, pd.DataFrame):
+        require_columns(runs, "strategy", "days", source="hrps.compare")
+        shown = set(
+            runs.loc[runs["days"] == runs["days"].max(), ["strategy", "days"]].itertuples(index=False)
+        )
+        kept = [each for each in runs.attrs.get("histories", ()) if (each["strategy"], each["days"]) in shown]
+        if not kept:
+            raise InputError(
+                "The table holds no bounds. Give it as hrps.compare returned it, or give results."
+            )
+        return {each["strategy"]: pd.DataFrame(each["history"], dtype=float) for each in kept}
+    results = list(runs.values()) if isinstance(runs, Mapping) else runs
+    if not (isinstance(results, Sequence) and results and all(isinstance(each, Answer) for each in results)):
+        raise InputError("Expected the table that hrps.compare returns, or a list or dict of results.")
+    names = [str(name) for name in runs] if isinstance(runs, Mapping) else [each.strategy for each in results]
+    if len(set(names)) < len(names):
+        names = [f"{number}. {name}" for number, name in enumerate(names, start=1)]
+    return {name: each.history for name, each in zip(names, results, strict=True)}
+
+
+def _bounds(histories: dict[str, pd.DataFrame], x: str | None, ax: Axes | None) -> Axes:
+    """Draw each bound's distance from the best cost, so that early and late iterations can both be read."""
+    if x is not None and x not in _BOUND_AXES:
+        raise InputError(f'x must be "iterations" or "seconds", not {x!r}.')
+    ax = style.axes(ax, (6.4 if x else 9.6, 4.6))
+    panels = {x or "iterations": ax}
+    if x is None and (cell := ax.get_subplotspec()) is not None:
+        left, right = cell.subgridspec(1, 2)
+        ax.set_subplotspec(left)
+        panels["seconds"] = style.axes(ax.figure.add_subplot(right, sharey=ax))
+        panels["seconds"].tick_params(labelleft=False)
+    best = pd.concat(histories.values())["upper_bound"].min()
+    for against, panel in panels.items():
+        column, label = _BOUND_AXES[against]
+        for (name, history), look in zip(histories.items(), style.line_looks(), strict=False):
+            look |= {"markersize": 4, "markevery": 1 + len(history) // 25, "linewidth": 1.3}
+            upper, lower = (
+                (history[f"{side}_bound"] - best) / (abs(best) or 1) for side in ("upper", "lower")
+            )
+            named = style.literal(name) if panel is ax else None
+            panel.plot(history[column], upper, label=named, **look | {"linestyle": "-"})
+            panel.plot(history[column], lower, **look | {"linestyle": "--", "markerfacecolor": "white"})
+        panel.axhline(0, color=style.INK, linewidth=0.6)
+        panel.set_yscale("symlog", linthresh=_CLOSED_GAP)
+        panel.grid(True, axis="y", color=style.GREY, alpha=0.25, linewidth=0.6)
+        ends = [history[column].max() for history in histories.values() if len(history) > 1]
+        style.count(panel, label) if against == "iterations" else style.measure(panel, "x", label, grid=False)
+        if ends and max(ends) > 20 * min(ends) > 0:
+            panel.set_xscale("log")
+            panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: style.brief(value)))
+        panel.minorticks_off()
+    ticks = [1e-6, 1e-4, 1e-2, 1.0]
+    ax.set_yticks([*(-tick for tick in ticks), 0, *ticks])
+    ax.set_ylim(-3, 3)
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda share, _: f"{100 * share:+g}%".replace("-", "−") if share else "0")
+    )
+    ax.set_ylabel("Distance from the best cost\n(solid: upper bound; dashed: lower bound)", fontsize="small")
     style.legend(ax)
     return ax

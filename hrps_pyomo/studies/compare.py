@@ -15,6 +15,7 @@ from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.optimisation.strategy_run import require_extensible
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.runtime.budget import Budget
+from hrps_pyomo.runtime.files import json_ready
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Collaborative, Monolithic
 from hrps_pyomo.studies.runs import PENDING, Row, failed, is_list, require_runnable
@@ -66,6 +67,7 @@ def compare(
     pandas.DataFrame
         A row for each horizon and strategy. `relative_cost` is 1 for the cheapest run of a horizon. A run
         that fails has its message in `error`. After Ctrl-C, the runs not begun have the status "pending".
+        `plot_comparison(table, "bounds")` draws each run's bounds.
 
     Examples
     --------
@@ -93,8 +95,11 @@ def compare(
                 continue
             rows.append(row | _run(scenario, strategy, horizon, extend, time_limit))
             if callback is not None:
-                callback(dict(rows[-1]))
+                callback({name: value for name, value in rows[-1].items() if name != "history"})
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    table.attrs["histories"] = [
+        {name: row[name] for name in ("strategy", "days", "history")} for row in rows if "history" in row
+    ]
     return table.assign(relative_cost=_relative(table["total_cost"], table["days"]))
 
 
@@ -132,7 +137,8 @@ def _run(
     except Exception as error:
         return failed(error) | {"seconds": time.perf_counter() - started}
     figures = {name: getattr(result, name) for name in ("status", "total_cost", "lower_bound", "gap")}
-    return figures | {"rounds": result.iterations, "seconds": result.seconds}
+    history = json_ready(result.history[["round", "lower_bound", "upper_bound", "seconds"]].to_dict("list"))
+    return figures | {"rounds": result.iterations, "seconds": result.seconds, "history": history}
 
 
 def _relative(costs: pd.Series, days: pd.Series) -> pd.Series:

@@ -130,3 +130,20 @@ def test_the_tables_of_the_studies_are_taken_as_they_come(site):
 def test_a_wrong_table_is_refused(plot, message):
     with pytest.raises(hrps.InputError, match=message):
         plot()
+
+
+def test_the_bounds_of_several_runs_are_drawn_against_iterations_and_time(site):
+    runs = {"kernel": hrps.solve(site), "one model": hrps.solve(site, hrps.Monolithic())}
+    left, right = report.plot_comparison(runs).figure.axes
+    history, best = runs["kernel"].history, min(each.history["upper_bound"].min() for each in runs.values())
+    for panel, column in ((left, "round"), (right, "seconds")):
+        upper, lower = panel.lines[:2]
+        assert list(upper.get_xdata()) == list(history[column])
+        np.testing.assert_allclose(best * (1 + lower.get_ydata()), history["lower_bound"])
+    assert [text.get_text() for text in left.get_legend().get_texts()] == list(runs)
+
+    table = hrps.compare(site, [hrps.Benders(), hrps.Monolithic()], days=1)
+    ax = report.plot_comparison(table, "bounds", x="iterations")
+    assert [len(line.get_xdata()) for line in ax.lines[:4:2]] == list(table["rounds"])
+    with pytest.raises(hrps.InputError, match="list or dict of results"):
+        report.plot_comparison([table])
