@@ -70,7 +70,10 @@ def cash_flow(result: Answer, *, ax: Axes | None = None) -> Axes:
     """Each year's gain against building nothing, and its running total. Without a baseline, the payments."""
     ax, table = style.axes(ax), result.cash_flows
     if result.baseline_cost is None:
-        yearly, label = table[["purchases", "upkeep", "salvage", "bill"]].sum(axis=1), "Payments"
+        yearly, label = (
+            table[["purchases", "upkeep", "salvage", "bill", "grants", "tax"]].sum(axis=1),
+            "Payments",
+        )
     else:
         yearly, label = table["net"], f"Gain over building {nothing(result)}"
     ax.bar(table.index, yearly, color=style.SKY, label="Each year")
@@ -88,6 +91,7 @@ def cash_flow(result: Answer, *, ax: Axes | None = None) -> Axes:
 
 def monthly_bill(result: Answer, *, ax: Axes | None = None) -> Axes:
     """What each month of the horizon pays to run, by kind of charge, beside the same with nothing built."""
+    result = result.shown
     ax, table = style.axes(ax), result.monthly_bill
     places = np.arange(len(table))
     if result.baseline_cost is not None:
@@ -110,6 +114,8 @@ def monthly_bill(result: Answer, *, ax: Axes | None = None) -> Axes:
     every = math.ceil(len(table) / 6)
     ax.set_xticks(places[::every], [_month(month) for month in table.index[::every]])
     ax.set_xlim(-1, len(table))
+    if result.year > 1:
+        ax.set_xlabel(f"Year {result.year} of the study", fontsize="small")
     ax.axhline(0, color=style.INK, linewidth=0.6)
     style.measure(ax, "y", f"Monthly bill ({result.scenario.currency})")
     style.legend(ax)
@@ -132,7 +138,7 @@ def futures(result: Answer, *, ax: Axes | None = None) -> Axes:
             ax.plot([], [], "s", color=style.VERMILION, label=f"Chance of a loss: {chance:.0%}")
     named = rows[:: 1 + (len(rows) - 1) // _MOST_NAMED]
     labels = [
-        f"{style.shortened(future.name)} ({future.probability:.0%})"
+        f"{style.shortened(future.name)} ({f'{future.probability:.0%}' if future.probability else 'stress'})"
         for future in table.iloc[named].itertuples()
     ]
     ax.set_yticks(named, map(style.literal, labels))

@@ -13,6 +13,7 @@ class ResultPlots:
         self.dispatch = MethodType(operation.dispatch, result)
         self.year_map = MethodType(operation.year_map, result)
         self.duration = MethodType(operation.duration, result)
+        self.capacity = MethodType(operation.capacity, result)
         self.costs = MethodType(money.costs, result)
         self.cash_flow = MethodType(money.cash_flow, result)
         self.monthly_bill = MethodType(money.monthly_bill, result)

@@ -121,8 +121,8 @@ def calendar(ax: Axes, zone: Any = "UTC") -> None:
     locator = AutoDateLocator(
         tz=zone, minticks=2, maxticks=max(5, int(_ems(ax) / 6)), interval_multiples=not is_weeks
     )
-    days = ["%Y", "%b", "%a %d", "%H:%M", "%H:%M", "%S"]
-    starts = ["", "%b\n%Y", "%a %d\n%b", "%a %d", "%H:%M", "%H:%M"]
+    days = ["%Y", "%b", "%a %d", "%H:%M", "%H:%M", "%H:%M:%S"]
+    starts = ["", "%b\n%Y", "%a %d\n%b", "%a %d", "%H:%M", "%H:%M:%S"]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone, days, None, starts, show_offset=False))
 

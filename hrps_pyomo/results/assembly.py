@@ -15,13 +15,13 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.errors import SolverError
 from hrps_pyomo.messages import Message, as_message
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Account, account
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment
-from hrps_pyomo.results.operation import Operation
-from hrps_pyomo.results.record import RULES, Rows, has_own_baseline, history_sizes
+from hrps_pyomo.results.operation import Operation, has_own_baseline, year_in_service
+from hrps_pyomo.results.record import RULES, Rows, ShownYear, history_sizes
 from hrps_pyomo.version import __version__
 
 
@@ -46,8 +46,11 @@ def result_fields(
     proven = lower_bound is not None and paid.total - lower_bound <= gap.allowed(paid.total)
     unproven = [] if proven or outcome.stopped_early else _open_gap(paid.total, lower_bound, gap)
     burning = next((each.warnings for each in operations if each.warnings), ())
-    investment, worth = Investment.of(problem, sizes, paid.by_year, unbuilt.by_year), outcome.marginal_values
-    names, baseline_flows = problem.cases[0].tariff.class_names, baselines[0] and baselines[0].flows
+    investment, worth = (
+        Investment.of(problem, sizes, paid.by_year, unbuilt.by_year, existing),
+        outcome.marginal_values,
+    )
+    names = problem.cases[0].tariff.class_names
     return {
         "status": "optimal" if proven else "limit" if outcome.stopped_early else "converged",
         "rules": RULES,
@@ -68,18 +71,41 @@ def result_fields(
         ),
         "versions": _versions(),
         "problem": problem,
+        "baseline_sizes": before and before.sizes,
         "flows": first.flows,
         "extended": problem.extension is not None,
         "_own": first.own,
         "plans": tuple(each.plan for each in operations),
-        "_baseline_import": baseline_flows.import_kw
-        if baseline_flows and has_own_baseline(problem)
-        else None,
+        "_baseline_import": _baseline_import(problem, baselines[0]),
+        "_shown": _shown_year(problem, operations, baselines),
         "_history": _history(problem, rounds),
         "_cash_flows": _rows(investment.cash_flows()),
-        "_monthly_bill": _monthly_bill(problem, first, baselines[0]),
+        "_monthly_bill": _monthly_bill(problem, problem.cases[0], first, baselines[0]),
         "_futures": _futures(problem, operations, paid, unbuilt),
     }
+
+
+def _shown_year(
+    problem: Problem, operations: Sequence[Operation], baselines: Sequence[Operation | None]
+) -> ShownYear | None:
+    """The first future in the first year in which all that is bought works, unless that is year 1."""
+    year = year_in_service(problem, operations[0].sizes)
+    k = next(k for k, case in enumerate(problem.cases) if year in case.years)
+    case, shown = problem.cases[k], operations[k]
+    if k == 0 or shown.flows is None:
+        return None
+    return ShownYear(
+        case_number=k,
+        flows=shown.flows,
+        subscribed_kw=FrozenDict(zip(case.tariff.class_names, shown.subscribed_kw, strict=True)),
+        monthly_bill=_monthly_bill(problem, case, shown, baselines[k]),
+        baseline_import=_baseline_import(problem, baselines[k]),
+        own=shown.own,
+    )
+
+
+def _baseline_import(problem: Problem, baseline: Operation | None) -> Array | None:
+    return baseline.flows.import_kw if baseline and baseline.flows and has_own_baseline(problem) else None
 
 
 def _credible_bound(problem: Problem, bound: float | None, paid: Account) -> float | None:
@@ -129,20 +155,23 @@ def _futures(problem: Problem, operations: Sequence[Operation], paid: Account, u
     return _labelled("name", problem.futures.names, columns)
 
 
-def _monthly_bill(problem: Problem, first: Operation, baseline: Operation | None) -> Rows:
-    assert first.flows is not None
-    horizon, flows, monthly = problem.horizon, first.flows, first.bill.monthly
+def _monthly_bill(problem: Problem, case: Case, operation: Operation, baseline: Operation | None) -> Rows:
+    assert operation.flows is not None
+    horizon, flows, monthly = problem.horizon, operation.flows, operation.bill.invoiced(case)
     starts = horizon.month_starts[:-1]
     columns: dict[str, Any] = {
         **monthly,
         "total": sum(monthly.values()),
         "baseline_total": np.full(len(starts), np.nan)
         if baseline is None
-        else sum(baseline.bill.monthly.values()),
+        else sum(baseline.bill.invoiced(case).values()),
         "import_kwh": horizon.dt * np.add.reduceat(flows.import_kw, starts),
         "export_kwh": horizon.dt * np.add.reduceat(flows.export_kw, starts),
         "peak_kw": np.maximum.reduceat(flows.import_kw, starts),
     }
+    if (readings := case.tariff.readings) is not None:
+        means = case.tariff.meter_means(flows.import_kw)
+        columns["metered_peak_kw"] = np.maximum.reduceat(means, np.searchsorted(readings, starts))
     return _labelled("month", [f"{stamp.year}-{stamp.month:02}" for stamp in horizon.time[starts]], columns)
 
 

@@ -19,6 +19,12 @@ class Bill:
     monthly: dict[str, Array]  # what each month pays for the days that the horizon covers
     yearly: dict[str, float]
 
+    def invoiced(self, case: Case) -> dict[str, Array]:
+        """The months at the prices of the case's first year."""
+        wear = [wear_part(store.device) for store in case.stores]
+        factor = case.price_growth[0]
+        return {part: months if part in wear else factor * months for part, months in self.monthly.items()}
+
 
 @dataclass(frozen=True, eq=False)
 class Account:
@@ -26,7 +32,7 @@ class Account:
 
     costs: dict[str, float]  # discounted, and the mean over the futures; `risk` is what CVaR adds
     by_future: Array  # the total cost in each
-    by_year: Array  # the mean of all but the equipment from year 1, not discounted
+    by_year: Array  # the mean running cost from year 1, before tax and not discounted
 
     @property
     def total(self) -> float:
@@ -98,12 +104,20 @@ def account(problem: Problem, sizes: Array, bills: Sequence[Bill | None]) -> Acc
             grows, case.price_growth[:, None], 1.0
         )
     discounted = np.array([finance.discount(year) for year in range(1, finance.years + 1)]) @ paid
-    operating = discounted.sum(axis=1)
+    operating = (1 - finance.tax_rate) * discounted.sum(axis=1)
     by_column = equipment.life_costs * (sizes - equipment.existing)
     costs = {size.part: float(by_column[columns].sum()) for size, columns in equipment.columns.items()}
     costs["fixed"] = float(equipment.fixed_costs @ equipment.builds(sizes))
     by_future = sum(costs.values()) + operating
-    costs |= zip(parts, (futures.probabilities @ discounted + 0.0).tolist(), strict=True)
+    running = futures.probabilities @ discounted + 0.0
+    costs |= zip(parts, running.tolist(), strict=True)
+    # Every other part is stated before grants and tax.
+    costs |= {"grants": 0.0, "tax": 0.0 - finance.tax_rate * float(running.sum())}
+    for part, payment in equipment.payments(sizes):
+        if apart := {"grant": "grants", "tax": "tax"}.get(payment.kind):
+            value = finance.present_value([payment])
+            costs[part] -= value
+            costs[apart] += value
     costs["risk"] = futures.value(operating) - float(futures.probabilities @ operating)
     return Account(costs, by_future, futures.probabilities @ paid.sum(axis=2))
 

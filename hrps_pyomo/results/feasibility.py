@@ -136,7 +136,12 @@ def _bus_rows(
     case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array | float, scale: _Scale
 ) -> Iterator[Row]:
     """The signs of the flows, the balance, spilling and the grid."""
-    spilled, imported, made, tariff = flows.spilled_kw, flows.import_kw, case.generation(sizes), case.tariff
+    spilled, imported, made, tariff = (
+        flows.spilled_kw,
+        flows.import_kw,
+        case.generation(sizes),
+        case.tariff_at(sizes),
+    )
     for name, flow in flows._asdict().items():
         for row in np.atleast_2d(flow) if name != "stored_kwh" else ():
             if row.min() < 0:
@@ -152,7 +157,10 @@ def _bus_rows(
             tolerance = scale.of_term(getattr(flows, limit.flow).max())
             yield Row(name, excess, scale.tightened(tolerance, limit.bounds(tariff.given_capacities)))
     if (ban := tariff.ban_on_overruns) is not None:
-        excess = imported - ban.bounds(tariff.least_capacities(imported, subscribed))
+        metered = tariff.meter_means(imported)
+        if tariff.readings is not None:
+            metered = np.repeat(metered, np.diff(tariff.readings))
+        excess = metered - ban.bounds(tariff.least_capacities(imported, subscribed))
         yield Row("the ban on overruns of the subscribed power", excess, scale.of_term(imported.max()))
 
 
@@ -164,13 +172,19 @@ def _storage_rows(
     moved, rating = charge + discharge, store.power.at(sizes)
     power = scale.of_term(min(rating, moved.max()))
     energy = max(power, TOLERANCE * min(highest, state.max()))
-    held = scale.tightened(energy, lowest) if store.reserve else energy
+    held = scale.tightened(energy, lowest + store.most_held - store.reserve) if store.most_held else energy
     drift = np.abs(state - store.retention * np.roll(state, 1) - dt * store.inflow(charge, discharge))
     of = f" of {store.device.name!r}" * bool(store.device.block)
     yield Row(f"the storage power limit{of}", moved - rating, power)
     yield Row(f"the state of charge's recursion{of}", drift, energy, "kWh")
     yield Row(f"the lowest state of charge{of}", lowest - state, held, "kWh")
     yield Row(f"the storage capacity{of}", state - highest, held, "kWh")
+    if store.backup_kw:
+        yield Row(f"the backup's energy{of}", store.minimum_by_step(sizes) - state, held, "kWh")
+        shortfall = np.array([store.backup_kw - rating])
+        yield Row(
+            f"the backup's power{of}", shortfall, scale.tightened(scale.of_term(rating), store.backup_kw)
+        )
 
 
 def _check_numbers(problem: Problem, case: Case, flows: Flows, subscribed: Array) -> None:

@@ -3,13 +3,11 @@
 import json
 import math
 import os
-import re
 from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from hrps_pyomo.arrays import Array
@@ -17,11 +15,12 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.extensions.saved_format import EXTENSION, extension_text, read_extension
 from hrps_pyomo.messages import Message, Severity
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import FIELDS, Flows, Plan, StoreFlows
+from hrps_pyomo.problem.design import FIELDS, Design, Plan
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import WEAR, Problem
 from hrps_pyomo.results.costs import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
+from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.migration import message_of, migrated
 from hrps_pyomo.results.record import (
     FORMAT,
@@ -29,9 +28,16 @@ from hrps_pyomo.results.record import (
     Figures,
     Record,
     Rows,
-    has_own_baseline,
+    ShownYear,
+    design_document,
     history_columns,
-    storage_column,
+)
+from hrps_pyomo.results.saved_dispatch import (
+    DISPATCH,
+    LONG_DISPATCH,
+    SavedDispatch,
+    dispatch_file,
+    dispatch_name,
 )
 from hrps_pyomo.results.saved_tables import Damage, read_table
 from hrps_pyomo.results.summary import summary_text
@@ -39,14 +45,12 @@ from hrps_pyomo.runtime.files import as_folder, csv_text, json_text, require_wri
 from hrps_pyomo.runtime.folders import Writer
 from hrps_pyomo.scenario import load, resolved_files
 from hrps_pyomo.scenario.io.resolved import RESOLVED_FILES, SCENARIO_FILE, SERIES_FILE
-from hrps_pyomo.scenario.io.tidy import tidy_csv
 from hrps_pyomo.version import __version__
 
-DOCUMENT, DISPATCH, HISTORY = "result.json", "dispatch.csv", "history.csv"
-FILES = (DOCUMENT, DISPATCH, HISTORY, EXTENSION, *RESOLVED_FILES)
+DOCUMENT, HISTORY = "result.json", "history.csv"
+FILES = (DOCUMENT, DISPATCH, LONG_DISPATCH, HISTORY, EXTENSION, *RESOLVED_FILES)
 _ALWAYS = (DOCUMENT, DISPATCH, HISTORY, SCENARIO_FILE, SERIES_FILE)
 UNFINISHED = "unfinished"
-BASELINE_COLUMN = "baseline_import_kw"  # of the dispatch, where it is not simply the load
 
 
 def save_result(result: Figures, folder: str | os.PathLike[str]) -> Path:
@@ -64,15 +68,15 @@ def result_files(result: Figures) -> list[tuple[str, str | bytes]]:
     A placeholder holds the document's place while the others change, so that a killed save leaves a
     folder that never opens as a result.
     """
-    dispatch, history = result.dispatch, result.history
-    if has_own_baseline(result.problem):
-        dispatch[BASELINE_COLUMN] = result.baseline_import_kw
+    if result.year != 1:
+        raise InputError("This is a view of a later year. Save the result that it came from.")
+    history = result.history
     placeholder = {"format": FORMAT, "status": UNFINISHED, "versions": {"hrps_pyomo": __version__}}
     added = result._extension
     return [
         (DOCUMENT, json_text(placeholder)),
         *([] if added is None else [(EXTENSION, extension_text(added.extension, added.own))]),
-        (DISPATCH, tidy_csv(dispatch.index, {name: dispatch[name].to_numpy() for name in dispatch})),
+        dispatch_file(result),
         (HISTORY, csv_text(list(history.columns), history.itertuples(index=False))),
         *resolved_files(result.scenario).items(),
         (DOCUMENT, json_text(result.to_dict())),
@@ -122,8 +126,6 @@ def _document_in(folder: Path) -> dict[str, Any]:
     return dict(document) if is_our_document(document) else {}
 
 
-_GIVEN_COLUMNS = ("load_kw", "pv_kw", "wind_kw")
-_BUS_FLOWS = ("spilled_kw", "import_kw", "export_kw")
 _PER_KWH = ("energy_bought", "energy_sold", "delivery", "nonlinear", WEAR)  # alike in every release
 Kind = TypeVar("Kind", bound=Figures)
 
@@ -143,20 +145,16 @@ def read_answer(folder: str | os.PathLike[str], kind: type[Kind]) -> Kind:
 
 def _read(folder: Path, kind: type[Kind]) -> Kind:
     document = _document(folder)
-    record = _validated(Record, document)
-    record = replace(record, warnings=_warnings(document, record))
+    record = _record(document)
     if record.rules < 1:
         raise Damage(f"{DOCUMENT}, rules: there are no rules {record.rules}")
     if record.rules > RULES:
         raise InputError(f"{folder / DOCUMENT} was billed by a later version's rules. Upgrade hrps_pyomo.")
     try:
         scenario, added, outdated = migrated(load(folder / SCENARIO_FILE), record)
-        problem = build_problem(scenario)
+        problem = build_problem(scenario, _given_design(document, record))
     except InputError as error:
         raise Damage(error) from None
-    sizes = _sizes(document, record, problem)
-    if record.design_given:
-        problem = problem.with_equipment(problem.equipment.held_at(sizes))
     own = None
     if record.extended:
         try:
@@ -164,29 +162,83 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
         except ValueError as error:
             raise Damage(error) from None
         problem = replace(problem, extension=extension)
-    dispatch = _dispatch(folder / DISPATCH, problem)
-    tables = {
-        f"_{name}": _validated(Rows, document.get(name), name) for name in ("cash_flows", "monthly_bill")
-    }
-    if "futures" in document:
-        tables["_futures"] = _validated(Rows, document["futures"], "futures")
-    stated = {field.name: getattr(record, field.name) for field in fields(Record)} | added | tables
-    stated["design"] = problem.equipment.design(sizes)
+    stated, dispatch = _figures(document, record, problem, folder / dispatch_name(problem))
+    if record.design_given:
+        problem = problem.with_equipment(problem.equipment.held_at(stated["sizes"]))
     result = kind(
-        **stated,
+        **stated | added,
         scenario=scenario,
         problem=problem,
-        sizes=sizes,
-        flows=_flows(dispatch, problem),
         _own=own,
         plans=() if outdated else _plans(document, problem),
         size_rows=_size_rows(document, record, problem),
-        _baseline_import=dispatch[BASELINE_COLUMN].to_numpy() if BASELINE_COLUMN in dispatch else None,
         _history=_history(folder / HISTORY, record.iterations, problem),
     )
     _require_whole(result, document)
     _require_agreement(result, dispatch, outdated)
     return result
+
+
+def with_figures(answer: Kind, document: dict[str, Any], dispatch_path: Path) -> Kind:
+    """The answer with the figures of a `to_dict()` and the flows of a `dispatch_file`, which are not checked.
+
+    This opens another operation of the same problem, such as a controller's.
+    """
+    try:
+        return replace(answer, **_figures(document, _record(document), answer.problem, dispatch_path)[0])
+    except Damage as damage:
+        raise InputError(f"The figures saved with {dispatch_path} are damaged: {damage}.") from None
+
+
+def _record(document: dict[str, Any]) -> Record:
+    record = _validated(Record, document)
+    return replace(record, warnings=_warnings(document, record))
+
+
+def _figures(
+    document: dict[str, Any], record: Record, problem: Problem, dispatch_path: Path
+) -> tuple[dict[str, Any], SavedDispatch]:
+    """The fields that hold the design, its costs and its dispatch; and the table that they were read from."""
+    stated = {field.name: getattr(record, field.name) for field in fields(Record)}
+    for name in ("cash_flows", "monthly_bill", *["futures"] * ("futures" in document or record.rules > 1)):
+        stated[f"_{name}"] = _validated(Rows, document.get(name), name)
+    sizes, baseline = np.array(astuple(record.design), dtype=float), problem.equipment.existing
+    if problem.equipment.width > len(FIELDS):  # the four fields are then not the whole design
+        sizes = _size_columns(document, "", problem)
+        baseline = baseline if record.baseline_cost is None else _size_columns(document, "baseline_", problem)
+    later = _validated(_SavedYear, document["shown"], "shown") if "shown" in document else None
+    dispatch = SavedDispatch.read(dispatch_path, problem, later and later.year)
+    stated |= {
+        "design": problem.equipment.design(sizes),
+        "sizes": sizes,
+        "baseline_sizes": None if record.baseline_cost is None else baseline,
+        "flows": dispatch.flows(),
+        "_baseline_import": dispatch.baseline_import(),
+        "_shown": later and _shown_year(later, dispatch, problem),
+    }
+    return stated, dispatch
+
+
+class _SavedYear(BaseModel):
+    year: int
+    subscribed_kw: FrozenDict[float]
+    monthly_bill: Rows
+    extension_values: list[float] | None
+
+
+def _shown_year(saved: _SavedYear, dispatch: SavedDispatch, problem: Problem) -> ShownYear:
+    number = next((k for k, case in enumerate(problem.cases) if saved.year in case.years), None)
+    if number is None:
+        raise Damage(f"{DOCUMENT} shows year {saved.year}, which the study lacks")
+    flows, baseline = dispatch.flows(saved.year), dispatch.baseline_import(saved.year)
+    own = None if saved.extension_values is None else np.array(saved.extension_values)
+    return ShownYear(number, flows, saved.subscribed_kw, saved.monthly_bill, baseline, own)
+
+
+def _given_design(document: dict[str, Any], record: Record) -> Design | None:
+    """The purchases of a given design, whose years the scenario need not allow."""
+    purchases = document["design"].get("purchases") if record.design_given else None
+    return Design(purchases=purchases) if purchases else None
 
 
 class _WarningKind(BaseModel):
@@ -204,16 +256,13 @@ def _warnings(document: dict[str, Any], record: Record) -> tuple[Message, ...]:
     return tuple(Message(text, kind.code, kind.severity) for text, kind in pairs)
 
 
-def _sizes(document: dict[str, Any], record: Record, problem: Problem) -> Array:
-    """The four fields of the design are its columns, unless there are more devices or build years."""
-    equipment = problem.equipment
-    if equipment.width == len(FIELDS):
-        return np.array(astuple(record.design), dtype=float)
-    sizes = np.array(_validated(list[float], document.get("size_columns"), "size_columns"))
-    if len(sizes) != equipment.width or document["design"] != json.loads(
-        json_text(equipment.design(sizes).to_dict())
+def _size_columns(document: dict[str, Any], prefix: str, problem: Problem) -> Array:
+    key, equipment = f"{prefix}size_columns", problem.equipment
+    sizes = np.array(_validated(list[float], document.get(key), key))
+    if len(sizes) != equipment.width or document.get(f"{prefix}design") != design_document(
+        equipment.design(sizes)
     ):
-        raise Damage(f"the design and the size_columns of {DOCUMENT} disagree")
+        raise Damage(f"{prefix}design and {key} disagree in {DOCUMENT}")
     return sizes
 
 
@@ -283,46 +332,6 @@ def _validated(kind: Any, value: Any, *place: str) -> Any:
         raise Damage(f"{DOCUMENT}, {key}: {first['msg'].lower()}") from None
 
 
-def _dispatch(path: Path, problem: Problem) -> pd.DataFrame:
-    """The rows in the order of time, whatever a spreadsheet sorted them by."""
-    horizon, baseline = problem.horizon, [BASELINE_COLUMN] * has_own_baseline(problem)
-    table = read_table(
-        path,
-        numbers=(*_derived_columns(problem), *baseline, *_storage_columns(problem), *_BUS_FLOWS),
-        stamps="time",
-    )
-    if len(table) != horizon.steps:
-        raise Damage(f"{DISPATCH} has {len(table):,} rows for {horizon.steps:,} steps")
-    if (absent := ~horizon.time.isin(table["time"])).any():
-        raise Damage(f"{DISPATCH} has no row for {horizon.time[absent][0].isoformat()}")
-    return table.sort_values("time")
-
-
-def _derived_columns(problem: Problem) -> list[str]:
-    """The columns that follow from the rest, but for those whose names a spreadsheet might rewrite."""
-    supplies = problem.extension.supplies if problem.extension else ()
-    names = dict.fromkeys(
-        [*(each.device.name for each in problem.cases[0].generators if each.device.block), *supplies]
-    )
-    return [*_GIVEN_COLUMNS, *(f"{name}_kw" for name in names if re.fullmatch("[a-z0-9_]+", name))]
-
-
-def _storage_columns(problem: Problem) -> list[str]:
-    stores = problem.cases[0].stores
-    return [storage_column(store.device, flow) for store in stores for flow in StoreFlows._fields]
-
-
-def _flows(dispatch: pd.DataFrame, problem: Problem) -> Flows:
-    spilled, imported, exported = (dispatch[name].to_numpy(copy=True) for name in _BUS_FLOWS)
-    own = [dispatch[name].to_numpy(copy=True) for name in _storage_columns(problem)]
-    flows = Flows.of(
-        spilled, [StoreFlows(*own[k : k + 3]) for k in range(0, len(own), 3)], imported, exported
-    )
-    for flow in flows:
-        flow.setflags(write=False)
-    return flows
-
-
 def _history(path: Path, count: int, problem: Problem) -> Array:
     table = read_table(path, numbers=history_columns(problem), may_be_empty=("lower_bound", "upper_bound"))
     if len(table) != count:
@@ -344,20 +353,22 @@ def _require_whole(result: Figures, document: dict[str, Any]) -> None:
         raise Damage(f"{DOCUMENT} lacks an entry or has a wrong one ({error})") from None
 
 
-def _require_agreement(result: Figures, dispatch: pd.DataFrame, outdated: bool) -> None:
+def _require_agreement(result: Figures, dispatch: SavedDispatch, outdated: bool) -> None:
     problem, sizes, flows = result.problem, result.sizes, result.flows
     case, horizon = problem.cases[0], problem.horizon
     # By name, as some tools sort a JSON file's keys.
     subscribed = [result.subscribed_kw.get(name, math.nan) for name in case.tariff.class_names]
-    disagree = f"{DISPATCH}, {DOCUMENT} and the resolved scenario disagree"
+    disagree = f"{dispatch_name(problem)}, {DOCUMENT} and the resolved scenario disagree"
     try:
         checked_sizes(problem, sizes, result.size_rows)
-        check(problem, case, sizes, flows, subscribed, result._own)
+        for each in [result, result.shown] if result._shown else [result]:
+            powers = [each.subscribed_kw.get(name, math.nan) for name in each.case.tariff.class_names]
+            check(problem, each.case, sizes, each.flows, powers, each._own)
     except CheckFailure as failure:
         raise Damage(f"{disagree}, as {failure.fault}") from None
-    expected, noise = result.dispatch, power_tolerance(problem, case, sizes, flows)
-    for name in _derived_columns(problem):
-        if (wrong := np.abs(dispatch[name].to_numpy() - expected[name].to_numpy()) > noise).any():
+    expected, noise = result.dispatch_columns(), power_tolerance(problem, case, sizes, flows)
+    for name, saved in dispatch.derived().items():
+        if (wrong := np.abs(saved - expected[name]) > noise).any():
             raise Damage(f"{disagree} on {name} at {horizon.time[wrong][0].isoformat()}")
     first = bill(
         horizon, case, flows, subscribed, result._extension.monthly_costs if result._extension else None
@@ -376,7 +387,7 @@ def _require_agreement(result: Figures, dispatch: pd.DataFrame, outdated: bool) 
         }
         found |= {
             "total_cost": sum(result.costs.values()),
-            "the first year's bill": float(np.sum([first.monthly[part] for part in parts])),
+            "the first year's bill": float(np.sum([first.invoiced(case)[part] for part in parts])),
         }
     turnover = sum(abs(cost) for name, cost in found.items() if name != "total_cost")
     for name, cost in found.items():

@@ -1,24 +1,28 @@
 """The figures an investment committee asks for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Account
 from hrps_pyomo.results.feasibility import TOLERANCE
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.investment import HIGHEST_RATE, LOWEST_RATE, Investment
 from hrps_pyomo.results.operation import Energies, Operation
+from hrps_pyomo.results.text import html_table, number
 
 
 @dataclass(frozen=True)
 class Indicators:
-    """Figures of merit. One that does not exist is None, and `reasons` says why under its name."""
+    """A result's figures of merit, such as `npv`, `irr` and `payback_years`. The manual defines each.
+
+    One that does not exist is None, and `reasons` says why under its name.
+    """
 
     investment: float
     npv: float | None
@@ -45,6 +49,25 @@ class Indicators:
     braking_reused_kwh_per_year: float | None = None
     braking_exported_kwh_per_year: float | None = None
     braking_burnt_kwh_per_year: float | None = None
+    expected_npv: float | None = None
+    later_investment: float | None = None
+    grants: float | None = None
+    salvage_value: float | None = None
+    metered_peak_before_kw: float | None = None
+    metered_peak_after_kw: float | None = None
+    cycles_per_year: FrozenDict[float] = field(default_factory=FrozenDict, hash=False)
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: a row for each figure, with the reason where there is none."""
+        figures = {name: value for name, value in vars(self).items() if not isinstance(value, dict)}
+        figures |= {f"cycles_per_year[{name!r}]": value for name, value in self.cycles_per_year.items()}
+        rows = [
+            (name, "none", self.reasons.get(name, ""))
+            if value is None
+            else (name, number(value, 4 if abs(value) < 1 else 1 if abs(value) < 100 else 0), "")
+            for name, value in figures.items()
+        ]
+        return html_table("Indicators", rows)
 
 
 # Below, a figure is either a number or the reason why there is none.
@@ -73,14 +96,15 @@ def compute_indicators(
     cycles = _mean_cycles(shares, operations)
     before = [each for each in baselines if each is not None]
     no_baseline = NO_BASELINE if len(before) < len(baselines) else None
-    no_return = no_baseline or (
-        NOTHING_BUILT if (sizes - problem.equipment.existing).max() <= noise else None
-    )
+    no_return = no_baseline
+    if not no_baseline and np.abs(sizes - before[0].sizes).max() <= noise:
+        is_bare = (sizes - problem.equipment.existing).max() <= noise
+        no_return = NOTHING_BUILT if is_bare else "nothing is built but what the baseline builds"
     loses = paid.by_future > unbuilt.by_future + Gap().allowed(paid.total)
-    peaks_before = (
-        max(case.load.max(), 0.0) if each is None else each.peak_kw
+    peaks_before = [
+        (each.peak_kw, each.metered_peak_kw) if each else _peaks_of_load(case)
         for case, each in zip(problem.cases, baselines, strict=True)
-    )
+    ]
 
     def per_kwh(cost: float) -> Figure:
         return cost / delivered if delivered else NO_DEMAND
@@ -88,12 +112,19 @@ def compute_indicators(
     figures: dict[str, Figure] = {
         "investment": float(investment.paid("purchase")[0]),
         "npv": no_baseline or unbuilt.total - paid.total,
+        "expected_npv": no_baseline
+        or unbuilt.total - paid.total + paid.costs["risk"] - unbuilt.costs["risk"],
+        "later_investment": _later_investment(problem, sizes),
+        "grants": 0.0 - float(investment.paid("grant").sum()),
+        "salvage_value": investment.salvage_value(),
         "irr": no_return or _irr(investment),
         "payback_years": no_return or _payback(investment),
         "cost_per_kwh": per_kwh(paid.total),
         "baseline_cost_per_kwh": no_baseline or per_kwh(unbuilt.total),
         "self_supply_share": min(1.0, use.own_supply / use.demand) if use.demand else NO_DEMAND,
-        "peak_before_kw": float(max(peaks_before)),
+        "peak_before_kw": float(max(peak for peak, _ in peaks_before)),
+        "metered_peak_before_kw": float(max(metered for _, metered in peaks_before)),
+        "metered_peak_after_kw": max(each.metered_peak_kw for each in operations),
         "peak_after_kw": max(each.peak_kw for each in operations),
         "storage_cycles_per_year": next(iter(cycles.values()), "no storage is built"),
         "demand_kwh_per_year": use.demand,
@@ -115,7 +146,22 @@ def compute_indicators(
     }
     reasons = FrozenDict({name: figure for name, figure in figures.items() if isinstance(figure, str)})
     numbers: dict[str, Any] = figures | dict.fromkeys(reasons)
-    return Indicators(**numbers, reasons=reasons)
+    return Indicators(**numbers, reasons=reasons, cycles_per_year=FrozenDict(cycles))
+
+
+def _peaks_of_load(case: Case) -> tuple[float, float]:
+    """The highest import if the grid supplied the whole load: in a step, and on the meter."""
+    drawn = np.maximum(case.load, 0.0)
+    return float(drawn.max()), float(case.tariff.meter_means(drawn).max())
+
+
+def _later_investment(problem: Problem, sizes: Array) -> float:
+    """The purchases and fixed costs of the build years after 0, without replacements."""
+    equipment = problem.equipment
+    amounts = [*(sizes - equipment.existing), *equipment.builds(sizes)]
+    bought: list[Any] = [*equipment.purchases, *equipment.projects]
+    pairs = zip(bought, amounts, strict=True)
+    return float(sum(amount * each.payments[0].amount for each, amount in pairs if each.year and amount))
 
 
 def _mean_cycles(shares: Array, operations: Sequence[Operation]) -> dict[str, float]:

@@ -12,7 +12,7 @@ from hrps_pyomo.problem.finance import Finance, Payment
 from hrps_pyomo.problem.problem import Problem
 
 LOWEST_RATE, HIGHEST_RATE = -0.99, 1000.0
-_ACCRUING = ("upkeep",)  # for the payback, these payments are spread evenly over their year
+_ACCRUING = ("upkeep", "tax")  # for the payback, these payments are spread evenly over their year
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +23,40 @@ class Investment:
     payments: tuple[Payment, ...]  # for the equipment
     bills: Array  # from year 1
     baseline_bills: Array  # NaN without a baseline
+    baseline_payments: tuple[Payment, ...] = ()  # for the reinforcement that it needs
 
     @classmethod
-    def of(cls, problem: Problem, sizes: Array, bills: Array, baseline_bills: Array) -> Self:
-        payments = tuple(payment for _, payment in problem.equipment.payments(sizes))
-        return cls(problem.finance, payments, bills, baseline_bills)
+    def of(
+        cls,
+        problem: Problem,
+        sizes: Array,
+        bills: Array,
+        baseline_bills: Array,
+        baseline_sizes: Array | None = None,
+    ) -> Self:
+        """The investment in these sizes. The bills are before tax."""
+        equipment = problem.equipment
+        own, baseline = (
+            tuple(payment for _, payment in equipment.payments(each))
+            for each in (sizes, equipment.existing if baseline_sizes is None else baseline_sizes)
+        )
+        return cls(problem.finance, own, bills, baseline_bills, baseline)
 
     def paid(self, kind: str) -> Array:
-        """The payments of one kind by year, from 0. One at year 7.5 falls in year 8."""
+        """The design's payments of one kind by year, from 0. One at year 7.5 falls in year 8."""
         return self._by_year([each for each in self.payments if each.kind == kind])
+
+    def salvage_value(self) -> float:
+        """What salvage adds to the net present value, after tax and beyond the baseline's."""
+        salvage = (each for each in self._gains() if each.kind == "salvage")
+        return (1 - self.finance.tax_rate) * self.finance.present_value(salvage) + 0.0
 
     def cash_flows(self) -> dict[str, Array]:
         """Columns for years 0 to the last, money coming in being positive."""
         at_first = 0.0 * self.baseline_bills.sum()  # NaN without a baseline
-        gains = self._gains()
+        bills, avoided_bills = np.append(0.0, self.bills), np.append(at_first, self.baseline_bills)
+        avoided_tax = self._by_year([each for each in self.baseline_payments if each.kind == "tax"])
+        gains, rate = self._gains(), self.finance.tax_rate
         discounted = [each._replace(amount=self.finance.present_value([each])) for each in gains]
         net, today = self._by_year(gains) + at_first, self._by_year(discounted) + at_first
         return {
@@ -44,8 +64,12 @@ class Investment:
             "purchases": 0.0 - self.paid("purchase"),
             "upkeep": 0.0 - self.paid("upkeep"),
             "salvage": 0.0 - self.paid("salvage"),
-            "bill": 0.0 - np.append(0.0, self.bills),
-            "avoided_bill": np.append(at_first, self.baseline_bills),
+            "bill": 0.0 - bills,
+            "grants": 0.0 - self.paid("grant"),
+            "tax": rate * bills - self.paid("tax") + 0.0,
+            "avoided_bill": avoided_bills,
+            "avoided_equipment": self._by_year(self.baseline_payments) - avoided_tax + at_first,
+            "avoided_tax": avoided_tax - rate * avoided_bills + 0.0,
             "net": net,
             "cumulative": np.cumsum(net),
             "discounted": today,
@@ -68,7 +92,7 @@ class Investment:
         places = np.searchsorted(moments, [each.year for each in lumps])
         jumps = np.bincount(places, [each.amount for each in lumps], len(moments))
         after = np.interp(moments, whole_years, np.cumsum(even)) + np.cumsum(jumps)
-        before, rounding = after - jumps, 1e-12 * np.abs(jumps).sum()
+        before, rounding = after - jumps, 1e-12 * sum(abs(each.amount) for each in lumps)
         if after[-1] < -rounding:
             return None
         if not (in_debt := np.flatnonzero(np.minimum(after[:-1], before[1:]) < -rounding)).size:
@@ -79,10 +103,13 @@ class Investment:
 
     def _gains(self) -> list[Payment]:
         """What the design gains over the baseline, and when. A bill accrues as upkeep does."""
-        saved = enumerate((self.baseline_bills - self.bills).tolist(), start=1)
+        saved = enumerate(
+            ((1 - self.finance.tax_rate) * (self.baseline_bills - self.bills)).tolist(), start=1
+        )
         return [
             *(Payment("upkeep", year, amount) for year, amount in saved),
             *(each._replace(amount=-each.amount) for each in self.payments),
+            *self.baseline_payments,
         ]
 
     def _by_year(self, payments: Sequence[Payment]) -> Array:

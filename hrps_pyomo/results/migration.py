@@ -6,6 +6,7 @@ on today's problem, and a note names the corrections that would change them.
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.builder import ONLY_FUTURE
 from hrps_pyomo.problem.horizon import Horizon
 from hrps_pyomo.results.frozen import FrozenDict
+from hrps_pyomo.results.indicators import Indicators
 from hrps_pyomo.results.record import Record
 from hrps_pyomo.scenario import Scenario, as_released, laid_as_released
 
@@ -50,7 +52,7 @@ def corrections(scenario: Scenario, rules: int) -> tuple[str, ...]:
 
 def migrated(scenario: Scenario, record: Record) -> tuple[Scenario, dict[str, Any], bool]:
     """The scenario as it was solved, the fields to add to the record, and whether a correction applies."""
-    fields: dict[str, Any] = {"_futures": ()}
+    fields: dict[str, Any] = {}
     if subjects := corrections(scenario, record.rules):
         note = (
             f"This result was saved by release {RELEASES[record.rules]}, and keeps the figures of that "
@@ -59,12 +61,25 @@ def migrated(scenario: Scenario, record: Record) -> tuple[Scenario, dict[str, An
         )
         if all(each.code != OUTDATED for each in record.warnings):
             fields["warnings"] = (*record.warnings, Message(note, OUTDATED))
+    if record.rules < 3:
+        fields["indicators"] = _completed_indicators(record)
     if record.rules == 1:
         saving = None if record.baseline_cost is None else record.baseline_cost - record.total_cost
         row = {"total_cost": record.total_cost, "saving": saving, "peak_kw": record.indicators.peak_after_kw}
         fields["_futures"] = (FrozenDict({"name": ONLY_FUTURE, "probability": 1.0, **row}),)
         scenario = as_released(scenario)
     return scenario, fields, bool(subjects)
+
+
+def _completed_indicators(record: Record) -> Indicators:
+    """With those later indicators that follow from the saved figures."""
+    figures = record.indicators
+    if figures.storage_cycles_per_year is not None:
+        figures = replace(figures, cycles_per_year=FrozenDict(storage=figures.storage_cycles_per_year))
+    if figures.npv is None or record.baseline_costs is None:
+        return figures
+    premium = record.costs.get("risk", 0.0) - record.baseline_costs.get("risk", 0.0)
+    return replace(figures, expected_npv=figures.npv + premium)
 
 
 def message_of(text: str) -> Message:
@@ -122,8 +137,18 @@ def _spans_years(scenario: Scenario) -> bool:
 
 
 def _charges_by_the_day(scenario: Scenario) -> bool:
-    record = scenario._contents.record
-    return record is not None and "/day" in record.text
+    return bool(scenario.fixed_charges[1])
+
+
+def _averages_steps(scenario: Scenario) -> bool:
+    grid = scenario.grid
+    if not (grid.peak_charge_per_kw_month or grid.subscription or scenario.demand_charges):
+        return False
+    return Horizon.of(scenario.data.grid).meter_intervals(scenario.metering_minutes) is not None
+
+
+def _has_own_interval(scenario: Scenario) -> bool:
+    return _pays_overruns(scenario) and scenario.metering_minutes != scenario.grid.metering_minutes
 
 
 CORRECTIONS = (
@@ -134,4 +159,6 @@ CORRECTIONS = (
     Correction(3, "panels, which age before the inverter clips them", _clips_aged_panels),
     Correction(3, "yearly charges and ratchets on a horizon of several years", _spans_years),
     Correction(3, "a daily charge, which each month pays by its days", _charges_by_the_day),
+    Correction(3, "charges on power, which apply to the meter's mean over its interval", _averages_steps),
+    Correction(3, "the meter's interval, which a tariff record's demand window sets", _has_own_interval),
 )

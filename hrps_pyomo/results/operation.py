@@ -1,6 +1,7 @@
 """The operation of one case: its dispatch checked, billed and summed up."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,14 @@ class Operation(NamedTuple):
     """All that a result needs of one case."""
 
     sizes: Array
-    flows: Flows | None  # kept for the first case alone
+    flows: Flows | None  # kept only for the cases that a result shows
     plan: Plan
     subscribed_kw: tuple[float, ...]
     bill: Bill
     energies: Energies
     cycles: dict[str, float]  # a year, of each store that is there
     peak_kw: float
+    metered_peak_kw: float  # the highest mean over one of the meter's intervals
     warnings: tuple[str, ...]
     own: Array | None = None  # the values of an extension's own variables
 
@@ -79,19 +81,45 @@ def billed(
 ) -> Operation:
     """Bill a dispatch and sum it up without checking it, as a controller's may exceed a limit."""
     subscribed, noise = tuple(subscribed_kw), power_tolerance(problem, case, sizes, flows)
-    added = None if own is None else Extended(problem, sizes, flows, subscribed, own).monthly_costs
+    extended = None if own is None else Extended(problem, sizes, flows, subscribed, own)
     return Operation(
         sizes,
-        flows if case is problem.cases[0] else None,
+        flows if _may_be_shown(problem, case, sizes) else None,
         plan or case.plan_of(flows, subscribed),
         subscribed,
-        bill(problem.horizon, case, flows, subscribed, added),
-        _energies(problem, case, sizes, flows),
+        bill(problem.horizon, case, flows, subscribed, extended.monthly_costs if extended else None),
+        _energies(problem, case, sizes, flows, extended),
         _cycles(problem, case, sizes, flows),
         float(flows.import_kw.max()),
+        float(case.tariff.meter_means(flows.import_kw).max()),
         (*_simultaneous_charge(problem, case, flows, noise), *_simultaneous_import(problem, flows, noise)),
         own,
     )
+
+
+def year_in_service(problem: Problem, sizes: Array) -> int:
+    """The first year of the study, from 1, in which every device that is bought works."""
+    first: dict[str, int] = {}
+    for project in compress(problem.equipment.projects, problem.equipment.builds(sizes)):
+        first.setdefault(project.device.name, project.year)
+    return 1 + max(first.values(), default=0)
+
+
+def has_own_baseline(problem: Problem) -> bool:
+    """Whether the imports with nothing built can differ from the load."""
+    return any(size.existing for size in problem.equipment.columns) or problem.extension is not None
+
+
+def _may_be_shown(problem: Problem, case: Case, sizes: Array) -> bool:
+    if case is problem.cases[0]:
+        return True
+    year = case.years[0]
+    if case.future != problem.cases[0].future or all(
+        each.year != year - 1 for each in problem.equipment.projects
+    ):
+        return False
+    # A baseline does not know which year the design will show.
+    return year == year_in_service(problem, sizes) or has_own_baseline(problem)
 
 
 def _may_net(problem: Problem, sizes: Array, flows: Flows, subscribed: Sequence[float], own: Array) -> bool:
@@ -127,7 +155,9 @@ def tidied(case: Case, flows: Flows, net: bool = True) -> Flows:
     return tidy
 
 
-def _energies(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Energies:
+def _energies(
+    problem: Problem, case: Case, sizes: Array, flows: Flows, extended: Extended | None
+) -> Energies:
     def per_year(power: Array) -> float:
         return problem.horizon.weight * problem.horizon.dt * float(power.sum())
 
@@ -138,7 +168,8 @@ def _energies(problem: Problem, case: Case, sizes: Array, flows: Flows) -> Energ
     drawn, braking = np.maximum(case.load, 0.0), np.maximum(-case.load, 0.0)
     charge, discharge = (each.sum(axis=0) if each.ndim > 1 else each for each in flows[1:3])
     # Own power serves the trains first and the stores next. They give back the mix that they took in.
-    own = np.maximum(case.generation(sizes) + braking - flows.spilled_kw, 0.0)
+    supplied = sum(np.maximum(kw, 0.0) for kw in extended.supplies.values()) if extended else 0.0
+    own = np.maximum(case.generation(sizes) + supplied + braking - flows.spilled_kw, 0.0)
     direct = np.minimum(own, drawn)
     charged, own_charge = per_year(charge), per_year(np.minimum(own - direct, charge))
     through_store = per_year(np.minimum(discharge, drawn - direct)) * own_charge / (charged or 1.0)

@@ -1,7 +1,7 @@
 """The answer to a scenario: its figures, its tables, and the document that they make."""
 
-from dataclasses import asdict, dataclass, fields
-from typing import Annotated, Any, Literal
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,17 +22,44 @@ from hrps_pyomo.scenario import Scenario
 FORMAT = 1
 RULES = 3  # of the model and its bill: see `migration`. Release 0.1.0 did not state its rules
 
+BUS_FLOWS = ("spilled_kw", "import_kw", "export_kw")
+
 Rows = tuple[FrozenDict[Any], ...]
 
 
-def has_own_baseline(problem: Problem) -> bool:
-    """Whether the imports with nothing built can differ from the load."""
-    return bool(problem.equipment.existing.any()) or problem.extension is not None
+class ShownYear(NamedTuple):
+    """A later year of the first future, which the plots show because the equipment is bought late."""
+
+    case_number: int
+    flows: Flows
+    subscribed_kw: FrozenDict[float]
+    monthly_bill: Rows
+    baseline_import: Array | None
+    own: Array | None
+
+
+def design_document(design: Design) -> dict[str, Any]:
+    """A design as JSON holds it, with its years as text."""
+    stated = design.to_dict()
+    purchases = {
+        key: {str(year): new for year, new in each.items()} for key, each in design.purchases.items()
+    }
+    return stated | {"purchases": purchases}
 
 
 def storage_column(store: Device, flow: str) -> str:
     """The column of `dispatch` that holds one of a store's flows."""
     return f"{store.name}_{flow}" if store.block else flow
+
+
+def working_links(problem: Problem, case: Case, sizes: Array, flow: str) -> dict[str, float]:
+    """By device, the kW by which it raises the limit on "import_kw" or "export_kw" in a case."""
+    name, working = flow.replace("_kw", "_limit_kw"), dict[str, float]()
+    for added in (each.added for each in case.tariff.capacities if each.key[0] == name):
+        for column, share in zip(added.columns, added.shares, strict=True):
+            device = problem.equipment.purchases[column].size.device
+            working[device] = working.get(device, 0.0) + share * float(sizes[column])
+    return working
 
 
 def history_sizes(problem: Problem) -> dict[str, tuple[Size, float]]:
@@ -90,6 +117,40 @@ class Figures(Record):
     size_rows: SizeRows | None = None  # `constraints`, as numbers
     _baseline_import: Array | None = None  # where it is not simply the load
     _own: Array | None = None  # the values of an extension's own variables
+    baseline_sizes: Array | None = None  # None without a baseline
+    _shown: ShownYear | None = None
+    _case_number: int = 0
+
+    @property
+    def case(self) -> Case:
+        """The future and the years that `dispatch`, `prices` and `monthly_bill` are of."""
+        return self.problem.cases[self._case_number]
+
+    @property
+    def year(self) -> int:
+        """The year of the study that `dispatch` is of, counted from 1."""
+        return self.case.years[0]
+
+    @property
+    def shown(self) -> Self:
+        """The result as the plots show it: with the tables of the first year in which all of it works."""
+        if (later := self._shown) is None:
+            return self
+        return replace(
+            self,
+            flows=later.flows,
+            subscribed_kw=later.subscribed_kw,
+            _monthly_bill=later.monthly_bill,
+            _baseline_import=later.baseline_import,
+            _own=later.own,
+            _case_number=later.case_number,
+            _shown=None,
+        )
+
+    @property
+    def baseline_design(self) -> Design | None:
+        """What exists, and any reinforcement that the baseline buys. None without a baseline."""
+        return None if self.baseline_sizes is None else self.problem.equipment.design(self.baseline_sizes)
 
     @property
     def format(self) -> int:
@@ -104,9 +165,12 @@ class Figures(Record):
     @property
     def dispatch(self) -> pd.DataFrame:
         """Every step's flows, by its start. Plants are before spilling, and stores at the step's end."""
+        return self._by_step(self.dispatch_columns())
+
+    def dispatch_columns(self) -> dict[str, Array]:
+        """The columns of `dispatch` as arrays, which are not copies and must not be changed."""
         supplies = {} if self._extension is None else self._extension.supplies
-        table = self._dispatch(self.problem.cases[0], self.flows)
-        return table.assign(**{f"{name}_kw": power for name, power in supplies.items()})
+        return self._columns(self.case, self.flows) | {f"{name}_kw": kw for name, kw in supplies.items()}
 
     @property
     def supplies(self) -> tuple[str, ...]:
@@ -127,20 +191,23 @@ class Figures(Record):
     @property
     def prices(self) -> pd.DataFrame:
         """Every step's prices per kWh; `delivery_price` is that of its subscription class."""
-        case = self.problem.cases[0]
-        bought, delivery = case.energy_prices["energy_bought"], case.energy_prices.get("delivery", 0.0)
+        return self._by_step(self.price_columns())
+
+    def price_columns(self) -> dict[str, Array]:
+        """The columns of `prices` as arrays, which are not copies and must not be changed."""
+        case = self.case
+        bought, delivery = (
+            case.energy_prices["energy_bought"],
+            case.energy_prices.get("delivery", self._zeros),
+        )
         carbon = {"carbon_price": case.energy_prices["carbon"]} if "carbon" in case.energy_prices else {}
-        return self._by_step(buy_price=bought, delivery_price=delivery, sell_price=case.sell, **carbon)
+        return {"buy_price": bought, "delivery_price": delivery, "sell_price": case.sell, **carbon}
 
     @property
     def baseline_import_kw(self) -> pd.Series:
         """What the grid would have to supply at every step with nothing new built."""
-        drawn = (
-            np.maximum(self.problem.cases[0].load, 0.0)
-            if self._baseline_import is None
-            else self._baseline_import
-        )
-        return self._by_step(baseline_import_kw=drawn)["baseline_import_kw"]
+        drawn = np.maximum(self.case.load, 0.0) if self._baseline_import is None else self._baseline_import
+        return self._by_step({"baseline_import_kw": drawn})["baseline_import_kw"]
 
     @property
     def futures(self) -> pd.DataFrame:
@@ -158,7 +225,11 @@ class Figures(Record):
     @property
     def cash_flows(self) -> pd.DataFrame:
         """The investment year by year against building nothing; money coming in is positive."""
-        return pd.DataFrame(self._cash_flows).set_index("year").astype(float)
+        table = pd.DataFrame(self._cash_flows).set_index("year").astype(float)
+        # Earlier releases had none of these payments.
+        own, avoided = 0.0, 0.0 * table["avoided_bill"] + 0.0
+        lacking = {"grants": own, "tax": own, "avoided_equipment": avoided, "avoided_tax": avoided}
+        return table.assign(**{name: zeros for name, zeros in lacking.items() if name not in table})
 
     @property
     def monthly_bill(self) -> pd.DataFrame:
@@ -171,7 +242,7 @@ class Figures(Record):
         document = {"format": FORMAT, "name": self.scenario.name, "currency": self.scenario.currency}
         document |= {field.name: getattr(self, field.name) for field in fields(Record)}
         document |= {
-            "design": self.design.to_dict(),
+            "design": design_document(self.design),
             "indicators": asdict(self.indicators),
             "warnings": [str(each) for each in self.warnings],
             "warning_kinds": [
@@ -186,7 +257,12 @@ class Figures(Record):
         if len(self.plans) > 1:
             document["plans"] = [plan._asdict() for plan in self.plans]
         if self.problem.equipment.width > len(FIELDS):
-            document["size_columns"] = self.sizes
+            baseline = self.baseline_design
+            document["baseline_design"] = baseline and design_document(baseline)
+            document |= {"size_columns": self.sizes, "baseline_size_columns": self.baseline_sizes}
+        if (later := self._shown) is not None:
+            document["shown"] = {"year": self.shown.year, "subscribed_kw": later.subscribed_kw}
+            document["shown"] |= {"monthly_bill": later.monthly_bill, "extension_values": later.own}
         if (rows := self.size_rows) is not None:
             lower, upper = (
                 [x if np.isfinite(x) else None for x in side] for side in (rows.lower, rows.upper)
@@ -203,24 +279,45 @@ class Figures(Record):
         )
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{name}={size:.1f}" for name, size in vars(self.design).items())
+        others = {key: total for key, total in self.design.sizes.items() if key not in FIELDS}
+        sizes = ", ".join(f"{name}={size:.1f}" for name, size in (vars(self.design) | others).items())
         return f"<Result {self.status}: {self.total_cost:,.2f} {self.scenario.currency}, {sizes}>"
 
     @property
     def _extension(self) -> Extended | None:
         if self._own is None:
             return None
-        subscribed = [self.subscribed_kw[name] for name in self.problem.cases[0].tariff.class_names]
+        subscribed = [self.subscribed_kw[name] for name in self.case.tariff.class_names]
         return Extended(self.problem, self.sizes, self.flows, subscribed, self._own)
 
+    @property
+    def _zeros(self) -> Array:
+        return np.broadcast_to(0.0, self.problem.horizon.steps)
+
     def _dispatch(self, case: Case, flows: Flows) -> pd.DataFrame:
-        made = {f"{name}_kw": case.generation(self.sizes, name) for name in ("pv", "wind")}
-        columns = {"load_kw": case.load, **made, **flows._asdict(), **dict.fromkeys(StoreFlows._fields, 0.0)}
-        for plant in dict.fromkeys(each.device for each in case.generators if each.device.block):
-            columns[f"{plant.name}_kw"] = case.generation(self.sizes, plant.name)
+        return self._by_step(self._columns(case, flows))
+
+    def _columns(self, case: Case, flows: Flows) -> dict[str, Array]:
+        columns = {"load_kw": case.load, **dict.fromkeys(("pv_kw", "wind_kw", *Flows._fields), self._zeros)}
+        columns |= {name: getattr(flows, name) for name in BUS_FLOWS}
+        for plant in dict.fromkeys(each.device.name for each in case.generators):
+            columns[f"{plant}_kw"] = case.generation(self.sizes, plant)
         for store, own in zip(case.stores, flows.stores, strict=True):
             columns |= {storage_column(store.device, flow): values for flow, values in own._asdict().items()}
-        return self._by_step(**columns)
+        links = (each.tariff.capacities for each in self.problem.cases)
+        linked = {column for each in links for capacity in each for column in capacity.added.columns}
+        columns |= {
+            f"{self.problem.equipment.purchases[k].size.device}_kw": self._zeros for k in sorted(linked)
+        }
+        for limit in case.tariff.limits:
+            if not (added := working_links(self.problem, case, self.sizes, limit.flow)):
+                continue
+            # The devices that raise a limit share, by their kW, the flow that lies above the scenario's.
+            above = np.maximum(getattr(flows, limit.flow) - limit.bounds(case.tariff.given_capacities), 0.0)
+            columns |= {
+                f"{name}_kw": above * (kw / (sum(added.values()) or 1.0)) for name, kw in added.items()
+            }
+        return columns
 
-    def _by_step(self, **columns: Array | float) -> pd.DataFrame:
+    def _by_step(self, columns: dict[str, Array]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.problem.horizon.time.rename("time"), copy=True)

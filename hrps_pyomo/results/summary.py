@@ -6,10 +6,14 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.messages import SEVERITIES, Message, as_message
+from hrps_pyomo.problem.devices.base import Size
 from hrps_pyomo.results.costs import wear_part
 from hrps_pyomo.results.record import Figures
-from hrps_pyomo.results.text import counted, number, text_table
+from hrps_pyomo.results.text import counted, html_table, number, text_table
 
 COST_LABELS = {
     "pv": "PV",
@@ -28,6 +32,8 @@ COST_LABELS = {
     "fixed_charge": "Fixed charge",
     "carbon": "Carbon",
     "storage_wear": "Storage wear",
+    "grants": "Grants",
+    "tax": "Tax",
     "risk": "Risk premium",
 }
 NOTES = "Notes on reading the files"
@@ -88,17 +94,8 @@ def warning_lines(result: Figures) -> tuple[list[str], list[str]]:
 
 
 def summary_html(result: Figures) -> str:
-    def row(cells: tuple[str, str, str]) -> str:
-        sides = zip(cells, ("left", "right", "left"), strict=True)
-        html = "".join(f'<td style="text-align:{side}">{escape(cell)}</td>' for cell, side in sides)
-        return f"<tr>{html}</tr>"
-
     name, *lines = map(escape, headlines(result))
-    tables = "".join(
-        '<table style="margin:0"><thead><tr><th colspan="3" style="text-align:left">'
-        f"{escape(title)}</th></tr></thead><tbody>{''.join(map(row, rows))}</tbody></table>"
-        for title, rows in sections(result)
-    )
+    tables = "".join(html_table(*section) for section in sections(result))
     warnings, notes = (
         "".join(f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in kind)
         for kind in concerns(result.warnings)
@@ -122,9 +119,11 @@ def headlines(result: Figures) -> list[str]:
     if problem.horizon.weight != 1:
         horizon += ", scaled to a year"
     study = counted(problem.finance.years, "year")
+    if problem.finance.tax_rate:
+        study += ", after tax"
     if problem.finance.discount_rate:
         study += f", discounted at {100 * problem.finance.discount_rate:g}%"
-    if (futures := len(problem.futures.names)) > 1:
+    if (futures := np.count_nonzero(problem.futures.probabilities)) > 1:
         study += f", the mean of {futures} futures" + " with a premium for risk" * bool(
             problem.futures.risk_weight
         )
@@ -149,6 +148,8 @@ def sections(result: Figures) -> list[Section]:
     costs = [(labels[part], cost) for part, cost in result.costs.items() if abs(cost) >= 0.5]
     tables = [
         Section("Design, as given" if result.design_given else "Design", _design(result)),
+        Section("What to buy, and when", _schedule(result, result.sizes) if _buys_late(result) else []),
+        Section("The baseline buys", _schedule(result, result.baseline_sizes)),
         Section("Constraints", [(" ".join(text.split()), "", "") for text in result.constraints]),
         Section("Subscribed power", _contract(result)),
         Section(
@@ -165,7 +166,16 @@ def sections(result: Figures) -> list[Section]:
 
 def nothing(result: Figures) -> str:
     """What the baseline builds."""
-    return "nothing new" if result.problem.equipment.existing.any() else "nothing"
+    equipment = result.problem.equipment
+    if _baseline_buys(result):
+        return "only the reinforcement"
+    return "nothing new" if any(size.existing for size in equipment.columns) else "nothing"
+
+
+def _baseline_buys(result: Figures) -> bool:
+    return result.baseline_sizes is not None and bool(
+        result.problem.equipment.builds(result.baseline_sizes).any()
+    )
 
 
 def _saving(result: Figures) -> str:
@@ -175,7 +185,8 @@ def _saving(result: Figures) -> str:
     saving = baseline - result.total_cost
     share = f" ({saving / baseline:z.1%})" if baseline > 0 else ""
     before = f"{number(baseline)} {currency}"
-    return f"Saving: {number(saving)} {currency}{share} against building {nothing(result)} ({before})"
+    label = "Risk-weighted saving" if result.problem.futures.risk_weight else "Saving"
+    return f"{label}: {number(saving)} {currency}{share} against building {nothing(result)} ({before})"
 
 
 def _proof(result: Figures) -> str:
@@ -194,16 +205,41 @@ def _proof(result: Figures) -> str:
 def _design(result: Figures) -> list[tuple[str, str, str]]:
     """Each size in the unit that the scenario used, with what exists and the count of new units."""
     equipment, rows = result.problem.equipment, []
-    for size in equipment.columns:
+    has_named = any(device.block for device in equipment.devices)
+    for size in (size for each in equipment.devices if each.offered or not has_named for size in each.sizes):
         measure, total = size.measure, float(equipment.total(size).at(result.sizes))
         remarks = [f"{number(size.existing * measure.per_size, 1)} exist"] * bool(size.existing)
-        if size.order_unit and (count := (total - size.existing) / size.order_unit):
-            noun = "new " * bool(size.existing) + ("turbine" if size.model_unit == "m²" else "module")
-            is_whole = abs(count - round(count)) < 1e-9
-            remarks.append(counted(round(count), noun) if is_whole else f"{count:,.2f} {noun}s")
+        if size.order_unit and total != size.existing:
+            remarks.append(_units(size, total - size.existing))
         unit = measure.unit + f" ({', '.join(remarks)})" * bool(remarks)
         rows.append((measure.label, number(total * measure.per_size, 1), unit))
     return rows
+
+
+def _buys_late(result: Figures) -> bool:
+    return any(new and year for each in result.design.purchases.values() for year, new in each.items())
+
+
+def _schedule(result: Figures, sizes: Array | None) -> list[tuple[str, str, str]]:
+    """Each purchase, in the order of the years."""
+    equipment, rows = result.problem.equipment, []
+    if sizes is None:
+        return []
+    for column in sorted(
+        np.flatnonzero(sizes > equipment.existing), key=lambda k: equipment.purchases[k].year
+    ):
+        (size, year, *_), new = equipment.purchases[column], float(sizes[column] - equipment.existing[column])
+        unit = size.measure.unit + (f" ({_units(size, new)})" if size.order_unit else "")
+        when = f"End of year {year}" if year else "At the start"
+        rows.append((f"{when}: {size.measure.label}", number(new * size.measure.per_size, 1), unit))
+    return rows
+
+
+def _units(size: Size, new: float) -> str:
+    """Such as "2 new modules"."""
+    count = new / size.order_unit
+    noun = "new " * bool(size.existing) + ("turbine" if size.model_unit == "m²" else "module")
+    return counted(round(count), noun) if abs(count - round(count)) < 1e-9 else f"{count:,.2f} {noun}s"
 
 
 def _futures(result: Figures) -> list[tuple[str, str, str]]:
@@ -212,7 +248,8 @@ def _futures(result: Figures) -> list[tuple[str, str, str]]:
     currency, rows = result.scenario.currency, []
     for future in result.futures.itertuples():
         saving = "no baseline" if math.isnan(future.saving) else f"saves {number(future.saving)}"
-        remark = f"{currency} ({future.probability:.0%}; {saving}; peak {number(future.peak_kw)} kW)"
+        chance = f"{future.probability:.0%}" if future.probability else "stress test"
+        remark = f"{currency} ({chance}; {saving}; peak {number(future.peak_kw)} kW)"
         rows.append((future.name, number(future.total_cost), remark))
     return [*rows, _figure(result, "Chance of a loss", "chance_of_loss", "%", scale=100)]
 
@@ -220,23 +257,38 @@ def _futures(result: Figures) -> list[tuple[str, str, str]]:
 def _contract(result: Figures) -> list[tuple[str, str, str]]:
     before = dict(result.baseline_subscribed_kw or {})
     return [
-        (name, number(power, 1), "kW" + _against(before.get(name), 1))
+        (name, number(power, 1), "kW" + _against(result, before.get(name), 1))
         for name, power in result.subscribed_kw.items()
     ]
 
 
 def _economics(result: Figures) -> list[tuple[str, str, str]]:
     currency, before = result.scenario.currency, result.indicators.baseline_cost_per_kwh
+    figures, is_weighted = result.indicators, bool(result.problem.futures.risk_weight)
+    rows = [_figure(result, "Investment" + " at the start" * _buys_late(result), "investment", currency)]
+    if figures.later_investment:
+        rows.append(_figure(result, "Investment in later years", "later_investment", currency))
+    if figures.grants:
+        rows.append(_figure(result, "Of which grants pay", "grants", currency))
+    rows.append(
+        _figure(
+            result,
+            "Net present value",
+            "npv" if figures.npv is None else "expected_npv",
+            currency + " (expected)" * is_weighted,
+        )
+    )
+    if is_weighted and figures.npv is not None:
+        rows.append(_figure(result, "Risk-weighted saving", "npv", currency))
     return [
-        _figure(result, "Investment", "investment", currency),
-        _figure(result, "Net present value", "npv", currency),
+        *rows,
         _figure(result, "Internal rate of return", "irr", "%", decimals=1, scale=100),
         _figure(result, "Payback", "payback_years", "years", decimals=1),
         _figure(
             result,
             "Cost per kWh delivered",
             "cost_per_kwh",
-            f"{currency}/kWh{_against(before, 4)}",
+            f"{currency}/kWh{_against(result, before, 4)}",
             decimals=4,
         ),
     ]
@@ -246,12 +298,15 @@ def _operation(result: Figures) -> list[tuple[str, str, str]]:
     figures = result.indicators
     rows = [
         _figure(result, "Self-supply", "self_supply_share", "%", decimals=1, scale=100),
-        _figure(result, "Peak import", "peak_after_kw", "kW" + _against(figures.peak_before_kw)),
+        _figure(result, "Peak import", "peak_after_kw", "kW" + _against(result, figures.peak_before_kw)),
     ]
-    if figures.storage_cycles_per_year is not None:
-        rows.append(_figure(result, "Storage cycles", "storage_cycles_per_year", "a year"))
+    if result.case.tariff.readings is not None and figures.metered_peak_after_kw is not None:
+        unit = "kW" + _against(result, figures.metered_peak_before_kw)
+        rows.append(_figure(result, "Peak on the meter", "metered_peak_after_kw", unit))
+    for name, cycles in figures.cycles_per_year.items():
+        rows.append((f"{'Storage' if name == 'storage' else name} cycles", number(cycles), "a year"))
     if figures.co2_tonnes_per_year or figures.baseline_co2_tonnes_per_year:
-        unit = "tonnes a year" + _against(figures.baseline_co2_tonnes_per_year)
+        unit = "tonnes a year" + _against(result, figures.baseline_co2_tonnes_per_year)
         rows.append(_figure(result, "Carbon dioxide", "co2_tonnes_per_year", unit))
     if figures.braking_kwh_per_year:
         # An earlier release counted all that was not burnt as one figure.
@@ -260,13 +315,12 @@ def _operation(result: Figures) -> list[tuple[str, str, str]]:
         for words, fate in (fates if is_split else {"stored or exported": "recovered"}).items():
             unit = f"kWh a year, of {number(figures.braking_kwh_per_year)}"
             rows.append(_figure(result, f"Braking energy {words}", f"braking_{fate}_kwh_per_year", unit))
-    hours, dispatch = (
-        result.problem.horizon.weight * result.problem.horizon.dt,
-        result.dispatch if result.supplies else {},
-    )
+    horizon, dispatch = result.problem.horizon, result.dispatch_columns() if result.supplies else {}
     for name in result.supplies:
         for sign, verb in ((1, "supplied"), (-1, "drawn")):
-            if (kwh := hours * (sign * dispatch[f"{name}_kw"]).clip(lower=0).sum()) >= 0.5:
+            if (
+                kwh := horizon.weight * horizon.dt * (sign * dispatch[f"{name}_kw"]).clip(min=0).sum()
+            ) >= 0.5:
                 rows.append((name, number(kwh), f"kWh a year {verb}"))
     return rows
 
@@ -291,5 +345,6 @@ def _figure(
     return label, number(scale * value, decimals), unit
 
 
-def _against(baseline: float | None, decimals: int = 0) -> str:
-    return "" if baseline is None else f" (nothing built: {number(baseline, decimals)})"
+def _against(result: Figures, baseline: float | None, decimals: int = 0) -> str:
+    label = "baseline" if _baseline_buys(result) else "nothing built"
+    return "" if baseline is None else f" ({label}: {number(baseline, decimals)})"

@@ -1,6 +1,7 @@
-"""Numbers and tables as plain text."""
+"""Numbers and tables as plain text and HTML."""
 
 from collections.abc import Sequence
+from html import escape
 
 
 def number(value: float | None, decimals: int = 0) -> str:
@@ -21,3 +22,17 @@ def text_table(rows: Sequence[Sequence[str]], align: str = "") -> str:
         for row in rows
     )
     return "\n".join(line.rstrip() for line in lines)
+
+
+def html_table(title: str, rows: Sequence[tuple[str, str, str]]) -> str:
+    """Rows of a label, a value and a remark under a title. All of it is escaped."""
+
+    def cells(row: tuple[str, str, str]) -> str:
+        sides = zip(row, ("left", "right", "left"), strict=True)
+        return "".join(f'<td style="text-align:{side}">{escape(cell)}</td>' for cell, side in sides)
+
+    body = "".join(f"<tr>{cells(row)}</tr>" for row in rows)
+    return (
+        '<table style="margin:0"><thead><tr><th colspan="3" style="text-align:left">'
+        f"{escape(title)}</th></tr></thead><tbody>{body}</tbody></table>"
+    )

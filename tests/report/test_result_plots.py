@@ -21,10 +21,10 @@ def line(ax, label):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_plot_draws_with_its_unit_on_the_axes_it_is_given(name):
     result = solved(name)
-    units = dict.fromkeys(["dispatch", "duration"], "(kW)") | {"year_map": "Hour"}
+    units = dict.fromkeys(["dispatch", "duration", "capacity"], "(kW)") | {"year_map": "Hour"}
     currency = "(" + result.scenario.currency.replace("$", r"\$") + ")"
     figure = Figure(figsize=(20, 12), dpi=20)
-    for (kind, plot), ax in zip(vars(result.plot).items(), figure.subplots(2, 4).flat, strict=False):
+    for (kind, plot), ax in zip(vars(result.plot).items(), figure.subplots(3, 3).flat, strict=True):
         assert plot(ax=ax) is ax
         assert units.get(kind, currency) in ax.get_xlabel() + ax.get_ylabel()
     figure.draw_without_rendering()

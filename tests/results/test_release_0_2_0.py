@@ -18,7 +18,7 @@ NOTES = {
     "clipped_ages": "inverter clips",
     "two_years": "several years",
     "daily_charge": "daily charge",
-    "five_minutes": None,
+    "five_minutes": "meter's mean",
     "extended": None,
     "futures": None,
     "braking": None,
