@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hrps_pyomo.optimisation.result import Result, read_result
     from hrps_pyomo.optimisation.solve import solve
     from hrps_pyomo.problem.design import Design
+    from hrps_pyomo.results.controller import Controller
     from hrps_pyomo.scenario import Scenario, example, load
     from hrps_pyomo.strategies import Benders, Collaborative, Monolithic
     from hrps_pyomo.studies.compare import compare
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Benders": "strategies",
     "Collaborative": "strategies",
+    "Controller": "results.controller",
     "Design": "problem.design",
     "Monolithic": "strategies",
     "Outcome": "contracts",
@@ -54,6 +56,7 @@ _MODULES = ("models", "report", "solvers", "testing", "traction")
 __all__ = [
     "Benders",
     "Collaborative",
+    "Controller",
     "Design",
     "HrpsError",
     "InfeasibleError",
