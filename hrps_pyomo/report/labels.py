@@ -1,5 +1,7 @@
 """Words and units for the columns and keys that plots and the report show."""
 
+import re
+
 # Each name's words and unit; ¤ stands for the currency.
 COLUMNS = {
     "pv_area_m2": ("PV area", "m²"),
@@ -31,6 +33,9 @@ COLUMNS = {
     "npv": ("Net present value", "¤"),
     "expected_npv": ("Expected net present value", "¤"),
     "investment": ("Investment", "¤"),
+    "kept_cost": ("Total cost under the controller", "¤"),
+    "kept_saving": ("Saving under the controller", "¤"),
+    "steps_over_limit": ("Steps over a grid limit", ""),
     "chance_of_loss": ("Chance of a loss", ""),
     "relative_cost": ("Total cost over the cheapest run's", ""),
     "rounds": ("Rounds", ""),
@@ -68,7 +73,9 @@ _ENDINGS = {
 
 def unit_of(name: str, currency: str) -> str:
     """The unit of a column or scenario key; empty for a pure number."""
-    by_ending = next((unit for ending, unit in _ENDINGS.items() if name.endswith(ending)), "")
+    # A named device's size is such as "feeder.kw", and a purchase such as "storage.power_kw.year_8".
+    last = "_" + re.sub(r"\.year_\d+$", "", name).rpartition(".")[2]
+    by_ending = next((unit for ending, unit in _ENDINGS.items() if last.endswith(ending)), "")
     return (COLUMNS[name][1] if name in COLUMNS else by_ending).replace("¤", currency)
 
 

@@ -18,6 +18,7 @@ from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import FIELDS, Design, Plan
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import WEAR, Problem
+from hrps_pyomo.results.controller import Controller
 from hrps_pyomo.results.costs import account, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, checked_sizes, power_tolerance
 from hrps_pyomo.results.frozen import FrozenDict
@@ -211,6 +212,7 @@ def _figures(
     stated |= {
         "design": problem.equipment.design(sizes),
         "sizes": sizes,
+        "controller": _controller(document),
         "baseline_sizes": None if record.baseline_cost is None else baseline,
         "flows": dispatch.flows(),
         "_baseline_import": dispatch.baseline_import(),
@@ -233,6 +235,13 @@ def _shown_year(saved: _SavedYear, dispatch: SavedDispatch, problem: Problem) ->
     flows, baseline = dispatch.flows(saved.year), dispatch.baseline_import(saved.year)
     own = None if saved.extension_values is None else np.array(saved.extension_values)
     return ShownYear(number, flows, saved.subscribed_kw, saved.monthly_bill, baseline, own)
+
+
+def _controller(document: dict[str, Any]) -> Controller | None:
+    try:
+        return Controller.from_dict(document["controller"]) if "controller" in document else None
+    except InputError as error:
+        raise Damage(f"{DOCUMENT}, controller: {error}") from None
 
 
 def _given_design(document: dict[str, Any], record: Record) -> Design | None:

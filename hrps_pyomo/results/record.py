@@ -14,6 +14,7 @@ from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan, StoreFlows
 from hrps_pyomo.problem.devices.base import Device, Size
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.results.controller import Controller
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import Indicators
 from hrps_pyomo.runtime.files import json_ready
@@ -52,6 +53,27 @@ def storage_column(store: Device, flow: str) -> str:
     return f"{store.name}_{flow}" if store.block else flow
 
 
+def dispatch_columns(problem: Problem, case: Case, sizes: Array, flows: Flows) -> dict[str, Array]:
+    """The columns of a dispatch's table. They are not copies, and must not be changed."""
+    zeros = np.broadcast_to(0.0, problem.horizon.steps)
+    columns = {"load_kw": case.load, **dict.fromkeys(("pv_kw", "wind_kw", *Flows._fields), zeros)}
+    columns |= {name: getattr(flows, name) for name in BUS_FLOWS}
+    for plant in dict.fromkeys(each.device.name for each in case.generators):
+        columns[f"{plant}_kw"] = case.generation(sizes, plant)
+    for store, own in zip(case.stores, flows.stores, strict=True):
+        columns |= {storage_column(store.device, flow): values for flow, values in own._asdict().items()}
+    links = (each.tariff.capacities for each in problem.cases)
+    linked = {column for each in links for capacity in each for column in capacity.added.columns}
+    columns |= {f"{problem.equipment.purchases[k].size.device}_kw": zeros for k in sorted(linked)}
+    for limit in case.tariff.limits:
+        if not (added := working_links(problem, case, sizes, limit.flow)):
+            continue
+        # The devices that raise a limit share, by their kW, the flow that lies above the scenario's.
+        above = np.maximum(getattr(flows, limit.flow) - limit.bounds(case.tariff.given_capacities), 0.0)
+        columns |= {f"{name}_kw": above * (kw / (sum(added.values()) or 1.0)) for name, kw in added.items()}
+    return columns
+
+
 def working_links(problem: Problem, case: Case, sizes: Array, flow: str) -> dict[str, float]:
     """By device, the kW by which it raises the limit on "import_kw" or "export_kw" in a case."""
     name, working = flow.replace("_kw", "_limit_kw"), dict[str, float]()
@@ -65,7 +87,7 @@ def working_links(problem: Problem, case: Case, sizes: Array, flow: str) -> dict
 def history_sizes(problem: Problem) -> dict[str, tuple[Size, float]]:
     """The size in each such column of `history`, and its factor from the model's unit."""
     return {
-        FIELDS.get(size.key, size.measure.name): (size, 1.0 if size.key in FIELDS else size.measure.per_size)
+        FIELDS.get(size.key, size.key): (size, 1.0 if size.key in FIELDS else size.rating)
         for size in problem.equipment.columns
     }
 
@@ -117,6 +139,7 @@ class Figures(Record):
     size_rows: SizeRows | None = None  # `constraints`, as numbers
     _baseline_import: Array | None = None  # where it is not simply the load
     _own: Array | None = None  # the values of an extension's own variables
+    controller: Controller | None = None  # the one that the design was tuned for, which `replay` then uses
     baseline_sizes: Array | None = None  # None without a baseline
     _shown: ShownYear | None = None
     _case_number: int = 0
@@ -170,7 +193,9 @@ class Figures(Record):
     def dispatch_columns(self) -> dict[str, Array]:
         """The columns of `dispatch` as arrays, which are not copies and must not be changed."""
         supplies = {} if self._extension is None else self._extension.supplies
-        return self._columns(self.case, self.flows) | {f"{name}_kw": kw for name, kw in supplies.items()}
+        return dispatch_columns(self.problem, self.case, self.sizes, self.flows) | {
+            f"{name}_kw": kw for name, kw in supplies.items()
+        }
 
     @property
     def supplies(self) -> tuple[str, ...]:
@@ -198,7 +223,7 @@ class Figures(Record):
         case = self.case
         bought, delivery = (
             case.energy_prices["energy_bought"],
-            case.energy_prices.get("delivery", self._zeros),
+            case.energy_prices.get("delivery", np.broadcast_to(0.0, len(case.load))),
         )
         carbon = {"carbon_price": case.energy_prices["carbon"]} if "carbon" in case.energy_prices else {}
         return {"buy_price": bought, "delivery_price": delivery, "sell_price": case.sell, **carbon}
@@ -254,6 +279,8 @@ class Figures(Record):
             "monthly_bill": self._monthly_bill,
             "futures": self._futures,
         }
+        if self.controller is not None:
+            document["controller"] = self.controller.to_dict()
         if len(self.plans) > 1:
             document["plans"] = [plan._asdict() for plan in self.plans]
         if self.problem.equipment.width > len(FIELDS):
@@ -290,34 +317,8 @@ class Figures(Record):
         subscribed = [self.subscribed_kw[name] for name in self.case.tariff.class_names]
         return Extended(self.problem, self.sizes, self.flows, subscribed, self._own)
 
-    @property
-    def _zeros(self) -> Array:
-        return np.broadcast_to(0.0, self.problem.horizon.steps)
-
     def _dispatch(self, case: Case, flows: Flows) -> pd.DataFrame:
-        return self._by_step(self._columns(case, flows))
-
-    def _columns(self, case: Case, flows: Flows) -> dict[str, Array]:
-        columns = {"load_kw": case.load, **dict.fromkeys(("pv_kw", "wind_kw", *Flows._fields), self._zeros)}
-        columns |= {name: getattr(flows, name) for name in BUS_FLOWS}
-        for plant in dict.fromkeys(each.device.name for each in case.generators):
-            columns[f"{plant}_kw"] = case.generation(self.sizes, plant)
-        for store, own in zip(case.stores, flows.stores, strict=True):
-            columns |= {storage_column(store.device, flow): values for flow, values in own._asdict().items()}
-        links = (each.tariff.capacities for each in self.problem.cases)
-        linked = {column for each in links for capacity in each for column in capacity.added.columns}
-        columns |= {
-            f"{self.problem.equipment.purchases[k].size.device}_kw": self._zeros for k in sorted(linked)
-        }
-        for limit in case.tariff.limits:
-            if not (added := working_links(self.problem, case, self.sizes, limit.flow)):
-                continue
-            # The devices that raise a limit share, by their kW, the flow that lies above the scenario's.
-            above = np.maximum(getattr(flows, limit.flow) - limit.bounds(case.tariff.given_capacities), 0.0)
-            columns |= {
-                f"{name}_kw": above * (kw / (sum(added.values()) or 1.0)) for name, kw in added.items()
-            }
-        return columns
+        return self._by_step(dispatch_columns(self.problem, case, self.sizes, flows))
 
     def _by_step(self, columns: dict[str, Array]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.problem.horizon.time.rename("time"), copy=True)

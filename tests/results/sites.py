@@ -6,7 +6,7 @@ import pandas as pd
 from hrps_pyomo.contracts import Gap, Outcome, Round
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import Design, Flows
+from hrps_pyomo.problem.design import Design, Flows, StoreFlows
 from hrps_pyomo.results import costs as billing
 from hrps_pyomo.results import feasibility
 from hrps_pyomo.results.assembly import result_fields
@@ -47,12 +47,12 @@ def at_steps(problem, values):
     return array
 
 
-def dispatch(problem, design=None, **given):
+def dispatch(problem, design=None, case=None, **given):
     """The given flows, with the grid making up the balance unless it is given too."""
-    design = design or Design()
+    case, sizes = case or problem.cases[0], problem.equipment.sizes_of(design or Design())
     flows = {name: np.zeros(problem.horizon.steps) + given.get(name, 0.0) for name in Flows._fields}
-    made = problem.cases[0].generation(problem.equipment.sizes_of(design))
-    need = problem.cases[0].load - made + flows["spilled_kw"] + flows["charge_kw"] - flows["discharge_kw"]
+    stored = np.atleast_2d(flows["charge_kw"] - flows["discharge_kw"]).sum(axis=0)
+    need = case.load - case.generation(sizes) + flows["spilled_kw"] + stored
     if not {"import_kw", "export_kw"} & set(given):
         flows |= {"import_kw": np.maximum(need, 0), "export_kw": np.maximum(-need, 0)}
     return Flows(**flows)
@@ -72,15 +72,25 @@ def check(problem, design, flows, subscribed_kw=()):
 
 
 def result_of(scenario, design=None, flows=None, *, baseline=True, rounds=(), subscribed_kw=(), **outcome):
-    """The result of a dispatch by hand. The baseline subscribes to the load's peak."""
+    """The result of the same dispatch by hand in every case. The baseline subscribes to the load's peak.
+
+    baseline: whether there is one, or its design.
+    """
     problem, design = build_problem(scenario), design or Design()
-    (case,), sizes = problem.cases, feasibility.checked_sizes(problem, problem.equipment.sizes_of(design))
-    operation = audited(problem, case, sizes, dispatch(problem, design, **flows or {}), subscribed_kw)
-    covering = (case.load.max(),) * len(case.tariff.class_names)
-    unbuilt = (
-        audited(problem, case, problem.equipment.existing, dispatch(problem), covering) if baseline else None
-    )
-    figures = result_fields(problem, Outcome(design, **outcome), [operation], [unbuilt], Gap(), rounds)
+    sizes = feasibility.checked_sizes(problem, problem.equipment.sizes_of(design))
+    before = problem.equipment.design(problem.equipment.existing) if baseline is True else baseline
+    operations, baselines = [], []
+    for case, bare in zip(problem.cases, problem.with_nothing_built().cases, strict=True):
+        operations.append(
+            audited(problem, case, sizes, dispatch(problem, design, case, **flows or {}), subscribed_kw)
+        )
+        covering = (case.load.max(),) * len(case.tariff.class_names)
+        idle = np.zeros((len(case.stores), 1)) if len(case.stores) > 1 else 0.0
+        unbuilt = before and dispatch(problem, before, case, **dict.fromkeys(StoreFlows._fields, idle))
+        baselines.append(
+            audited(problem, bare, problem.equipment.sizes_of(before), unbuilt, covering) if before else None
+        )
+    figures = result_fields(problem, Outcome(design, **outcome), operations, baselines, Gap(), rounds)
     return Result(
         **figures, scenario=scenario, strategy="benders", settings=frozen({"block": "day"}), seconds=0.3
     )
