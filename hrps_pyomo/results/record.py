@@ -10,7 +10,7 @@ from pydantic import GetPydanticSchema
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.extensions.extension import Extended
 from hrps_pyomo.messages import Message, as_message
-from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan, StoreFlows
+from hrps_pyomo.problem.design import FIELDS, Design, Flows, Plan
 from hrps_pyomo.problem.devices.base import Device, Size
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Case, Problem
