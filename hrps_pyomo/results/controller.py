@@ -142,5 +142,6 @@ def _contract(given: Any) -> Contract:
             powers = {str(name): _amount("subscribed_kw", power) for name, power in kw.items()}
             return Contract(future, int(year), FrozenDict(powers))
     raise InputError(
-        f'A contract is written {{"future": "base", "year": 1, "subscribed_kw": {{"peak": 900}}}}, not {given!r}.'
+        'A contract is written {"future": "base", "year": 1, "subscribed_kw": {"peak": 900}}, '
+        f"not {given!r}."
     )
