@@ -1,6 +1,7 @@
 """Blocks, records and fixed widths, irregular days, and what a file declares about itself."""
 
 import random
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,8 @@ def test_random_reports_give_their_series_or_a_reason(tmp_path, seed):
     written[:] = [rng.randint(0, 90_000) / 4 for _ in written]
     unit = rng.choice([*UNITS, *UNREADABLE])
     content, options = report(written, unit)
-    content = rng.choice([content, *saved_again(content)])
+    # Only the chosen one of the seven ways is written, since a workbook is slow to save.
+    content = next(islice(chain([content], saved_again(content)), rng.randrange(7), None))
     if unit in UNREADABLE:
         with pytest.raises(InputError, match=r"names no unit|holds a factor"):
             read(tmp_path, content, zone=zone, **options)
