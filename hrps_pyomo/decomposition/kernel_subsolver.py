@@ -12,6 +12,7 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel import duality
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY, Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
+from hrps_pyomo.kernel.meter import MeteredDispatcher, open_dispatcher
 from hrps_pyomo.kernel.regeneration import reordered, stretches_with
 from hrps_pyomo.kernel.stage_cost import FixedDesign
 from hrps_pyomo.problem.blocks import Cuts, Layout
@@ -32,7 +33,7 @@ class KernelSubsolver:
         self._pattern = patterns[0] if len(patterns) == 1 else sparse.vstack(patterns, format="csr")
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
-        found = in_threads(lambda case: case.evaluate(point, penalty, accuracy), self.cases)
+        found = in_threads(lambda case: case.evaluate(point, penalty, accuracy, budget), self.cases)
         cuts, waste = self._joined(found), np.concatenate([each.waste for each in found])
         return Evaluation(cuts.at(point) + waste, cuts, sum(each.excess_kw for each in found), None)
 
@@ -42,7 +43,11 @@ class KernelSubsolver:
         for case in self.cases:
             design = case.dispatcher.with_some_power(case.fix(point, penalty, FINEST_ACCURACY))
             stop = first + case.formula.starts[-1] - case.formula.starts[0]
-            found.append(case.cuts(design, value[first:stop], price[first:stop]))
+            if isinstance(case.dispatcher, MeteredDispatcher):  # λ and π do not tell the meter's prices
+                found.append(case.evaluate(point, penalty, FINEST_ACCURACY))
+            else:
+                shadow = case.dispatcher.shadow_prices(design, case.formula.starts[0], price[first:stop])
+                found.append(case.cuts(value[first:stop], price[first:stop], shadow))
             first = stop
         return self._joined(found)
 
@@ -57,8 +62,7 @@ class CaseCuts(NamedTuple):
 
     constants: Array
     slopes: Array  # the entries of the formula's pattern
-    waste: Array  # what the dispatch costs above the cuts, where a nonlinear cost is approximated
-    highest_limit_price: float  # the largest shadow price of a limit, per kW and step
+    waste: Array  # what the dispatch costs above the cuts, where anything is approximated
     excess_kw: float = 0.0
 
 
@@ -68,7 +72,7 @@ class CaseKernel:
     def __init__(self, layout: Layout, blocks: range) -> None:
         self.layout, self.blocks, self.case = layout, blocks, layout.case(blocks.start)
         self.tariff_columns = layout.tariff_columns[layout.case_number(blocks.start)]
-        self.dispatcher = Dispatcher(layout.problem, self.case, layout.starts)
+        self.dispatcher = open_dispatcher(layout.problem, self.case, layout.starts)
         self.formula = CutFormula(layout, blocks, self.dispatcher)
 
     def fix(self, point: Array, penalty: float, accuracy: float) -> FixedDesign:
@@ -81,35 +85,37 @@ class CaseKernel:
     def flows(self, point: Array, penalty: float, accuracy: float = FINEST_ACCURACY) -> Flows:
         return self.dispatcher.flows(self.fix(point, penalty, accuracy), self.spans(point))
 
-    def evaluate(self, point: Array, penalty: float, accuracy: float) -> CaseCuts:
+    def evaluate(
+        self, point: Array, penalty: float, accuracy: float, budget: Budget | None = None
+    ) -> CaseCuts:
         dispatcher, spans = self.dispatcher, self.spans(point)
         design = dispatcher.with_some_power(self.fix(point, penalty, accuracy))
+        if isinstance(dispatcher, MeteredDispatcher):
+            found = dispatcher.optimum(design, spans, accuracy, budget)
+            cuts = self.cuts(found.value, found.price, found.shadow)
+            waste = np.maximum(found.costs - self.formula.at(cuts.constants, cuts.slopes, point), 0.0)
+            return cuts._replace(waste=waste, excess_kw=found.excess_kw)
         value, price = dispatcher.values(design, spans)
-        cuts = self.cuts(design, value, price)
+        shadow = dispatcher.shadow_prices(design, spans.starts[0], price)
+        cuts = self.cuts(value, price, shadow)
         # A limit can be exceeded only where its shadow price has reached the penalty.
-        if cuts.highest_limit_price <= 0.999 * penalty:
+        highest = shadow.ceilings[dispatcher.table.is_limit, duality.HIGHEST].max(initial=0.0)
+        if self.formula.dt * highest <= 0.999 * penalty:
             return cuts
         site, first = dispatcher.site, spans.starts[0]
         steps, half = slice(first, spans.starts[-1]), penalty / site.dt / 2
         dear = np.flatnonzero((price > site.buy[steps] + half) | (price < site.sell[steps] - half))
         rows, around = stretches_with(site, design, spans, value, dear)
         flows = dispatcher.flows(design, around, value[rows], reordered(site, first + rows))
-        return cuts._replace(excess_kw=self.layout.problem.excess_kw(self.case, flows, first + rows))
+        return cuts._replace(excess_kw=self.layout.problem.excess_kw(self.case, flows, first + rows, point))
 
-    def cuts(self, design: FixedDesign, value: Array, price: Array) -> CaseCuts:
+    def cuts(self, value: Array, price: Array, shadow: duality.ShadowPrices) -> CaseCuts:
         """Valid cuts from any multipliers."""
-        dispatcher, formula = self.dispatcher, self.formula
-        shadow = dispatcher.shadow_prices(design, formula.starts[0], price)
-        constants, slopes = formula.cuts(value, price, shadow)
-        waste, highest = np.zeros(len(constants)), 0.0
-        if dispatcher.knots is not None:
-            conjugate, waste = map(formula.total, dispatcher.knots.conjugate(shadow.nonlinear))
-            constants = constants - conjugate
-        if self.case.tariff.limits:
-            highest = formula.dt * shadow.ceilings[dispatcher.table.is_limit, duality.HIGHEST].max(
-                initial=0.0
-            )
-        return CaseCuts(constants, slopes, waste, highest)
+        constants, slopes = self.formula.cuts(value, price, shadow)
+        if self.dispatcher.knots is None:
+            return CaseCuts(constants, slopes, np.zeros(len(constants)))
+        conjugate, waste = map(self.formula.total, self.dispatcher.knots.conjugate(shadow.nonlinear))
+        return CaseCuts(constants - conjugate, slopes, waste)
 
 
 class CutFormula:
@@ -142,12 +148,22 @@ class CutFormula:
         offset = layout.tariff_columns[layout.case_number(blocks.start)].start
         places.append((self.ceiling_rows, offset + table.capacity.flat[self.ceilings]))
         places.append((run_row[self.norms // table.capacity.shape[1]], offset + table.norm.flat[self.norms]))
+        # A reinforcement or an inverter raises a limit, so it has that limit's slope.
+        added = np.reshape([each.added.weights(width) for each in case.tariff.capacities], (-1, width))
+        added = added[table.capacity.flat[self.ceilings]]
+        self.raised, columns = np.nonzero(added)
+        self.raised_by = added[self.raised, columns]
+        places.append((self.ceiling_rows[self.raised], columns))
         self.offsets, self.norm_penalty = table.offset.flat[self.ceilings], table.penalty.flat[self.norms]
 
         flat = np.concatenate([row * layout.width + column for row, column in places])
         taken, self._slots = np.unique(flat, return_inverse=True)
-        shape = len(rows), layout.width
+        shape, self._rows = (len(rows), layout.width), taken // layout.width
         self.pattern = sparse.csr_array((np.ones(len(taken)), np.divmod(taken, layout.width)), shape=shape)
+
+    def at(self, constants: Array, slopes: Array, point: Array) -> Array:
+        """The height of each block's cut at a point."""
+        return constants + np.bincount(self._rows, slopes * point[self.pattern.indices], len(constants))
 
     def total(self, per_hour: Array) -> Array:
         """Σ dt · per_hour, by block."""
@@ -166,6 +182,6 @@ class CutFormula:
             by_ceiling = self.dt * shadow.ceilings.reshape(-1, 3)
             by_capacity = -by_ceiling[self.ceilings, duality.SUM]
             by_norm = -by_ceiling[self.norms, duality.SQUARES] / np.maximum(2 * self.norm_penalty, 1e-300)
-            slopes += [by_capacity, by_norm]
+            slopes += [by_capacity, by_norm, by_capacity[self.raised] * self.raised_by]
             constants = constants + np.bincount(self.ceiling_rows, by_capacity * self.offsets, len(constants))
         return constants, np.asarray(np.bincount(self._slots, np.concatenate(slopes)), dtype=float)

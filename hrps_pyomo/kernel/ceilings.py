@@ -32,7 +32,7 @@ class CeilingTable:
         priced_by = np.where(self.norm == NONE, self.capacity, self.norm)
         self.penalty = np.append(tariff.exact_penalties, 0.0)[priced_by] / dt
         self.is_limit = np.isnan(self.penalty)
-        self.level, self.lift = self.capacity, self.offset  # transitional
+        self.is_metered = np.array([False, *(each.is_metered for each in imports)])  # by column
 
     def at(self, capacities: Array, penalty: float) -> Array:
         """TOP, WIDTH and PENALTY by run and ceiling. `penalty` is the price per kW and step over a limit."""

@@ -7,6 +7,7 @@ import numpy as np
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
+from hrps_pyomo.kernel.meter import MeteredDispatcher, open_dispatcher
 from hrps_pyomo.kernel.recovery import NOTES, best_responses, lowest_peak, recover_flows
 from hrps_pyomo.kernel.regeneration import reordered, stored_after, trends
 from hrps_pyomo.kernel.stage_cost import FixedDesign, Site, floor_at
@@ -19,7 +20,7 @@ PROHIBITIVE = 1e6  # times the first penalty
 
 def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> Flows:
     """Dispatch a whole case, at no more cost than any dispatch with the plan's capacities and first state."""
-    dispatcher = Dispatcher(problem, case)
+    dispatcher = open_dispatcher(problem, case)
     design = dispatcher.fix(sizes, np.array(plan.levels), PROHIBITIVE * problem.first_penalty, plan.accuracy)
     flows = _best_cycle(dispatcher, design, plan.stored_kwh)
     if len(case.stores) == 1:
@@ -32,6 +33,8 @@ def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> F
 def _best_cycle(dispatcher: Dispatcher, design: FixedDesign, stored: float) -> Flows:
     problem, site, steps = dispatcher.problem, dispatcher.site, dispatcher.problem.horizon.steps
     stored = min(max(stored, float(floor_at(site, design, steps - 1))), design.energy)
+    if isinstance(dispatcher, MeteredDispatcher):
+        return dispatcher.flows(design, _cycle(steps, stored))
     if design.power > 0:
         # The plan's first state of charge may be one of many optima, so try the λ of a horizon that repeats.
         run_up = min(steps, round(_RUN_UP_DAYS * 24 / problem.horizon.dt))

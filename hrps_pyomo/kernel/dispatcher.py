@@ -49,7 +49,7 @@ class Dispatcher:
             buy=case.import_price,
             sell=case.sell,
             run=self.table.run_of,
-            backup=np.zeros(0),
+            backup=np.zeros(0) if store.backup_kwh is None else store.backup_kwh,
             curtailment=bool(case.curtailment),
             store=Store(*(float(getattr(store, name)) for name in Store._fields)),
             price_scale=problem.price_scale,
@@ -64,7 +64,8 @@ class Dispatcher:
     ) -> FixedDesign:
         """Fix the sizes and the capacity variables, with a penalty per kW and step over a limit.
 
-        This writes the plants' generation into `site`. It also fits the knots of a nonlinear cost, so that
+        The sizes' reinforcements and inverters are added to the limits, and their plants' generation is
+        written into `site`. This also fits the knots of a nonlinear cost, so that
         they waste at most the share `accuracy` of it.
         """
         plants = [float(each.area.at(sizes)) for each in self.case.generators]
@@ -73,7 +74,9 @@ class Dispatcher:
             self._plants = plants
             np.einsum("p,pt->t", plants, self.yields, out=self.site.generation)
         if self.case.nonlinear is not None:
-            self._fit_knots(power, accuracy)
+            self._fit_knots(sizes, power, accuracy)
+        if self.case.tariff.has_additions:
+            capacities = capacities + [each.added.at(sizes) for each in self.case.tariff.capacities]
         floor = min(energy, self.site.store.min_soc * energy + self.site.store.reserve)
         return FixedDesign(power, energy, floor, self.table.at(capacities, penalty))
 
@@ -156,10 +159,11 @@ class Dispatcher:
             self.enlarge()
         return found
 
-    def _fit_knots(self, power: float, accuracy: float) -> None:
+    def _fit_knots(self, sizes: Array, power: float, accuracy: float) -> None:
         problem, case, knots = self.problem, self.case, self.knots
         assert case.nonlinear is not None
-        needed = float(min(np.max(case.tariff.limit_kw("import_kw")), max(case.load.max(), 0.0) + power))
+        limit = np.max(case.tariff_at(sizes).limit_kw("import_kw"))
+        needed = float(min(limit, max(case.load.max(), 0.0) + power))
         tolerance = max(accuracy, FINEST_ACCURACY) * problem.price_scale * problem.power_scale
         if knots is None or knots.kw[-1] < needed or not tolerance / 10 <= knots.tolerance <= tolerance:
             highest = problem.highest_import(case)
