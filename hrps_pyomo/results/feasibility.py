@@ -136,22 +136,20 @@ def _bus_rows(
     case: Case, sizes: Array, flows: Flows, subscribed: Array, supplied: Array | float, scale: _Scale
 ) -> Iterator[Row]:
     """The signs of the flows, the balance, spilling and the grid."""
-    spilled, imported, made, tariff = (
-        flows.spilled_kw,
-        flows.import_kw,
-        case.generation(sizes),
-        case.tariff_at(sizes),
-    )
+    imported, tariff = flows.import_kw, case.tariff_at(sizes)
     for name, flow in flows._asdict().items():
         for row in np.atleast_2d(flow) if name != "stored_kwh" else ():
             if row.min() < 0:
                 yield Row(f"{name} >= 0", -row, scale.bus)
-    fed = made + supplied - spilled + imported - flows.export_kw
-    for own in flows.stores:
-        fed += own.discharge_kw - own.charge_kw
-    yield Row("the power balance", np.abs(fed - case.load), scale.bus)
-    excess = spilled - case.curtailment * made + np.minimum(case.load, 0.0)
-    yield Row("the limit on spilling", excess, scale.bus)
+    # The sums are formed in place, as a year of seconds makes each array 50 MB.
+    surplus = case.generation(sizes)
+    yield Row("the limit on spilling", _excess_spilling(case, flows, surplus), scale.bus)
+    for term in (supplied, imported, *(own.discharge_kw for own in flows.stores)):
+        surplus += term
+    for term in (case.load, flows.spilled_kw, flows.export_kw, *(own.charge_kw for own in flows.stores)):
+        surplus -= term
+    yield Row("the power balance", np.abs(surplus, out=surplus), scale.bus)
+    del surplus
     for limit, (name, excess) in zip(tariff.limits, tariff.over_limits(flows).items(), strict=True):
         if excess.max() > 0:
             tolerance = scale.of_term(getattr(flows, limit.flow).max())
@@ -164,11 +162,20 @@ def _bus_rows(
         yield Row("the ban on overruns of the subscribed power", excess, scale.of_term(imported.max()))
 
 
+def _excess_spilling(case: Case, flows: Flows, made: Array) -> Array:
+    """Only braking power may be spilled, and the plants' where it may be curtailed."""
+    excess = np.minimum(case.load, 0.0)
+    excess += flows.spilled_kw
+    return np.subtract(excess, made, out=excess) if case.curtailment else excess
+
+
 def _storage_rows(
     store: StorageUnit, sizes: Array, flows: StoreFlows, dt: float, scale: _Scale
 ) -> Iterator[Row]:
     """A store is judged by its own flows and state of charge, however large the plant beside it."""
     (charge, discharge, state), (lowest, highest) = flows, store.bounds(sizes)
+    if not (store.has_minimum or charge.any() or discharge.any() or state.any()):
+        return
     moved, rating = charge + discharge, store.power.at(sizes)
     power = scale.of_term(min(rating, moved.max()))
     energy = max(power, TOLERANCE * min(highest, state.max()))

@@ -1,8 +1,9 @@
 """The operation of one case: its dispatch checked, billed and summed up."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Bill, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, power_tolerance
+
+_STEPS_AT_ONCE = 1 << 16  # so that millions of steps need no temporary array of their length
 
 
 class Energies(NamedTuple):
@@ -141,15 +144,19 @@ def tidied(case: Case, flows: Flows, net: bool = True) -> Flows:
 
     Solvers leave such pairs where prices tie. Netting them breaks none of the model's own constraints.
     """
-    tidy = Flows(*(np.maximum(flow, 0.0) + 0.0 for flow in flows))
+    # Zeros that are never written to take no memory.
+    tidy = Flows(
+        *(np.where(flow > 0, flow, 0.0) if flow.max() > 0 else np.zeros(flow.shape) for flow in flows)
+    )
     pairs = [(tidy.import_kw, tidy.export_kw)]
     for store, own in zip(case.stores, tidy.stores, strict=True):
         if store.charge_efficiency == store.discharge_efficiency == 1:
             pairs.append((own.charge_kw, own.discharge_kw))
     for one_way, other_way in pairs if net else ():
-        both = np.minimum(one_way, other_way)
-        one_way -= both
-        other_way -= both
+        steps = np.flatnonzero((one_way > 0) & (other_way > 0))
+        both = np.minimum(one_way[steps], other_way[steps])
+        one_way[steps] -= both
+        other_way[steps] -= both
     for flow in tidy:
         flow.setflags(write=False)
     return tidy
@@ -158,38 +165,50 @@ def tidied(case: Case, flows: Flows, net: bool = True) -> Flows:
 def _energies(
     problem: Problem, case: Case, sizes: Array, flows: Flows, extended: Extended | None
 ) -> Energies:
-    def per_year(power: Array) -> float:
-        return problem.horizon.weight * problem.horizon.dt * float(power.sum())
+    hours, kwh = problem.horizon.weight * problem.horizon.dt, defaultdict[str, float](float)
+    supplies = list(extended.supplies.values()) if extended else []
+    for first in range(0, problem.horizon.steps, _STEPS_AT_ONCE):
+        steps = slice(first, first + _STEPS_AT_ONCE)
+        for name, kw in _powers(case, sizes, flows, supplies, steps).items():
+            kwh[name] += hours * float(kw.sum())
+    # The stores give back the mix of own and bought energy that they took in.
+    through_store = kwh["from_store"] * kwh["own_charge"] / (kwh["charge"] or 1.0)
+    figures = {name: kwh[name] for name in Energies._fields}
+    return Energies(**figures | {"own_supply": kwh["direct"] + through_store})
 
-    def made_by(kind: str) -> float:
-        plants = (each for each in case.generators if each.device.kind == kind)
-        return float(sum(each.area.at(sizes) * per_year(each.output) for each in plants))
 
-    drawn, braking = np.maximum(case.load, 0.0), np.maximum(-case.load, 0.0)
-    charge, discharge = (each.sum(axis=0) if each.ndim > 1 else each for each in flows[1:3])
-    # Own power serves the trains first and the stores next. They give back the mix that they took in.
-    supplied = sum(np.maximum(kw, 0.0) for kw in extended.supplies.values()) if extended else 0.0
-    own = np.maximum(case.generation(sizes) + supplied + braking - flows.spilled_kw, 0.0)
+def _powers(case: Case, sizes: Array, flows: Flows, supplies: list[Array], steps: slice) -> dict[str, Any]:
+    """The powers in these steps that add up to `Energies`."""
+    spilled, charge, discharge, _, imported, exported = (flow[..., steps] for flow in flows)
+    charge, discharge = (each.sum(axis=0) if each.ndim > 1 else each for each in (charge, discharge))
+    drawn, braking = np.maximum(case.load[steps], 0.0), np.maximum(-case.load[steps], 0.0)
+    made: dict[str, Any] = {}
+    for plant in case.generators:
+        made[plant.device.kind] = (
+            made.get(plant.device.kind, 0.0) + plant.area.at(sizes) * plant.output[steps]
+        )
+    supplied = sum(made.values()) + sum(np.maximum(kw[steps], 0.0) for kw in supplies)
+    # Own power serves the trains first and the stores next.
+    own = np.maximum(supplied + braking - spilled, 0.0)
     direct = np.minimum(own, drawn)
-    charged, own_charge = per_year(charge), per_year(np.minimum(own - direct, charge))
-    through_store = per_year(np.minimum(discharge, drawn - direct)) * own_charge / (charged or 1.0)
-    # Spilling counts against braking before PV and wind, and the stores take it before the grid does.
-    unburnt = np.maximum(braking - flows.spilled_kw, 0.0)
-    braking_exported = np.minimum(np.maximum(unburnt - charge, 0.0), flows.export_kw)
-    return Energies(
-        demand=per_year(drawn),
-        pv=made_by("pv"),
-        wind=made_by("wind"),
-        spilled=per_year(flows.spilled_kw),
-        imported=per_year(flows.import_kw),
-        exported=per_year(flows.export_kw),
-        braking=per_year(braking),
-        braking_reused=per_year(unburnt - braking_exported),
-        braking_exported=per_year(braking_exported),
-        braking_sold=per_year(braking_exported[case.sell > 0]),
-        own_supply=per_year(direct) + through_store,
-        co2_tonnes=per_year(case.co2 * flows.import_kw) / 1000,
-    )
+    # Spilling counts against braking before the plants, and the stores take it before the grid does.
+    unburnt = np.maximum(braking - spilled, 0.0)
+    braking_exported = np.minimum(np.maximum(unburnt - charge, 0.0), exported)
+    return made | {
+        "demand": drawn,
+        "spilled": spilled,
+        "imported": imported,
+        "exported": exported,
+        "braking": braking,
+        "braking_reused": unburnt - braking_exported,
+        "braking_exported": braking_exported,
+        "braking_sold": braking_exported * (case.sell[steps] > 0),
+        "co2_tonnes": case.co2[steps] * imported / 1000,
+        "direct": direct,
+        "charge": charge,
+        "own_charge": np.minimum(own - direct, charge),
+        "from_store": np.minimum(discharge, drawn - direct),
+    }
 
 
 def _cycles(problem: Problem, case: Case, sizes: Array, flows: Flows) -> dict[str, float]:
@@ -197,7 +216,7 @@ def _cycles(problem: Problem, case: Case, sizes: Array, flows: Flows) -> dict[st
     hours, cycles = problem.horizon.weight * problem.horizon.dt, {}
     for store, own in zip(case.stores, flows.stores, strict=True):
         rated = problem.equipment.total(store.device.sizes[1], case.years[0] - 1).at(sizes)
-        if rated > TOLERANCE * min(problem.power_scale, np.abs(case.load).max() or 1.0):
+        if rated > TOLERANCE * min(problem.power_scale, max(case.load.max(), -case.load.min()) or 1.0):
             cycles[store.device.name] = float(
                 hours * own.discharge_kw.sum() / store.discharge_efficiency / rated
             )

@@ -264,7 +264,11 @@ class Figures(Record):
     def to_dict(self) -> dict[str, Any]:
         """The document of `result.json` and `--json`, as plain dicts, lists, text, numbers and None."""
         horizon = self.problem.horizon
-        document = {"format": FORMAT, "name": self.scenario.name, "currency": self.scenario.currency}
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "name": self.scenario.name,
+            "currency": self.scenario.currency,
+        }
         document |= {field.name: getattr(self, field.name) for field in fields(Record)}
         document |= {
             "design": design_document(self.design),

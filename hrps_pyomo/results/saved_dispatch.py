@@ -29,7 +29,7 @@ def dispatch_name(problem: Problem) -> str:
 
 def dispatch_file(result: Figures) -> tuple[str, bytes]:
     """The file's name and content. A later year that the plots show adds columns such as `year_6.load_kw`."""
-    problem, columns = result.problem, {}
+    problem, columns = result.problem, dict[str, Array]()
     for each in [result, result.shown] if result._shown else [result]:
         own = each.dispatch_columns()
         if has_own_baseline(problem):
