@@ -143,10 +143,6 @@ class CuttingPlanes:
             shadow_prices = master_values(self.master, self.best.point) if self.converged else None
         return outcome_of(self.layout, self.best, self.lower_bound, stopped_early, shadow_prices)
 
-    # transitional
-    trials = property(lambda self: self.iterates)
-    proposal = property(lambda self: self.solution)
-
     # The safeguards.
 
     def _enlarge_trust_region(self, solution: MasterSolution) -> None:

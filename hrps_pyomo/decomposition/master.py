@@ -139,9 +139,6 @@ class Master:
             target[self._sizes] = self._cheapest(relaxed.within(relaxed.smallest, caps), reward)[self._sizes]
         return self.region.towards(self.smallest, target)
 
-    # transitional
-    box = property(lambda self: self.trust_region, lambda self, new: setattr(self, "trust_region", new))
-
     def _solve_within(self, branch: Branch, trust_region: Array) -> MasterSolution | None:
         upper = np.minimum(branch.upper, trust_region)
         if (branch.lower > upper).any():
