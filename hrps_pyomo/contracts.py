@@ -86,6 +86,14 @@ class Round:
     cuts: tuple[Cut, ...] = ()
 
 
+class Dispatch(NamedTuple):
+    """The operation of one case, as a general solver finds it."""
+
+    flows: Flows
+    subscribed_kw: tuple[float, ...]
+    own: Array | None = None  # the values of an extension's variables
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What a strategy returns: a feasible design, and what it proved. `solve` then checks and bills it.
@@ -116,6 +124,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     plans: tuple[Plan, ...] = ()  # one per case; with `flows`, they say that those are final
     own: Array | None = None  # with `flows`, under an extension: the values of `model.extension_variables`
+    dispatches: tuple[Dispatch, ...] = ()  # one per case, where the kernel could not find them again
 
 
 class Appraiser(Protocol):
@@ -140,6 +149,7 @@ class Task:
     warnings: list[str] = field(default_factory=list)
     # Each is given the total cost once it is billed, and returns warnings.
     reviews: list[Callable[[float], list[str]]] = field(default_factory=list)
+    warm_start: dict[Any, Any] | None = field(default=None, kw_only=True, repr=False)  # as `solve` takes it
     open_appraiser: Callable[["Task"], Appraiser] = field(kw_only=True, repr=False)
 
     @property

@@ -19,10 +19,10 @@ from hrps_pyomo.contracts import Constraints, Evaluation, Gap, Outcome, Subsolve
 from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.grid_limits import GridLimits
 from hrps_pyomo.decomposition.iterates import Iterate, Iterates
-from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.decomposition.outcomes import master_values, outcome_of
 from hrps_pyomo.decomposition.stabilisation import Stabiliser
+from hrps_pyomo.decomposition.subsolvers import default_subsolver
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
@@ -41,7 +41,7 @@ class Settings(NamedTuple):
 class CuttingPlanes:
     """The state of the loop: the master with its cuts, the iterates so far, and the next point.
 
-    The subsolver is the kernel, unless another is given. Once the `budget` is spent, the search goes on for
+    The subsolver is by default the kernel. Once the `budget` is spent, the search goes on for
     a few iterations and then raises `BudgetSpent`.
     """
 
@@ -60,7 +60,7 @@ class CuttingPlanes:
         budget: Budget | None = None,
     ) -> None:
         self.layout, self.settings, self.budget = layout, settings, budget
-        self.subsolver = subsolver or KernelSubsolver(layout, layout.blocks)
+        self.subsolver = subsolver or default_subsolver(layout)
         self.master = Master(layout, constraints, budget)
         self.limits = GridLimits(self.master)
         self.point = self.master.towards(first_guess(layout))
@@ -86,11 +86,7 @@ class CuttingPlanes:
         """Solve the subproblems at a point, add their cuts to the master, and update the upper bound."""
         accuracy, penalty = self._accuracy() if accuracy is None else accuracy, self.limits.penalty
         found = self.subsolver.evaluate(point, penalty, accuracy, budget)
-
-        self.master.add(found.cuts, point)
-        if found.forbidden is not None:
-            self.master.add_feasibility_cuts(found.forbidden)
-
+        self._add_cuts(found, point)
         iterate = Iterate(point, self.layout.total_cost(point, found.costs), found, penalty, accuracy)
         upper_bound = math.inf if self.best is None else self.best.cost
         self.iterates.add(iterate)
@@ -134,6 +130,17 @@ class CuttingPlanes:
         self._start(equipment, equipment, self.best)
         self.point = self.master.solve().point
 
+    def resume(self, earlier: list[Iterate]) -> None:
+        """Take over the cuts of a search whose blocks had the same running costs, and its best point."""
+        self.limits.penalty = max(self.limits.penalty, *(each.penalty for each in earlier))
+        for each in earlier:
+            self._add_cuts(each.found, each.point)
+            if not each.found.excess_kw and self.master.region.holds(each.point, 1e-9):
+                self.iterates.add(each._replace(cost=self.layout.total_cost(each.point, each.found.costs)))
+        wanted = self.master.solve().point
+        centre = self.iterates.centre(wanted)
+        self.point = wanted if centre is None else self.master.region.between(centre.point, wanted)
+
     def outcome(self, stopped_early: bool = False) -> Outcome | None:
         """The incumbent as a strategy returns it, or None if there is none."""
         if self.best is None:
@@ -156,7 +163,14 @@ class CuttingPlanes:
 
     def _raise_penalty(self, iterate: Iterate, solution: MasterSolution) -> None:
         """Raise the penalty while exceeding a grid limit pays, and add feasibility cuts where it cannot."""
-        if not (self.settings.raise_penalty and self.limits.is_too_cheap(iterate, solution)):
+        if not (self.settings.raise_penalty and iterate.found.excess_kw):
+            return
+        has_stress_future = not self.layout.problem.futures.probabilities.all()
+        if has_stress_future and (iterate.found.forbidden or self.limits.add_feasibility_cuts(iterate.point)):
+            self.iterates.forget_penalised()  # its cost leaves out what that future would pay
+            self._stalled = min(self._stalled, _STALL // 2)
+            return
+        if not self.limits.is_too_cheap(iterate, solution):
             return
         if risen := self.limits.raise_penalty():
             self.iterates.forget_penalised()
@@ -199,6 +213,11 @@ class CuttingPlanes:
             self.iterates.add(incumbent)
         self._stabiliser = Stabiliser(self.master, self.settings.stabilise)
         self._stalled = self._late = 0
+
+    def _add_cuts(self, found: Evaluation, point: Array) -> None:
+        self.master.add(found.cuts, point)
+        if found.forbidden is not None:
+            self.master.add_feasibility_cuts(found.forbidden)
 
     def _require_time(self) -> None:
         self._late += self.budget is not None and self.budget.spent

@@ -32,8 +32,10 @@ class FeasibleRegion:
         values = self.matrix @ point
         return np.maximum(values - self.row_upper, self.row_lower - values)
 
-    def holds(self, point: Array) -> bool:
-        return bool((self.excess(point) <= 1e-12 * (self._magnitudes @ np.abs(point))).all())
+    def holds(self, point: Array, tolerance: float = 1e-12) -> bool:
+        """Whether the point keeps every bound, and every row to within this share of its terms."""
+        inside = ((self.lower <= point) & (point <= self.upper)).all()
+        return bool(inside and (self.excess(point) <= tolerance * (self._magnitudes @ np.abs(point))).all())
 
     def between(self, start: Array, end: Array, share: float = 0.5) -> Array:
         return self.tidy(start + share * (end - start))

@@ -2,8 +2,8 @@
 
 A subproblem may exceed a limit at a penalty per kW and step, so it always has a solution and a valid cut.
 Once the penalty is above the limit's shadow price, exceeding no longer pays (Han and Mangasarian, 1979).
-No penalty helps where a block's cost has no weight, as in a future that the risk measure ignores. There the
-least possible excess gives a feasibility cut (Benders, 1962).
+No penalty helps where a block's cost has no weight, as in a stress future, or one that the risk measure
+ignores. There the least possible excess gives a feasibility cut (Benders, 1962).
 """
 
 from functools import cached_property
@@ -14,6 +14,7 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.kernel_subsolver import KernelSubsolver
 from hrps_pyomo.decomposition.master import Master, MasterSolution
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.kernel.cycle import PROHIBITIVE
 from hrps_pyomo.problem.blocks import Cuts, Layout
 
@@ -39,7 +40,7 @@ class GridLimits:
 
     def add_feasibility_cuts(self, point: Array) -> bool:
         """Cut the point off if no dispatch keeps the limits there, and say whether it was."""
-        if self.problem.extension is not None:  # its blocks give such cuts themselves, at every point
+        if not fits_kernel(self.problem):  # its subsolver gives such cuts at every point
             return False
         found = self._phase_one.evaluate(point, 1.0, 1.0, None)
         if found.excess_kw:

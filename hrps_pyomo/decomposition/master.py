@@ -31,6 +31,7 @@ _MANY_CUTS = 5000  # from which one solve takes long enough to be worth interrup
 _REMEDIES = {
     "user_constraints": "The constraints contradict each other or the bounds on the sizes: loosen one.",
     "storage_hours": "Check storage.min_hours and storage.max_hours against the store's bounds and modules.",
+    "backup_sizes": "The backup needs power and energy: raise the store's caps, or lower backup_share.",
     "holds_floor": "The storage needs power to hold storage.min_soc and storage.reserve_kwh against "
     "self-discharge: raise storage.max_power_kw or lower storage.min_energy_kwh.",
 }
@@ -63,6 +64,7 @@ class Master:
         self.region = FeasibleRegion(layout, form, self.columns)
         self._caps = self.region.upper[self._sizes]
         self._cut_points: dict[int, Array] = {}  # by the row of the first block's cut
+        self._is_nonnegative = np.zeros(len(self.block_columns), dtype=bool)
         self._bounds_set: bytes | None = None
         self.smallest = self._smallest()
         self.trust_region = np.maximum(8 * self.problem.typical_sizes, 4 * self.smallest[self._sizes])
@@ -70,11 +72,17 @@ class Master:
 
     def add(self, cuts: Cuts, made_at: Array) -> None:
         """Add an optimality cut for each block b: block_cost[b] − slopes @ point ≥ constant."""
-        slopes = cuts.slopes
+        slopes, estimates = cuts.slopes, self.block_columns
+        # Single cuts leave most blocks with block_cost ≥ 0, which need be said only once.
+        is_zero = (np.diff(slopes.indptr) == 0) & (cuts.constants == 0)
+        if (new := ~(is_zero & self._is_nonnegative)).any() and not new.all():
+            slopes, estimates = slopes[np.flatnonzero(new)], estimates[new]
+            cuts = Cuts(cuts.constants[new], slopes)
+        self._is_nonnegative |= is_zero
         starts = slopes.indptr + np.arange(len(slopes.indptr))
         is_slope = np.ones(starts[-1], dtype=bool)
         is_slope[starts[1:] - 1] = False  # each row's last entry is its block_cost
-        columns, values = np.repeat(self.block_columns, starts[1:] - starts[:-1]), np.ones(starts[-1])
+        columns, values = np.repeat(estimates, starts[1:] - starts[:-1]), np.ones(starts[-1])
         columns[is_slope], values[is_slope] = self.columns[slopes.indices], -slopes.data
         rows = self.solver.add_rows(Rows(starts, columns, values), cuts.constants, self.block_columns[0])
         self._cut_points[rows.start] = made_at
@@ -136,8 +144,21 @@ class Master:
             target, relaxed = target.copy(), self.problem.equipment.continuous_relaxation()
             caps = np.minimum(np.maximum(target, self.smallest)[self._sizes], self.trust_region)
             reward = -self.problem.cost_scale / self.problem.typical_sizes
-            target[self._sizes] = self._cheapest(relaxed.within(relaxed.smallest, caps), reward)[self._sizes]
+            target[self._sizes] = self.cheapest(relaxed.within(relaxed.smallest, caps), reward)[self._sizes]
         return self.region.towards(self.smallest, target)
+
+    def cheapest(self, equipment: Equipment, size_costs: Array) -> Array:
+        """The optimum with these costs of the sizes, and with block costs of at least zero for cuts."""
+        free, sizes = np.full(len(self.block_columns), np.inf), self.columns[self._sizes]
+        self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
+        self.solver.set_costs(sizes, size_costs)
+        try:
+            tree = BranchAndBound(equipment, NEGLIGIBLE * self.problem.typical_sizes)
+            found = tree.lowest(lambda branch: self._solve_within(branch, self._caps), self.budget)
+            return self.region.tidy(found.point)
+        finally:
+            self.solver.set_bounds(self.block_columns, -free, free)
+            self.solver.set_costs(sizes, self.solver.form.cost[sizes])
 
     def _solve_within(self, branch: Branch, trust_region: Array) -> MasterSolution | None:
         upper = np.minimum(branch.upper, trust_region)
@@ -175,20 +196,7 @@ class Master:
         problem = self.problem
         slight = problem.cost_scale / problem.typical_sizes / 1000
         try:
-            return self._cheapest(problem.equipment, problem.equipment.life_costs + slight)
+            return self.cheapest(problem.equipment, problem.equipment.life_costs + slight)
         except InfeasibleError:
             remedies = [text for name, text in _REMEDIES.items() if self.region.rows(name).size]
             raise InfeasibleError(" ".join(["No design is possible.", *remedies])) from None
-
-    def _cheapest(self, equipment: Equipment, size_costs: Array) -> Array:
-        """The optimum with these costs of the sizes, and with block costs of at least zero for cuts."""
-        free, sizes = np.full(len(self.block_columns), np.inf), self.columns[self._sizes]
-        self.solver.set_bounds(self.block_columns, np.zeros(len(free)), free)
-        self.solver.set_costs(sizes, size_costs)
-        try:
-            tree = BranchAndBound(equipment, NEGLIGIBLE * self.problem.typical_sizes)
-            found = tree.lowest(lambda branch: self._solve_within(branch, self._caps), self.budget)
-            return self.region.tidy(found.point)
-        finally:
-            self.solver.set_bounds(self.block_columns, -free, free)
-            self.solver.set_costs(sizes, self.solver.form.cost[sizes])

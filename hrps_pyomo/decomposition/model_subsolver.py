@@ -1,10 +1,10 @@
-"""The subproblems (24) as Pyomo models, compiled once for HiGHS or Ipopt.
+"""The subproblems (24) as Pyomo models, compiled once for a general solver.
 
 A block may break an extension's constraints at the penalty, as it may the grid's limits. That relaxes it, so
 its cut is valid at any point. Where it cannot keep them at all, it gives a feasibility cut too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,14 +18,20 @@ from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.extensions.equations import OWN, SLACK
 from hrps_pyomo.problem.blocks import Cuts, Layout
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.problem.problem import NEGLIGIBLE
+from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiled import CompiledModel
 from hrps_pyomo.solvers.dispatch import read_flows, read_prices
 from hrps_pyomo.solvers.solution import Solution
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 _STEEPEST = 1e6  # times the penalty
+
+
+def fits_kernel(problem: Problem) -> bool:
+    """Whether the kernel can dispatch the problem. It takes one store, and no extension."""
+    return problem.extension is None and len(problem.active_stores) <= 1
 
 
 class Subproblem:
@@ -92,6 +98,7 @@ class Subproblem:
                 pinned[store.power.columns[-1]] += missing / store.power.shares[-1]
 
 
+OpenSolver = Callable[[StandardForm], CompiledModel]
 Solved = Sequence[tuple[Subproblem, Solution]]
 
 
@@ -100,20 +107,21 @@ def cuts_of(solved: Solved, width: int) -> Cuts:
     constants, slopes = [], []
     for model, solution in solved:
         pinned, reduced_costs = solution.at(model.in_model)
-        constants.append(solution.objective - reduced_costs @ pinned)
+        constants.append(solution.bound - reduced_costs @ pinned)
         slopes.append(reduced_costs)
     rows = np.repeat(np.arange(len(slopes)), [len(each) for each in slopes])
     where = rows, np.concatenate([model.in_point for model, _ in solved])
     return Cuts(np.array(constants), sparse.csr_array((np.concatenate(slopes), where), (len(slopes), width)))
 
 
-class HighsSubsolver:
-    """Consecutive blocks on HiGHS."""
+class ModelSubsolver:
+    """Consecutive blocks on a solver of linear programmes, by default HiGHS."""
 
-    solver: type[HighsModel | IpoptModel] = HighsModel
+    compile = staticmethod(HighsModel.compile)
 
-    def __init__(self, layout: Layout, blocks: range) -> None:
-        self.layout, self.blocks, self.forms = layout, blocks, BlockForms(layout, self.solver.compile)
+    def __init__(self, layout: Layout, blocks: range, solver: OpenSolver = HighsModel) -> None:
+        self.layout, self.blocks, self.solver = layout, blocks, solver
+        self.forms = BlockForms(layout, self.compile)
         self.models: list[Subproblem] = []
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
@@ -125,16 +133,20 @@ class HighsSubsolver:
         costs, cuts = np.array([each.objective for _, each in solved]), self.cuts(point, penalty, solved)
         parts = [read_flows(model.case, problem.horizon.dt, solution) for model, solution in solved]
         flows = Flows.joined(parts) if len(problem.cases) == 1 else None
-        if problem.extension is None:
+        if fits_kernel(problem):
             excess = sum(
-                problem.excess_kw(model.case, part, slice(model.steps.start, model.steps.stop))
+                problem.excess_kw(model.case, part, slice(model.steps.start, model.steps.stop), point)
                 for model, part in zip(self.models, parts, strict=True)
             )
             return Evaluation(costs, cuts, excess, flows)
 
-        own, excess, infeasible = np.zeros(len(problem.extension.lower)), 0.0, []
+        own, excess, infeasible = (
+            np.zeros(len(problem.extension.lower)) if flows and problem.extension else None,
+            0.0,
+            [],
+        )
         for model, solution in solved:
-            if OWN in model.solver.form.columns:
+            if own is not None and OWN in model.solver.form.columns:
                 own[model.solver.form.columns[OWN].keys] = solution.values(OWN)
             excess += (violation := model.violation_kw(solution))
             if violation and model.violation_kw(least := model.least_violation(budget)):
@@ -147,13 +159,13 @@ class HighsSubsolver:
         return cuts_of(solved, len(point))
 
 
-class IpoptSubsolver(HighsSubsolver):
+class IpoptSubsolver(ModelSubsolver):
     """The same models on Ipopt. Its multipliers are inexact, so they go through the weak-duality formula."""
 
-    solver = IpoptModel
+    compile = staticmethod(IpoptModel.compile)
 
-    def __init__(self, layout: Layout, blocks: range) -> None:
-        super().__init__(layout, blocks)
+    def __init__(self, layout: Layout, blocks: range, solver: OpenSolver = IpoptModel) -> None:
+        super().__init__(layout, blocks, solver)
         self.duality = KernelSubsolver(layout, blocks)
 
     def cuts(self, point: Array, penalty: float, solved: Solved) -> Cuts:

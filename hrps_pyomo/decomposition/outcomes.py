@@ -9,6 +9,7 @@ from hrps_pyomo.contracts import Outcome
 from hrps_pyomo.decomposition.branch_and_bound import branch_of
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import Master
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.kernel.cycle import steadiest_flows
 from hrps_pyomo.problem.blocks import Layout, case_prefix
 from hrps_pyomo.problem.problem import Problem
@@ -24,6 +25,8 @@ def outcome_of(
     """An iterate as a strategy returns it. Of several cases it holds only the plans, to save memory."""
     problem, plans = layout.problem, layout.plans(iterate.point, iterate.accuracy)
     design, case = layout.design(iterate.point), problem.cases[0]
+    if len(plans) > 1 and not fits_kernel(problem):
+        return Outcome(design, None, (), lower_bound, stopped_early, shadow_prices)
     if len(plans) > 1:
         return Outcome(design, None, (), lower_bound, stopped_early, shadow_prices, plans=plans)
     flows = iterate.found.flows or steadiest_flows(

@@ -17,11 +17,13 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.master import FEASIBILITY_SCALE
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.sizes import add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
 from hrps_pyomo.models.structure import new_model
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
+from hrps_pyomo.optimisation.preflight import phase_one
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Design, Plan
 from hrps_pyomo.problem.equipment import Equipment
@@ -58,6 +60,8 @@ class KernelAppraiser:
     def evaluate(self, design: Design) -> Appraisal:
         if self.problem.extension is not None:
             raise InputError("task.evaluate runs on the kernel, which cannot honour extend=. Use Monolithic.")
+        if not fits_kernel(self.problem):
+            raise InputError("task.evaluate runs on the kernel, which takes one store. Use task.split().")
         equipment, asked = self.problem.equipment, _sizes(self.problem.equipment, design)
         sizes = np.clip(asked, equipment.smallest, equipment.largest) + 0.0
         # A solver's noise must not decide on a fixed cost, or count as part of a unit.
@@ -99,7 +103,7 @@ class KernelAppraiser:
         """A feasibility cut if the sizes cannot keep the grid limits, from the problem without prices."""
         if not self.problem.has_limits:
             return None
-        search, problem = self._least_excess, self.problem
+        search, problem = self._least_excess, self._least_excess.layout.problem
         search.restart(search.layout.problem.equipment.held_at(sizes))
         while search.best is None and not search.finished:
             least = min(search.step().cost, search.iterates.least.cost if search.iterates.least else math.inf)
@@ -130,7 +134,7 @@ class KernelAppraiser:
     @cached_property
     def _least_excess(self) -> CuttingPlanes:
         settings = Settings(Gap(0.0, 1e-6), raise_penalty=False)
-        return _started(Layout(self.relaxed.without_prices(), "horizon"), settings, self.budget)
+        return _started(Layout(phase_one(self.relaxed), "horizon"), settings, self.budget)
 
 
 def _started(layout: Layout, settings: Settings, budget: Budget) -> CuttingPlanes:

@@ -4,7 +4,6 @@ A search stops within its gap, so it can leave a trace of equipment that should 
 size is put on its minimum if the answer then stays as provably good as it was.
 """
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -14,9 +13,10 @@ import numpy as np
 from hrps_pyomo.arrays import Array, Mask
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.errors import InfeasibleError, InputError
+from hrps_pyomo.optimisation import general_path
 from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans, operated
-from hrps_pyomo.optimisation.general_path import operation_of, steadied
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.design import Flows, Plan
 from hrps_pyomo.problem.equipment import SizeRows
@@ -31,31 +31,27 @@ def finished(
     problem: Problem, rows: SizeRows | None, outcome: Outcome, gap: Gap, budget: Budget | None = None
 ) -> tuple[Outcome, list[Operation]]:
     """The outcome with its final design, and that design's operation in every case."""
-    sizes, budget = (
-        checked_sizes(problem, problem.equipment.sizes_of(outcome.design), rows),
-        budget or Budget(),
-    )
-    if problem.extension is None:
-        operations = _operations(problem, sizes, outcome, gap, budget)
-    else:
-        operations = [operation_of(problem, sizes, outcome, budget.remaining)]
+    equipment, budget = problem.equipment, budget or Budget()
+    sizes = checked_sizes(problem, equipment.sizes_of(outcome.design), rows)
+    if not fits_kernel(problem):
+        cleaner = None
+        if (traces := _traces(problem, sizes, gap)).any():
+            with suppress(CheckFailure):
+                cleaner = checked_sizes(problem, np.where(traces, equipment.smallest, sizes), rows)
+        sizes, operations = general_path.finished(problem, outcome, sizes, cleaner, gap, budget)
+        return replace(outcome, design=equipment.design(sizes)), operations
+    operations = _operations(problem, sizes, outcome, gap, budget)
     cost = _cost(problem, sizes, operations)
     room = gap.allowed(cost) - (0.0 if outcome.lower_bound is None else cost - outcome.lower_bound)
-    if problem.extension is not None:
-        if not outcome.stopped_early:
-            sizes, operations = _tidied_extension(problem, rows, sizes, operations[0], gap, max(room, 0.0))
-        return replace(outcome, design=problem.equipment.design(sizes)), operations
-    for tidier, plans in _without_traces(
-        problem, rows, sizes, operations, gap, None if outcome.stopped_early else budget
-    ):
+    time_left = None if outcome.stopped_early else budget
+    for cleaner, plans in _without_traces(problem, rows, sizes, operations, gap, time_left):
         with suppress(CheckFailure):
-            instead = all_operated(problem, checked_sizes(problem, tidier, rows), plans)
-            if _cost(problem, tidier, instead) <= cost + 0.9 * max(room, 0.0) and _keeps_limits(
-                problem, instead
-            ):
-                sizes, operations = tidier, instead
+            instead = all_operated(problem, checked_sizes(problem, cleaner, rows), plans)
+            is_as_good = _cost(problem, cleaner, instead) <= cost + 0.9 * max(room, 0.0)
+            if is_as_good and _keeps_limits(problem, instead):
+                sizes, operations = cleaner, instead
                 break
-    return replace(outcome, design=problem.equipment.design(sizes)), operations
+    return replace(outcome, design=equipment.design(sizes)), operations
 
 
 def _operations(
@@ -63,15 +59,8 @@ def _operations(
 ) -> list[Operation]:
     """The strategy's own dispatch or plans if it gave them, and else the best for its sizes."""
     if outcome.flows is None:
-        # At full risk weight, a search has no reason to run the cheaper futures well.
-        searched = outcome.plans and problem.futures.risk_weight < 0.99
-        return all_operated(
-            problem,
-            sizes,
-            outcome.plans
-            if searched
-            else best_plans(problem, sizes, Gap(gap.absolute / 10, gap.relative / 10), budget),
-        )
+        finer = Gap(gap.absolute / 10, gap.relative / 10)
+        return all_operated(problem, sizes, best_plans(problem, sizes, finer, budget, outcome.plans))
     if len(problem.cases) > 1:
         raise InputError(
             "An Outcome's flows serve one case, but there are several futures or years. Leave them out."
@@ -112,16 +101,17 @@ def _without_traces(
         equipment.within(equipment.smallest, np.where(traces, equipment.smallest, equipment.largest))
     )
     layout = Layout(without, fastest_block(without))
-    with suppress(InfeasibleError, BudgetSpent):
+    with suppress(InfeasibleError, BudgetSpent, CheckFailure):
         search = CuttingPlanes(layout, rows, Settings(Gap(gap.absolute / 4, gap.relative / 4)), budget=budget)
         most = _cost(problem, sizes, operations)
         while not (search.finished or budget.spent) and search.bound <= most + gap.allowed(most):
             search.step()
         if search.best is not None:
-            yield (
+            found, plans = (
                 search.best.point[layout.size_columns],
-                list(layout.plans(search.best.point, search.best.accuracy)),
+                layout.plans(search.best.point, search.best.accuracy),
             )
+            yield found, best_plans(problem, found, gap, budget, plans)
 
 
 def _traces(problem: Problem, sizes: Array, gap: Gap) -> Mask:
@@ -140,23 +130,10 @@ def _traces(problem: Problem, sizes: Array, gap: Gap) -> Mask:
     return traces
 
 
-def _tidied_extension(
-    problem: Problem, rows: SizeRows | None, sizes: Array, given: Operation, gap: Gap, room: float
-) -> tuple[Array, list[Operation]]:
-    """Ties and traces by a second linear solve, as the kernel's dispatch would ignore the extension."""
-    if (traces := _traces(problem, sizes, gap)).any():
-        with suppress(CheckFailure):
-            tidier = checked_sizes(problem, np.where(traces, problem.equipment.smallest, sizes), rows)
-            if found := steadied(problem, sizes, given, tidier, 0.9 * room):
-                return tidier, [found]
-    slight = min(0.05 * gap.allowed(_cost(problem, sizes, [given])), 0.9 * room or math.inf)
-    return sizes, [steadied(problem, sizes, given, sizes, slight) or given]
-
-
 def _keeps_limits(problem: Problem, operations: list[Operation]) -> bool:
     """More strictly than the check, which lets a solver's noise pass."""
     flows = operations[0].flows
-    return flows is None or not problem.excess_kw(problem.cases[0], flows)
+    return flows is None or not problem.excess_kw(problem.cases[0], flows, sizes=operations[0].sizes)
 
 
 def _cost(problem: Problem, sizes: Array, operations: list[Operation]) -> float:

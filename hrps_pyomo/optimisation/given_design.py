@@ -18,7 +18,6 @@ def require_design(design: object) -> None:
 
 def with_design(problem: Problem, design: Design) -> Problem:
     """The problem with these sizes fixed. It warns where the scenario could not have chosen them."""
-    require_design(design)
     equipment = problem.equipment
     sizes = equipment.sizes_of(design)
     for device in equipment.devices:
@@ -46,6 +45,14 @@ def with_design(problem: Problem, design: Design) -> Problem:
                 f"{device.key('reserve_kwh')} above {device.key('min_soc')}. Give it a larger store, or "
                 "lower the reserve."
             )
+        if store.backup_kwh is not None:
+            power, energy = store.power.at(sizes), (1 - store.min_soc) * highest
+            if min(power / store.backup_kw, energy / store.most_held) < 1 - 1e-7:
+                raise InputError(
+                    f"The design cannot give the backup of {store.device.key('backup_minutes')}: it needs "
+                    f"{store.backup_kw:,.6g} kW and {store.most_held:,.6g} usable kWh, and has "
+                    f"{power:,.6g} kW and {energy:,.6g} kWh. Enlarge the store, or lower the backup."
+                )
     clashes = (Message(text, "design_contradiction") for text in equipment.contradictions(design))
     warnings = (*problem.warnings, *_departures(problem, sizes), *clashes)
     return replace(problem, equipment=equipment.held_at(sizes), warnings=warnings)

@@ -36,7 +36,10 @@ def require_an_optimum(problem: Problem, constraints: SizeRows | None, budget: B
 def is_plainly_feasible(problem: Problem) -> bool:
     """Whether the least sizes, or else ample ones, serve every case. This is quick; False proves nothing."""
     equipment = problem.equipment
-    ample = np.clip(equipment.rounded(problem.typical_sizes), equipment.smallest, equipment.largest)
+    is_first = [columns[0] == each for columns in equipment.columns.values() for each in columns]
+    ample = np.clip(
+        equipment.rounded(problem.typical_sizes) * is_first, equipment.smallest, equipment.largest
+    )
     return any(
         all(serves(case, sizes, problem.horizon.dt) for case in problem.cases)
         for sizes in (equipment.smallest, ample)
@@ -49,16 +52,17 @@ def serves(case: Case, sizes: Array, dt: float) -> bool:
     store, *others = sorted(case.stores, key=lambda each: -each.energy.at(sizes))
     if any(each.has_minimum for each in others):
         return False
-    lowest, highest = store.bounds(sizes)
-    if lowest > highest:
+    tariff, highest = case.tariff.at(sizes), store.energy.at(sizes)
+    lowest = float(np.max(store.minimum_by_step(sizes)))
+    if lowest > highest or store.power.at(sizes) < store.backup_kw:
         return False
     may_idle = lowest == 0 or store.retention == 1
-    if may_idle and not case.tariff.limits:
+    if may_idle and not tariff.limits:
         return True
     generated, power = case.generation(sizes), store.power.at(sizes)
     surplus = 0.0 if case.curtailment else generated - np.maximum(case.load, 0.0)
-    room = np.minimum(case.tariff.limit_kw("import_kw") - (case.load - generated), power)
-    if np.any(surplus > case.tariff.limit_kw("export_kw")) or room.min() < -power:
+    room = np.minimum(tariff.limit_kw("import_kw") - (case.load - generated), power)
+    if np.any(surplus > tariff.limit_kw("export_kw")) or room.min() < -power:
         return False
     if may_idle and room.min() >= 0:
         return True
@@ -68,16 +72,22 @@ def serves(case: Case, sizes: Array, dt: float) -> bool:
     return bool(gains.sum() >= 0 and (np.maximum.accumulate(state) - state).max() <= highest - lowest)
 
 
+def phase_one(problem: Problem) -> Problem:
+    """The problem whose only cost is its excess over the limits. A stress future counts as any other."""
+    count, free = len(problem.futures.names), problem.without_prices()
+    return replace(free, futures=replace(free.futures, probabilities=np.full(count, 1 / count)))
+
+
 def find_feasible(
     problem: Problem, constraints: SizeRows | None, budget: Budget | None = None, *, try_smallest: bool = True
 ) -> Outcome:
     """Minimise the excess over the limits until there is none, and return that design; or InfeasibleError."""
-    layout = Layout(problem.without_prices(), "horizon")
+    layout = Layout(phase_one(problem), "horizon")
     search = CuttingPlanes(layout, constraints, Settings(Gap(0.0, 1e-6), raise_penalty=False), budget=budget)
     if try_smallest:
         search.evaluate(search.master.smallest, None)
     # The cost is now the penalty alone, so a bound above rounding proves that no design avoids it.
-    cost_per_kw = search.limits.penalty * problem.running_weight / len(problem.cases)
+    cost_per_kw = search.limits.penalty * layout.problem.running_weight / len(problem.cases)
     while search.best is None:
         last = search.step()
         least = search.iterates.least or last
@@ -99,10 +109,11 @@ def _why_infeasible(layout: Layout, closest: Iterate, allowed: str) -> str:
     worst, noise = int(closest.found.costs.argmax()), 1e3 * NEGLIGIBLE * problem.power_scale
     case = problem.cases[worst]
     flows = CaseKernel(layout, range(worst, worst + 1)).flows(closest.point, closest.penalty)
-    key, over = max(case.tariff.over_limits(flows).items(), key=lambda item: item[1].max())
+    tariff = case.tariff.at(closest.point)
+    key, over = max(tariff.over_limits(flows).items(), key=lambda item: item[1].max())
     flow = key.removeprefix("grid.").replace("_limit", "")
     steps = np.flatnonzero(over > min(over.max() / 2, noise))
-    limit = np.broadcast_to(case.tariff.limit_kw(flow), over.shape)[steps[0]]
+    limit = np.broadcast_to(case.tariff.at(equipment.existing).limit_kw(flow), over.shape)[steps[0]]
 
     offered = {device.kind for device in equipment.devices if device.offered}
     is_fixed = bool(offered) and (equipment.smallest == equipment.largest).all()
@@ -113,7 +124,9 @@ def _why_infeasible(layout: Layout, closest: Iterate, allowed: str) -> str:
     ]
     if flow == "export_kw":
         remedy = "set grid.curtailment = true, or lower the least sizes of PV and wind"
-    elif "storage" not in offered:
+    elif late := _unbuilt_in(problem, case):
+        remedy = f"give {' or '.join(late)} an earlier year"
+    elif not offered & {"storage", "reinforcement"}:
         remedy = "add [storage]"
     else:
         remedy = "build more" if is_fixed else f"raise {' or '.join(caps)}" if caps else "add PV or wind"
@@ -132,6 +145,12 @@ def _why_infeasible(layout: Layout, closest: Iterate, allowed: str) -> str:
         f"({horizon.dt * over[steps].sum():,.1f} kWh in all, {over.max():,.6g} kW at worst). "
         f"{also}Raise the limit, or {remedy}."
     )
+
+
+def _unbuilt_in(problem: Problem, case: Case) -> list[str]:
+    """The `build_years` keys of the devices that cannot be bought in time for a case."""
+    devices = (each for each in problem.equipment.devices if each.offered and each.kind != "inverter")
+    return [each.key("build_years") for each in devices if min(each.build_years) >= case.years[0]]
 
 
 # Boundedness.
@@ -185,7 +204,7 @@ def _profitable_ray(
         rows=equipment.rows and equipment.rows.recession_cone(),
     )
     cone = problem.with_equipment(directions).with_cases(cone_of)
-    if not any(map(_can_earn, cone.cases)):
+    if not any(_can_earn(case, directions.largest) for case in cone.cases):
         return None
     layout, profit = Layout(cone, fastest_block(cone)), 1e-7 * cone.cost_scale
     rows = constraints and constraints.recession_cone()
@@ -195,6 +214,7 @@ def _profitable_ray(
     return None if best is None or best.cost > -profit else best.point[layout.size_columns]
 
 
-def _can_earn(case: Case) -> bool:
-    sells = (case.tariff.limit_kw("export_kw") > 0) & (case.sell > 0)
-    return bool(np.any(sells | ((case.tariff.limit_kw("import_kw") > 0) & (case.import_price < 0))))
+def _can_earn(case: Case, sizes: Array) -> bool:
+    tariff = case.tariff.at(sizes)
+    sells = (tariff.limit_kw("export_kw") > 0) & (case.sell > 0)
+    return bool(np.any(sells | ((tariff.limit_kw("import_kw") > 0) & (case.import_price < 0))))

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.kernel.cycle import steadiest_flows
+from hrps_pyomo.optimisation.general_path import best_dispatch
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.folder import read_answer
 from hrps_pyomo.results.operation import tidied
@@ -63,13 +65,15 @@ class Result(Answer):
         )
         if number == 0:
             return self.dispatch
+        case, sizes = problem.cases[number], problem.equipment.sizes_of(self.design)
+        if not fits_kernel(problem):
+            return self._dispatch(case, tidied(case, best_dispatch(problem, case, sizes).flows))
         if not self.plans:
             raise InputError(
                 "This result was saved under rules that have since been corrected, so only its first "
                 "dispatch is kept. Solve it again with hrps.solve(result.scenario, design=result.design)."
             )
-        case = problem.cases[number]
-        flows = steadiest_flows(problem, case, problem.equipment.sizes_of(self.design), self.plans[number])
+        flows = steadiest_flows(problem, case, sizes, self.plans[number])
         return self._dispatch(case, tidied(case, flows))
 
 

@@ -4,29 +4,33 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
-from hrps_pyomo.arguments import require_count
+from hrps_pyomo.arguments import require_count, require_time_limit
+from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strategy, Task, settings_of
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
+from hrps_pyomo.decomposition.warm_start import operation_digest, remember
 from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.kernel.loader import load_kernel
 from hrps_pyomo.messages import Message, as_message
 from hrps_pyomo.models.builders import with_extension
+from hrps_pyomo.optimisation import general_path
 from hrps_pyomo.optimisation.appraiser import KernelAppraiser
+from hrps_pyomo.optimisation.baseline import baselines, has_equipment
 from hrps_pyomo.optimisation.diagnosis import explained
 from hrps_pyomo.optimisation.final_answer import finished
-from hrps_pyomo.optimisation.fixed_sizes import baselines
-from hrps_pyomo.optimisation.general_path import UNPROVEN, any_design, baseline
-from hrps_pyomo.optimisation.given_design import with_design
+from hrps_pyomo.optimisation.given_design import require_design, with_design
 from hrps_pyomo.optimisation.preflight import find_feasible, require_an_optimum
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.strategy_run import require_extensible, require_strategy, run_strategy
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design, Plan
 from hrps_pyomo.problem.equipment import SizeRows
+from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.results.assembly import result_fields
+from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.frozen import frozen
 from hrps_pyomo.results.operation import Operation
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
@@ -34,6 +38,7 @@ from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
 
 INTERRUPTED = Message("Stopped by Ctrl-C: this is the best design found so far.", "interrupted")
+_MOST_KEPT_STEPS = 600_000  # of a baseline that is kept for a warm start, with its dispatch
 
 
 def solve(
@@ -47,6 +52,7 @@ def solve(
     callback: Callable[[Round], Any] | None = None,
     workers: int = 1,
     client: Any = None,
+    warm_start: dict[Any, Any] | None = None,
 ) -> Result:
     """Find the cheapest sizes and dispatch of a scenario.
 
@@ -54,7 +60,7 @@ def solve(
     ----------
     scenario : Scenario
     strategy : Strategy, optional
-        The method. The default is `Benders()`, or `Monolithic()` with `extend`.
+        The method. The default is `Benders()`, or `Monolithic()` with `extend` or several stores.
     constraints : callable, optional
         A function of the design that returns linear constraints on its sizes.
     design : Design, optional
@@ -69,6 +75,9 @@ def solve(
         The number of local processes over which the subproblems are spread.
     client : dask.distributed.Client, optional
         A cluster over which they are spread instead.
+    warm_start : dict, optional
+        Give several solves the same dict, empty at first. Those that differ only in the prices or bounds of
+        the equipment then share their cuts and their baseline.
 
     Returns
     -------
@@ -81,35 +90,34 @@ def solve(
     >>> result.status
     'optimal'
     """
-    if strategy is None:
-        strategy = Benders() if extend is None else Monolithic()
-    _require_arguments(scenario, strategy, constraints, time_limit, callback, workers)
-    require_extensible(strategy, extend)
+    _require_arguments(scenario, strategy, constraints, design, time_limit, callback, workers, warm_start)
+    if strategy is not None:
+        require_extensible(strategy, extend)
     for future in scenario.future_scenarios:
         future.scenario.data  # noqa: B018  (reading series is not part of `seconds`, nor is loading the kernel)
     load_kernel()
-    with Budget(time_limit) as budget, _answer_or_error(budget):
-        problem = with_extension(build_problem(scenario), extend)
+    with Budget(time_limit) as budget:
+        problem = with_extension(build_problem(scenario, design), extend)
         rows = read_constraints(problem.equipment, constraints)
         if design is not None:
             problem = with_design(problem, design)
-        strategy.require_solvable(problem)
-        appraised: dict[Design, tuple[Plan, ...]] = {}
-        appraiser = partial(KernelAppraiser, strategy.gap, appraised)
-        task = Task(problem, rows, budget, callback, workers, client, open_appraiser=appraiser)
-        with explained(problem, rows):
-            unbuilt = _baselines(task, rows, strategy.gap)
-            outcome = run_strategy(strategy, task) or _stand_in(task, rows)
-        if outcome.flows is None and not outcome.plans:
-            outcome = replace(outcome, plans=appraised.get(outcome.design, ()))
-        if outcome.stopped_early:
-            task.warnings.append(_why_stopped(task))
+        found = solve_problem(
+            problem,
+            rows,
+            strategy,
+            budget,
+            callback=callback,
+            workers=workers,
+            client=client,
+            warm_start=warm_start,
+        )
+        outcome, task, strategy = found.outcome, found.task, found.strategy
         if design is not None and outcome.marginal_values:  # the sizes have no caps to loosen
             limits = {key: worth for key, worth in outcome.marginal_values.items() if key.startswith("grid.")}
             outcome = replace(outcome, marginal_values=limits)
-        outcome = replace(outcome, warnings=(*outcome.warnings, *map(as_message, task.warnings)))
-        outcome, operations = finished(problem, rows, outcome, strategy.gap, budget)
-        figures = result_fields(problem, outcome, operations, unbuilt, strategy.gap, task.rounds)
+        figures = result_fields(
+            problem, outcome, found.operations, found.baselines, strategy.gap, task.rounds
+        )
         reviewed = [as_message(text) for review in task.reviews for text in review(figures["total_cost"])]
         figures["warnings"] = (*reviewed, *figures["warnings"])
         return Result(
@@ -122,6 +130,75 @@ def solve(
             design_given=design is not None,
             seconds=budget.elapsed,
         )
+
+
+class Solved(NamedTuple):
+    """A problem's answer, checked and billed, before it is made into a `Result`."""
+
+    strategy: Strategy
+    task: Task
+    outcome: Outcome
+    operations: list[Operation]  # by case
+    baselines: list[Operation | None]
+
+    @property
+    def sizes(self) -> Array:
+        return self.operations[0].sizes
+
+    @property
+    def total_cost(self) -> float:
+        return account(self.task.problem, self.sizes, [each.bill for each in self.operations]).total
+
+    @property
+    def baseline_cost(self) -> float | None:
+        """None if the baseline cannot keep the limits, or was not asked for."""
+        if not (found := [each for each in self.baselines if each]) or len(found) < len(self.baselines):
+            return None
+        return account(self.task.problem, found[0].sizes, [each.bill for each in found]).total
+
+
+def solve_problem(
+    problem: Problem,
+    rows: SizeRows | None = None,
+    strategy: Strategy | Gap | None = None,
+    budget: Budget | None = None,
+    *,
+    baseline: bool = True,
+    **options: Any,
+) -> Solved:
+    """`solve` for a problem in place of a scenario. A `Gap` as the strategy asks for the default with it.
+
+    The `options` are fields of `Task`: callback, workers, client and warm_start.
+    """
+    budget, appraised, notes = budget or Budget(), dict[Design, tuple[Plan, ...]](), list[str]()
+    if not isinstance(strategy, Strategy):
+        strategy, notes = default_strategy(problem, strategy or Gap())
+    strategy.require_solvable(problem)
+    appraiser = partial(KernelAppraiser, strategy.gap, appraised)
+    task = Task(problem, rows, budget, warnings=notes, open_appraiser=appraiser, **options)
+    with _answer_or_error(budget):
+        with explained(problem, rows, budget):
+            if fits_kernel(problem):
+                require_an_optimum(problem, rows, budget)
+            unbuilt = _baselines(task, strategy.gap) if baseline else []
+            outcome = run_strategy(strategy, task) or _stand_in(task, rows)
+        if outcome.flows is None and not outcome.plans:
+            outcome = replace(outcome, plans=appraised.get(outcome.design, ()))
+        if outcome.stopped_early:
+            task.warnings.append(_why_stopped(task))
+        outcome = replace(outcome, warnings=(*outcome.warnings, *map(as_message, task.warnings)))
+        return Solved(strategy, task, *finished(problem, rows, outcome, strategy.gap, budget), unbuilt)
+
+
+def default_strategy(problem: Problem, gap: Gap) -> tuple[Strategy, list[str]]:
+    """The fastest exact strategy for a problem, with a note if a user would not expect it."""
+    whole = Monolithic(absolute_gap=gap.absolute, relative_gap=gap.relative)
+    if problem.extension is not None:
+        return whole, []
+    if not fits_kernel(problem):
+        text = "The site has several stores, so it was solved as one model, by Monolithic."
+        return whole, [Message(text, "general_path", "note")]
+    return Benders(absolute_gap=gap.absolute, relative_gap=gap.relative), []
 
 
 @contextmanager
@@ -138,17 +215,22 @@ def _answer_or_error(budget: Budget) -> Iterator[None]:
         ) from None
 
 
-def _baselines(task: Task, rows: SizeRows | None, gap: Gap) -> list[Operation | None]:
-    """Each case with nothing built. Without an extension, first make sure that there is an optimum."""
-    if task.extension is None:
-        require_an_optimum(task.problem, rows, task.budget)
-        found = baselines(task.problem, task.budget)
-        if task.budget.spent and any(size.existing for size in task.problem.equipment.columns):
-            task.warnings.append(UNPROVEN)
-        return found
-    unbuilt, warnings = baseline(task.problem, task.budget, gap)
-    task.warnings += warnings
-    return [unbuilt]
+def _baselines(task: Task, gap: Gap) -> list[Operation | None]:
+    """The baseline's operation in each case. The prices and caps of most equipment do not change it."""
+    problem, memory, unbuilt = task.problem, task.warm_start, task.problem.with_nothing_built()
+    if not fits_kernel(unbuilt):
+        operations, warnings = general_path.baselines(problem, gap, task.budget)
+        task.warnings += warnings
+        return operations
+    key = None
+    if memory is not None and unbuilt.equipment.is_held and problem.horizon.steps <= _MOST_KEPT_STEPS:
+        key = "baseline", operation_digest(unbuilt), *(case.weight for case in unbuilt.cases)
+    found: list[Operation | None] = (memory or {}).get(key) or baselines(problem, task.budget)
+    if task.budget.spent and has_equipment(problem):
+        task.warnings.append(general_path.UNPROVEN)
+    elif memory is not None and key is not None:
+        remember(memory, key, found)
+    return found
 
 
 def _stand_in(task: Task, rows: SizeRows | None) -> Outcome:
@@ -159,8 +241,8 @@ def _stand_in(task: Task, rows: SizeRows | None) -> Outcome:
     )
     bound = task.rounds[-1].lower_bound if task.rounds else None
     design = (
-        any_design(task.problem, rows)
-        if task.extension
+        general_path.any_design(task.problem, rows, task.budget)
+        if not fits_kernel(task.problem)
         else find_feasible(task.problem, rows, task.budget).design
     )
     return Outcome(design, lower_bound=bound, stopped_early=True, warnings=(warning,))
@@ -177,18 +259,24 @@ def _require_arguments(
     scenario: object,
     strategy: object,
     constraints: object,
+    design: object,
     time_limit: object,
     callback: object,
     workers: object,
+    warm_start: object,
 ) -> None:
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"solve takes a Scenario, not {type(scenario).__name__}. Open a file with hrps.load(path)."
         )
-    require_strategy(strategy)
+    if strategy is not None:
+        require_strategy(strategy)
+    if design is not None:
+        require_design(design)
     for name, function in (("constraints", constraints), ("callback", callback)):
         if function is not None and not callable(function):
             raise InputError(f"{name} must be a function of one argument, not {type(function).__name__}.")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise InputError(f"time_limit must be a number of seconds, not {time_limit!r}.")
+    if not (warm_start is None or isinstance(warm_start, dict)):
+        raise InputError(f"warm_start must be a dict, which is empty at first, not {warm_start!r}.")
+    require_time_limit(time_limit)
     require_count("workers", workers)

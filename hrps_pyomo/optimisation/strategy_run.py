@@ -39,15 +39,12 @@ def require_extensible(strategy: Strategy, extend: object) -> None:
 
 
 def run_strategy(strategy: Strategy, task: Task) -> Outcome | None:
-    """The strategy's outcome, with every design in it and in the rounds stated in full."""
+    """The strategy's outcome, with its design stated in full."""
     outcome, equipment = None, task.problem.equipment
     with _naming_failures(strategy, task), suppress(BudgetSpent):
         outcome = strategy.run(task)
     if fault := _fault(outcome, task):
         raise SolverError(f"The strategy {strategy.name!r} returned {fault}.")
-    task.rounds[:] = [
-        replace(each, design=equipment.design(equipment.sizes_of(each.design))) for each in task.rounds
-    ]
     if outcome is None:
         return None
     sizes = equipment.sizes_of(outcome.design)

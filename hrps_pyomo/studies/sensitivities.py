@@ -13,7 +13,8 @@ from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.formulas.formula import Formula
-from hrps_pyomo.optimisation.fixed_sizes import all_operated, baselines, best_plans
+from hrps_pyomo.optimisation.baseline import baselines
+from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
 from hrps_pyomo.optimisation.preflight import require_an_optimum
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.builder import build_problem

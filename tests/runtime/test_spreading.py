@@ -55,7 +55,7 @@ def test_shards_join_into_the_serial_evaluation(name):
         Budget(),
     )
     serial = SUBSOLVERS[name](layout, layout.blocks).evaluate(*question)
-    spread = SpreadSubsolver(name, layout, PoolInThisProcess()).evaluate(*question)
+    spread = SpreadSubsolver(SUBSOLVERS[name], layout, PoolInThisProcess()).evaluate(*question)
     assert np.array_equal(spread.costs, serial.costs)
     assert np.array_equal(spread.cuts.constants, serial.cuts.constants)
     assert np.array_equal(spread.cuts.slopes.toarray(), serial.cuts.slopes.toarray())

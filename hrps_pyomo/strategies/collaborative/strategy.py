@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hrps_pyomo.contracts import Gap, Outcome, Strategy, Task, require_continuou
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.outcomes import outcome_of
-from hrps_pyomo.decomposition.subsolvers import SUBSOLVERS, open_subsolver, require_able
+from hrps_pyomo.decomposition.subsolvers import open_subsolver, require_able, require_subsolver, subsolver_of
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.messages import Message
 from hrps_pyomo.problem.blocks import Layout, fastest_block
@@ -42,8 +42,9 @@ class Collaborative(Strategy):
 
     Parameters
     ----------
-    subsolver : {"kernel", "highs", "ipopt"}
-        What solves the days. Ipopt is the paper's first case, and HiGHS its second.
+    subsolver : str or object
+        What solves the days: "kernel", "ipopt" (the paper's first case), "highs" (its second), or another
+        linear solver of Pyomo's `SolverFactory`.
     outer : {"slsqp", "ipopt"}
         The solver of the outer loop.
     tolerance : float, optional
@@ -51,6 +52,9 @@ class Collaborative(Strategy):
         Ipopt inside, where a pass over the days takes far longer.
     max_rounds : int
         The number of iterations after which it stops, with the status "limit".
+    sampling : bool
+        Whether gradient sampling leads the outer loop out of kinks. Without it, the loop has plain finite
+        differences alone, as in the paper.
 
     Examples
     --------
@@ -58,14 +62,16 @@ class Collaborative(Strategy):
     """
 
     name: ClassVar[str] = "collaborative"
-    subsolver: str = "kernel"
+    subsolver: Any = "kernel"
     outer: str = "slsqp"
     tolerance: float | None = None
     max_rounds: int = 5000
+    sampling: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("subsolver", self.subsolver, tuple(SUBSOLVERS))
+        require_subsolver(self.subsolver)
+        require_choice("sampling", self.sampling, (True, False))
         require_choice("outer", self.outer, tuple(OUTER_SOLVERS))
         require_count("max_rounds", self.max_rounds)
         if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
@@ -76,8 +82,16 @@ class Collaborative(Strategy):
         if len(problem.cases) > 1:
             raise InputError(
                 "Collaborative sizes for one year that repeats, so it cannot take futures, risk, "
-                "growth_per_year, degradation_per_year or fade_per_year. Use the default strategy, Benders, "
-                "or Monolithic."
+                "growth_per_year, degradation_per_year, fade_per_year or build_years. Use the default "
+                "strategy, Benders, or Monolithic."
+            )
+        stores = problem.stores_of(problem.cases[0])
+        refused = [store.device.key("backup_minutes") for store in stores if store.backup_kw]
+        if len(stores) > 1:
+            refused = [f"several stores ({' and '.join(store.device.name for store in stores)})"]
+        if refused:
+            raise InputError(
+                f"Collaborative cannot take {refused[0]}. Use the default strategy, or Monolithic."
             )
         require_able(self.subsolver, problem)
         require_able(self.outer, problem)
@@ -85,7 +99,7 @@ class Collaborative(Strategy):
     def run(self, task: Task) -> Outcome | None:
         task.reviews.append(_ReferenceBound(task).warnings)
         layout, converged = Layout(task.problem, "day"), False
-        with open_subsolver(self.subsolver, layout, task) as subsolver:
+        with open_subsolver(subsolver_of(self.subsolver), layout, task) as subsolver:
             outer = OuterProblem(layout, subsolver, task)
             with suppress(BudgetSpent):
                 outer.evaluate(outer.master.towards(first_guess(layout)))
@@ -98,11 +112,15 @@ class Collaborative(Strategy):
 
     def _descend(self, outer: OuterProblem, task: Task) -> bool:
         """The outer solver stalls at a kink: step out of it, and restart with finer differences."""
+        if not self.sampling:  # it then runs once, with the small differences that general solvers take
+            outer.step = _FINE_STEP
         sampler = Sampler(outer, 1e-5 if self.subsolver == "ipopt" else 1e-7)
         while len(task.rounds) < self.max_rounds:
             self._run_outer_solver(outer, task)
-            stalled_at, outer.step = outer.least.cost, _FINE_STEP
-            self._leave_the_kink(outer, sampler, task)
+            stalled_at = outer.least.cost
+            if self.sampling:
+                outer.step = _FINE_STEP
+                self._leave_the_kink(outer, sampler, task)
             outer.step_inside_limits()
             if self._exceeding_pays(outer):
                 outer.raise_penalty()
