@@ -134,6 +134,8 @@ class Appraiser(Protocol):
 
     def evaluate(self, design: Design) -> Appraisal: ...
 
+    def split(self, block: str) -> Any: ...
+
 
 @dataclass
 class Task:
@@ -164,6 +166,20 @@ class Task:
     def evaluate(self, design: Design) -> Appraisal:
         """What these sizes cost, and a cut. Each call builds on the work of the earlier ones."""
         return self._appraiser.evaluate(design)
+
+    def split(self, block: str = "day") -> Any:
+        """The problem as a master and a linear programme for each "day", "week", "month" or "horizon".
+
+        Returns
+        -------
+        hrps_pyomo.decomposition.split.Split
+            Its `blocks` have weights and linking variables, and can be solved under prices and penalties.
+
+        Examples
+        --------
+        >>> [block.solve({"storage_energy_kwh": 20.0}).cost for block in task.split().blocks]
+        """
+        return self._appraiser.split(block)
 
     @property
     def extension(self) -> "Extension | None":

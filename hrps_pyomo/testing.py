@@ -17,7 +17,7 @@ from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.optimisation.strategy_run import require_strategy, run_strategy
 from hrps_pyomo.optimisation.worked_sites import WorkedSite, worked_sites
-from hrps_pyomo.problem.design import Design
+from hrps_pyomo.problem.design import FIELDS, Design
 from hrps_pyomo.results.feasibility import CheckFailure
 
 __all__ = ["check_strategy"]
@@ -57,7 +57,7 @@ def check_strategy(strategy: Strategy, *, patience: float = 120) -> pd.DataFrame
         raise AssertionError(str(error)) from None
     sites = worked_sites()
     # The time limit comes first: a strategy that only a limit could stop would never finish a site.
-    for trial in (_check_time_limit, _check_loose_gap):
+    for trial in (_check_time_limit, _check_loose_gap, _check_constraints):
         for site in sites:
             with suppress(InputError):
                 trial(strategy, site, patience)
@@ -85,6 +85,20 @@ def _check_time_limit(strategy: Strategy, site: WorkedSite, patience: float) -> 
 
 def _check_loose_gap(strategy: Strategy, site: WorkedSite, patience: float) -> None:
     _Watch(replace(strategy, relative_gap=_LOOSE_GAP), site, patience).solve()
+
+
+def _check_constraints(strategy: Strategy, site: WorkedSite, patience: float) -> None:
+    """Add a constraint that binds, so that refusing the one site that has some does not spare a strategy."""
+    if site.constraints is None:
+        free = solve(site.scenario).design
+        least = 1.5 * sum(getattr(free, name) for name in FIELDS.values())
+
+        def larger(design: Design) -> list[object]:
+            return [sum(getattr(design, name) for name in FIELDS.values()) >= least]
+
+        optimum = solve(site.scenario, constraints=larger).total_cost
+        site = WorkedSite(f"{site.name}, with a constraint", site.scenario, optimum, larger)
+    _Watch(strategy, site, patience).solve()
 
 
 class _Halt(BaseException):
@@ -187,6 +201,9 @@ class _Counted:
 
     def model(self) -> object:
         return self.appraiser.model()
+
+    def split(self, block: str) -> object:
+        return self.appraiser.split(block)
 
     def evaluate(self, design: Design) -> Appraisal:
         self.watch.on_design()

@@ -18,6 +18,7 @@ from hrps_pyomo.contracts import Appraisal, Cut, Gap, Task
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.decomposition.master import FEASIBILITY_SCALE
 from hrps_pyomo.decomposition.model_subsolver import fits_kernel
+from hrps_pyomo.decomposition.split import Split
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.models.sizes import add_fixed_costs, add_size_constraints, add_sizes, add_whole_units
@@ -56,6 +57,9 @@ class KernelAppraiser:
         add_whole_units(model, sizes)
         model.fixed_cost = pyo.Expression(expr=add_fixed_costs(model, sizes))
         return model
+
+    def split(self, block: str) -> Split:
+        return Split(self.problem, self.constraints, block)
 
     def evaluate(self, design: Design) -> Appraisal:
         if self.problem.extension is not None:

@@ -67,7 +67,7 @@ class Result(Answer):
             return self.dispatch
         case, sizes = problem.cases[number], problem.equipment.sizes_of(self.design)
         if not fits_kernel(problem):
-            return self._dispatch(case, tidied(case, best_dispatch(problem, case, sizes).flows))
+            return self._dispatch(case, *best_dispatch(problem, case, sizes))
         if not self.plans:
             raise InputError(
                 "This result was saved under rules that have since been corrected, so only its first "

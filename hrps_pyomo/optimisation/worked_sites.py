@@ -23,7 +23,8 @@ class WorkedSite(NamedTuple):
 
 @cache
 def worked_sites() -> tuple[WorkedSite, ...]:
-    return _sun_and_wind(), _constrained(), _weak_connection(), _quadratic(), _two_futures(), _modules()
+    one_day = _weak_connection(), _quadratic(), _two_futures(), _modules()
+    return _sun_and_wind(), _constrained(), _unlike_days(), _shared_peak(), *one_day
 
 
 def _sun_and_wind() -> WorkedSite:
@@ -49,6 +50,20 @@ def _constrained() -> WorkedSite:
         return [design.storage_energy_kwh <= 9000, design.storage_energy_kwh == 4 * design.storage_power_kw]
 
     return WorkedSite("constraints", scenario, optimum, constraints)
+
+
+def _unlike_days() -> WorkedSite:
+    """A cheap day stores all 18,000 kWh of two dear ones, so the store is at a new state each midnight."""
+    grid, load = {"buy_price": _hourly([_CHEAP] * 24 + [_DEAR] * 48)}, [1000] * 24 + [500] * 24 + [250] * 24
+    scenario = _site(load, grid, storage={"cost_per_kwh": 10, "cost_per_kw": 10})
+    return WorkedSite("unlike days", scenario, 10 * (18_000 + 750) + 365 / 3 * 42_000 * _CHEAP)
+
+
+def _shared_peak() -> WorkedSite:
+    """A busy and a quiet day pay one peak. Each kW less saves 360 and costs 250, until they are level."""
+    grid = {"buy_price": _DEAR, "peak_charge_per_kw_month": 30}
+    scenario = _site([1500] * 24 + [500] * 24, grid, storage={"cost_per_kwh": 10, "cost_per_kw": 10})
+    return WorkedSite("shared peak", scenario, 250 * 500 + 360 * 1000 + 8760 * 1000 * _DEAR)
 
 
 def _weak_connection() -> WorkedSite:

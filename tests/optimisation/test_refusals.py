@@ -118,7 +118,7 @@ def test_bad_constraints(constraints, error, message):
     ("call", "message"),
     [
         (lambda: hrps.Benders(block="year"), "day, week, month, horizon"),
-        (lambda: hrps.Benders(subsolver="cplex"), "kernel, highs, ipopt"),
+        (lambda: hrps.Benders(subsolver="kernal"), "kernel, highs, ipopt"),
         (lambda: hrps.Benders(relative_gap=-1), "from 0 up"),
         (lambda: hrps.Monolithic(formulation="dense"), "energy, power"),
         (lambda: hrps.Collaborative(tolerance=2), "between 0 and 1"),

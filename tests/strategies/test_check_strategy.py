@@ -98,7 +98,7 @@ FAULTS = {
         ),
         "'import limit'.*infeasible answer",
     ),
-    "no constraints": (lambda task, benders: benders(replace(task, constraints=None)), "'constraints'"),
+    "no constraints": (lambda task, benders: benders(replace(task, constraints=None)), "with a constraint"),
     "no constraints, in silence": (
         lambda task, benders: benders(replace(task, constraints=None, callback=None)),
         "the constraint .* is broken",
@@ -120,6 +120,18 @@ FAULTS = {
 def test_a_fault_is_named(run, message):
     with pytest.raises(AssertionError, match=message):
         check_strategy(strategy_that(run))
+
+
+def test_refusing_the_constrained_site_does_not_hide_dropped_constraints():
+    def one_day_only(problem):
+        if problem.horizon.days > 1:
+            raise hrps.InputError("One day only.")
+
+    def drops_them(task, benders):
+        return benders(replace(task, constraints=None, callback=None))
+
+    with pytest.raises(AssertionError, match=r"with a constraint.*is broken"):
+        check_strategy(strategy_that(drops_them, one_day_only))
 
 
 def test_a_loop_that_calls_nothing_is_ended():
@@ -152,5 +164,5 @@ def test_a_heuristic_with_no_bound_passes():
             return hrps.Outcome(hrps.Design())
 
     table = check_strategy(BuildNothing())
-    assert table["status"].value_counts().to_dict() == {"converged": 5, "refused": 1}
-    assert (table["total_cost"] > table["optimum"]).sum() == 5
+    assert table["status"].value_counts().to_dict() == {"converged": 7, "refused": 1}
+    assert (table["total_cost"] > table["optimum"]).sum() == 7

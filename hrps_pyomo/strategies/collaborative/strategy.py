@@ -94,7 +94,8 @@ class Collaborative(Strategy):
                 f"Collaborative cannot take {refused[0]}. Use the default strategy, or Monolithic."
             )
         require_able(self.subsolver, problem)
-        require_able(self.outer, problem)
+        if self.outer == "ipopt":
+            require_able(self.outer, problem)
 
     def run(self, task: Task) -> Outcome | None:
         task.reviews.append(_ReferenceBound(task).warnings)
