@@ -2,13 +2,21 @@
 
 import pyomo.environ as pyo
 
-from hrps_pyomo.models import add_cost, add_supply
+from hrps_pyomo.models import add_cost, add_size, add_supply
 
 
 def generator(model, kw=1000.0, price=0.2):
     model.diesel_kw = pyo.Var(model.steps, bounds=(0, 0.4 * kw))
     add_supply(model, "diesel", model.diesel_kw)
     add_cost(model, "fuel", sum(price * model.dt * model.diesel_kw[t] for t in model.steps))
+
+
+def sized_generator(model, kw=1000.0, price=0.2, **terms):
+    size = add_size(model, "diesel_kw", cost=300, **terms)
+    model.burnt_kw = pyo.Var(model.steps, bounds=(0, None))
+    model.rating = pyo.Constraint(model.steps, rule=lambda m, t: m.burnt_kw[t] <= size)
+    add_supply(model, "diesel", model.burnt_kw)
+    add_cost(model, "fuel", sum(price * model.dt * model.burnt_kw[t] for t in model.steps))
 
 
 def cheap_generator(model, kw=1000.0):

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from hrps_pyomo.arrays import Mask
 from hrps_pyomo.models.formulations import block_model
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.problem import Case, Problem
@@ -19,8 +20,10 @@ from hrps_pyomo.solvers.standard_form import StandardForm
 class BlockForms:
     """A copy keeps the step numbers of its blank, so read it by position."""
 
-    def __init__(self, layout: Layout, compile: Callable[[pyo.ConcreteModel], StandardForm]) -> None:
-        self.layout, self.compile = layout, compile
+    def __init__(
+        self, layout: Layout, compile: Callable[[pyo.ConcreteModel], StandardForm], every_flow: bool = False
+    ) -> None:
+        self.layout, self.compile, self.every_flow = layout, compile, every_flow
         self._blanks: dict[Hashable, StandardForm] = {}
 
     def of(self, block: int) -> StandardForm:
@@ -28,7 +31,8 @@ class BlockForms:
         if layout.problem.extension is not None:  # its rows are any that the user likes
             return self.compile(block_model(layout, block, case))
         steps = slice(layout.steps(block).start, layout.steps(block).stop)
-        spills = bool(case.may_spill(steps).any())
+        may_spill = case.may_spill(steps) | self.every_flow
+        spills = bool(may_spill.any())
         by_step = (
             each for c in case.tariff.ceilings for each in (c.capacity, c.offset, c.norm) if each is not None
         )
@@ -45,11 +49,11 @@ class BlockForms:
             # Braking at a negative price may be spilled, so the blank spills in every step or in none.
             sign = np.full(len(case.load), -1.0 if spills else 1.0)
             blank = replace(case, load=sign, sell=sign, generators=())
-            self._blanks[kind] = self.compile(block_model(layout, block, blank))
-        return _filled(self._blanks[kind], case, steps, layout.problem)
+            self._blanks[kind] = self.compile(block_model(layout, block, blank, every_flow=self.every_flow))
+        return _filled(self._blanks[kind], case, steps, may_spill, layout.problem)
 
 
-def _filled(blank: StandardForm, case: Case, steps: slice, problem: Problem) -> StandardForm:
+def _filled(blank: StandardForm, case: Case, steps: slice, spills: Mask, problem: Problem) -> StandardForm:
     """The blank with the numbers that the equations of `models/grid.py` take from each step."""
     dt, purchases = problem.horizon.dt, problem.equipment.purchases
     cost, upper = blank.cost.copy(), blank.upper.copy()
@@ -64,7 +68,7 @@ def _filled(blank: StandardForm, case: Case, steps: slice, problem: Problem) -> 
         constant += each.area.constant * each.output[steps]
     row_lower[rows] = row_upper[rows] = load - constant
     if "spill_limit" in blank.rows:
-        limits, spills = blank.rows["spill_limit"].at, case.may_spill(steps)
+        limits = blank.rows["spill_limit"].at
         row_upper[limits] = np.where(spills, np.maximum(-load, 0.0) + case.curtailment * constant, np.inf)
         upper[blank.columns_of("spilled_kw")[~spills]] = 0.0
         rows, outputs = np.append(rows, limits), np.hstack([outputs, -outputs * spills * case.curtailment])

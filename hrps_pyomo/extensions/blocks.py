@@ -7,28 +7,38 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from hrps_pyomo.arrays import Indices
+from hrps_pyomo.arrays import Indices, Mask
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.extensions.extension import Extension, member_name
 from hrps_pyomo.problem.blocks import Layout
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.problem.problem import Case, Problem
 
 _REMEDY = "Use hrps.Monolithic()"
 
 
-class Owners(NamedTuple):
-    """The block of each column and of each row. What touches no step, as a size does, is the first's."""
+class Share(NamedTuple):
+    """One block's part of an extension. What touches no step goes to a case's first block."""
 
-    columns: Indices
+    columns: Mask
     rows: Indices
+    has_constants: bool
+
+
+def share_of(layout: Layout, block: int) -> Share | None:
+    """None without an extension."""
+    if layout.problem.extension is None:
+        return None
+    columns, rows = _owners(layout.problem, layout.case(block), layout.block)
+    number = block % layout.per_case
+    return Share(columns == number, np.flatnonzero(rows == number), number == 0)
 
 
 @lru_cache(maxsize=1)
-def owners(problem: Problem, block: str) -> Owners:
-    """Split the extension by block. InputError names a row or a variable that ties two blocks together."""
-    extension = problem.extension
+def _owners(problem: Problem, case: Case, block: str) -> tuple[Indices, Indices]:
+    """The block of each column and row. InputError names a row or a variable that ties two together."""
+    extension = case.extension
     assert extension is not None
-    _require_no_capacities(problem, extension)
+    _require_no_capacities(case, extension)
     first = extension.first
     step_block = np.searchsorted(Layout(problem, block).starts, np.arange(first.steps), side="right") - 1
     supplies = [each.matrix for each in extension.supplies.values()]
@@ -53,28 +63,29 @@ def owners(problem: Problem, block: str) -> Owners:
         via = f", through {extension.own_name(through)}" if through >= 0 else ""
         raise InputError(
             f"The extension's {subject} ties one {block} to another{via}, and Benders solves each {block} "
-            f"alone. {_REMEDY}, or a longer block."
+            f"alone. {_REMEDY}, or a longer block. A size of your own must come from add_size."
         )
-    return Owners(blocks[:width], blocks[width : width + count])
+    return blocks[:width], blocks[width : width + count]
 
 
 def require_separable(problem: Problem, block: str) -> None:
     """Refuse an extension whose blocks would not give true cuts."""
-    if (extension := problem.extension) is None:
-        return
-    if extension.free_integers.size:
-        raise InputError(
-            f"The extension's {extension.own_name(int(extension.free_integers[0]))} is an integer variable, "
-            f"and Benders needs blocks without any. {_REMEDY} on HiGHS."
-        )
-    owners(problem, block)
+    for case in problem.cases:
+        if (extension := case.extension) is None:
+            return
+        if extension.free_integers.size:
+            raise InputError(
+                f"The extension's {extension.own_name(int(extension.free_integers[0]))} is an integer "
+                f"variable, and Benders needs blocks without any. {_REMEDY} on HiGHS."
+            )
+        _owners(problem, case, block)
 
 
-def _require_no_capacities(problem: Problem, extension: Extension) -> None:
+def _require_no_capacities(case: Case, extension: Extension) -> None:
     """A block may exceed a capacity variable at a price, so it cannot keep a constraint on one."""
     priced = {f"cost {name!r}": each.matrix for name, each in extension.costs.items()}
     for subject, matrix in ({"": extension.matrix} | priced).items():
         if (used := matrix[:, extension.first.capacities : extension.first.own].tocoo()).nnz:
             subject = subject or f"constraint {extension.row_names[used.row[0]]}"
-            capacity = member_name(*problem.cases[0].tariff.capacities[used.col[0]].key)
+            capacity = member_name(*case.tariff.capacities[used.col[0]].key)
             raise InputError(f"The extension's {subject} uses {capacity}, which spans the blocks. {_REMEDY}.")

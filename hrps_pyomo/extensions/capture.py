@@ -1,6 +1,8 @@
 """From a full model that a user's function has changed, to the numbers of what it added."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,18 +15,61 @@ from hrps_pyomo.arrays import Indices
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.equations import shared_variables
-from hrps_pyomo.extensions.extension import Affine, Extension, Sections, Variable, member_name
-from hrps_pyomo.extensions.user_function import Snapshot, call
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.extensions.extension import (
+    Affine,
+    Extension,
+    Sections,
+    Variable,
+    member_name,
+    with_added_sizes,
+)
+from hrps_pyomo.extensions.user_function import Snapshot, call, require_function
+from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.solvers.compiler import Compiler
 
 
-def captured(model: pyo.ConcreteModel, extend: Extend) -> Extension:
-    """Call the function on a full model that has every flow as a variable. The model is of no use after."""
+def extended(problem: Problem, extend: Extend, build: Callable[[Problem], pyo.ConcreteModel]) -> Problem:
+    """The problem with what the function adds. `build` makes a full model with every flow as a variable."""
+    require_function(extend)
+    found = [_captured(build(problem.only(case)), extend, problem, case) for case in problem.cases]
+    for case, extension in zip(problem.cases, found, strict=True):
+        if extension.sizes != found[0].sizes:
+            raise InputError(
+                f"The extension calls add_size otherwise in {problem.name_of(case)} than in "
+                f"{problem.name_of(problem.cases[0])}. A size is common to all: give it the same arguments."
+            )
+    problem = with_added_sizes(problem, found[0].sizes).with_extensions(_with_the_same_names(found))
+    for case in problem.cases:
+        if case.nonlinear is not None:
+            case.nonlinear.require_convex(problem.highest_import(case))  # a further load widens the range
+    return problem
+
+
+def _with_the_same_names(extensions: list[Extension]) -> list[Extension]:
+    """Each with zero for any supply or cost that only other cases have."""
+    traits = {name: traits for each in extensions for name, traits in each.traits.items()}
+    costs = dict.fromkeys(name for each in extensions for name in each.costs)
+
+    def filled(terms: dict[str, Affine], names: Any, shape: tuple[int, int]) -> dict[str, Affine]:
+        return {name: terms.get(name, Affine(sparse.csr_array(shape), np.zeros(shape[0]))) for name in names}
+
+    return [
+        replace(
+            each,
+            supplies=filled(each.supplies, traits, (each.first.steps, each.matrix.shape[1])),
+            costs=filled(each.costs, costs, (1, each.matrix.shape[1])),
+            traits=traits | each.traits,
+        )
+        for each in extensions
+    ]
+
+
+def _captured(model: pyo.ConcreteModel, extend: Extend, problem: Problem, case: Case) -> Extension:
+    """Call the function on the model of one case. The model is of no use after."""
     model.additions.applied = False
     with PauseGC():
         before = Snapshot(model)
-    call(extend, model)
+    call(extend, model, problem, case)
     with PauseGC():
         before.require_unchanged()
         extension = _Reader(model, before).extension()
@@ -41,10 +86,13 @@ class _Reader:
     """Compiles the user's constraints, with the narrowed bounds, supplies and costs as further rows."""
 
     def __init__(self, model: pyo.ConcreteModel, before: Snapshot) -> None:
-        self.model, self.problem, self.count_built = model, model.problem, len(before.variables)
+        self.model, self.problem = model, model.problem
         self.subjects: dict[str, Callable[[Any], str]] = {}
         for component in (*before.constraints, model.total_cost):
             component.deactivate()
+        for size in model.additions.sizes:
+            before.include(model.component(size.name), (size.lower, size.upper))
+        self.built = {id(variable) for variable, _, _ in before.variables}
         narrowed = {variable.name: (lower, variable, upper) for variable, lower, upper in before.narrowed()}
         self.bounds = self._as_rows("the bound on {1}", "", narrowed)
         self.supplies = {
@@ -93,6 +141,8 @@ class _Reader:
             row_names=tuple(names[row] for row in rows),
             supplies=supplies,
             costs=costs,
+            traits=self.model.additions.traits,
+            sizes=tuple(self.model.additions.sizes),
         )
 
     def _as_rows(self, subject: str, name: str, terms: dict[Any, tuple[Any, Any, Any]]) -> str:
@@ -110,14 +160,15 @@ class _Reader:
 
     def _own_variables(self) -> tuple[tuple[Variable, ...], Indices]:
         """With their places among the compiled variables. A Reference adds none."""
-        variables, places, count = [], [np.zeros(0, dtype=np.int64)], self.count_built
+        variables, places = [], [np.zeros(0, dtype=np.int64)]
+        is_new = np.array([id(variable) not in self.built for variable in self.compiled.variables])
         for name, (keys, at) in self.compiled.columns.items():
-            if (new := at >= count).any():
+            if (new := is_new[at]).any():
                 component = self.compiled.variables[at[new][0]].parent_component()
-                keys = [_plain(key) for key, is_new in zip(keys, new, strict=True) if is_new]
+                keys = [_plain(key) for key in compress(keys, new)]
                 variables.append(Variable(name, keys, component.index_set() is self.model.steps))
                 places.append(at[new])
-                count += len(keys)
+                is_new[at] = False
         return tuple(variables), np.concatenate(places)
 
     def _in_columns(self, first: Sections, own: Indices, names: list[str]) -> Affine:
@@ -143,13 +194,19 @@ class _Reader:
             at = place[id(model.find_component(purchase.size.count)[purchase.key[1]])]
             column[at], factor[at], constant[at] = number, 1 / unit, -equipment.existing[number] / unit
         rows, known = compiled.matrix[:-1], np.flatnonzero(column >= 0)
-        if (unknown := np.flatnonzero(column[rows.indices] < 0)).size:
+        entries = [(factor[known], known, column[known])]
+        if (readings := case.tariff.readings) is not None:  # a reading is the mean of its steps' imports
+            counts, metered = np.diff(readings), compiled.columns["metered_kw"].at
+            imports = column[compiled.columns["import_kw"].at]
+            entries.append((np.repeat(1 / counts, counts), np.repeat(metered, counts), imports))
+        factors, variables, columns = map(np.concatenate, zip(*entries, strict=True))
+        if (unknown := np.flatnonzero(~np.isin(rows.indices, variables))).size:
             raise InputError(
                 f"In the extension, {names[rows.tocoo().row[unknown[0]]]} uses "
                 f"{compiled.variables[rows.indices[unknown[0]]].name}, which only helps to state the bill. "
                 "Write it with the sizes, the flows of each step and the tariff's powers."
             )
-        change = sparse.csr_array((factor[known], (known, column[known])), (len(place), first.own + len(own)))
+        change = sparse.csr_array((factors, (variables, columns)), (len(place), first.own + len(own)))
         return Affine(rows @ change, rows @ constant)
 
 

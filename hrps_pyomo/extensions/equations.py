@@ -6,73 +6,79 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from hrps_pyomo.extensions.additions import add_cost, add_supply
-from hrps_pyomo.extensions.blocks import Owners
+from hrps_pyomo.extensions.additions import join_balance
+from hrps_pyomo.extensions.blocks import Share
 from hrps_pyomo.extensions.extension import Sections
 from hrps_pyomo.problem.design import Flows, StoreFlows
-from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.problem.problem import Case
 from hrps_pyomo.solvers.rows import linear_sums, or_none, rows
 
 OWN, SLACK = "extension_variables", "over_extension_kw"
 
 
-def add_extension(
-    model: pyo.ConcreteModel, penalty: float | None, owners: Owners | None = None, block: int = 0
-) -> None:
-    """Write all of the problem's extension into the model, or the part that `owners` gives to one block.
+def add_extension(block: pyo.Block, case: Case, penalty: float | None, share: Share | None = None) -> Any:
+    """Write a case's extension, if it has one, or one block's `share` of it. Returns its running cost.
 
     With a `penalty`, each row may be broken at that price, per kW or the like, as the grid's limits may.
     """
-    problem: Problem = model.problem
-    extension = problem.extension
-    assert extension is not None
+    if (extension := case.extension) is None:
+        return 0
     height, width = extension.matrix.shape
-    owners = owners or Owners(np.zeros(width, dtype=np.int64), np.zeros(height, dtype=np.int64))
-    here, variables = owners.columns == block, shared_variables(model, problem.cases[0])
+    here, numbers, has_constants = share or Share(np.ones(width, dtype=bool), np.arange(height), True)
+    variables, costs = shared_variables(block, case), []
 
     own = np.flatnonzero(here[extension.first.own :])
-    model.add_component(OWN, added := pyo.Var(own.tolist(), doc="The variables of extend=, by number"))
+    block.add_component(OWN, added := pyo.Var(own.tolist(), doc="The variables of extend=, by number"))
     bounds = zip(or_none(extension.lower[own]), or_none(extension.upper[own]), strict=True)
     for (number, variable), sides in zip(added.items(), bounds, strict=True):
         variable.bounds, variables[extension.first.own + number] = sides, variable
     for number in np.intersect1d(extension.free_integers, own).tolist():
         added[number].domain = pyo.Integers
 
-    numbers = np.flatnonzero(owners.rows == block)
     bodies = dict(zip(numbers.tolist(), linear_sums(extension.matrix[numbers], variables), strict=True))
     if penalty is not None:
         slack = pyo.Var(list(bodies), (1, -1), bounds=(0, None), doc="kW. A broken constraint of extend=")
-        model.add_component(SLACK, slack)
-        scales = extension.row_scales(extension.units(problem.power_scale)) / problem.power_scale
-        for row, scale in zip(bodies, np.where(scales > 0, scales, 1.0)[numbers].tolist(), strict=True):
+        block.add_component(SLACK, slack)
+        kw = block.model().problem.power_scale
+        scales = extension.row_scales(extension.units(kw))[numbers] / kw
+        for row, scale in zip(bodies, np.where(scales > 0, scales, 1.0).tolist(), strict=True):
             bodies[row] += scale * slack[row, 1] - scale * slack[row, -1]
-        model.linear_cost.set_value(model.linear_cost.expr + penalty * pyo.quicksum(slack.values()))
-    lower, upper = or_none(extension.row_lower), or_none(extension.row_upper)
-    model.extension_rows = rows(
-        list(bodies), lambda row: (lower[row], bodies[row], upper[row]), "The constraints of extend="
-    )
+        costs.append(penalty * pyo.quicksum(slack.values()))
+    sides = zip(or_none(extension.row_lower[numbers]), or_none(extension.row_upper[numbers]), strict=True)
+    relations = {
+        row: (low, body, high) for (row, body), (low, high) in zip(bodies.items(), sides, strict=True)
+    }
+    block.extension_rows = rows(list(relations), relations.get, "The constraints of extend=")
 
-    steps = slice(model.steps.first(), model.steps.last() + 1)
-    for name, (matrix, constants) in extension.supplies.items():
-        terms = zip(linear_sums(matrix[steps], variables), constants[steps].tolist(), strict=True)
-        add_supply(model, name, [power + constant for power, constant in terms])
-    for name, (matrix, constants) in extension.costs.items():
+    steps = slice(block.steps.first(), block.steps.last() + 1)
+    for matrix, constants in extension.supplies.values():
+        terms = zip(
+            block.steps, linear_sums(matrix[steps], variables), constants[steps].tolist(), strict=True
+        )
+        join_balance(block, {t: power + constant for t, power, constant in terms})
+    for matrix, constants in extension.costs.values():
         matrix = sparse.csr_array(matrix.multiply(here))
         matrix.eliminate_zeros()
-        add_cost(model, name, linear_sums(matrix, variables)[0] + (block == 0) * constants.item())
+        costs.append(linear_sums(matrix, variables)[0] + has_constants * constants.item())
+    return pyo.quicksum(costs)
 
 
-def shared_variables(model: pyo.ConcreteModel, case: Case) -> dict[int, Any]:
+def flow_names(case: Case) -> list[str]:
+    """The Pyomo names of a case's flows, in the order of an extension's columns."""
+    stores = [store.device.prefix for store in case.stores]
+    return [
+        each + name for name in Flows._fields for each in (stores if name in StoreFlows._fields else [""])
+    ]
+
+
+def shared_variables(block: pyo.Block, case: Case) -> dict[int, Any]:
     """By column, the model's variables that an extension can use: sizes, flows and capacity variables."""
+    model = block.model()
     first, purchases = Sections.of(model.problem, case), model.problem.equipment.purchases
     found = {column: model.find_component(each.key[0])[each.key[1]] for column, each in enumerate(purchases)}
-    prefixes = [store.device.prefix for store in case.stores]
-    flows = (
-        each + name for name in Flows._fields for each in (prefixes if name in StoreFlows._fields else [""])
-    )
-    for start, name in zip(range(first.flows, first.capacities, first.steps), flows, strict=True):
-        found |= {start + t: variable for t, variable in model.find_component(name).items()}
+    for start, name in zip(range(first.flows, first.capacities, first.steps), flow_names(case), strict=True):
+        found |= {start + t: variable for t, variable in block.find_component(name).items()}
     for column, (name, index) in enumerate((each.key for each in case.tariff.capacities), first.capacities):
-        if (component := model.component(name)) is not None and index in component:
+        if (component := block.component(name)) is not None and index in component:
             found[column] = component[index]
     return found

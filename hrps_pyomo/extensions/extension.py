@@ -5,21 +5,28 @@ every step of each flow, the tariff's capacity variables, and then the extension
 """
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices, Mask
+from hrps_pyomo.errors import InputError
 from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.devices.base import Device, Measure, Size, cap
+from hrps_pyomo.problem.equipment import Equipment
+from hrps_pyomo.problem.finance import Asset
 
 if TYPE_CHECKING:
     from hrps_pyomo.problem.problem import Case, Problem
 
 NO_STEP = -1
+_UNITS = {"kw": "kW", "kwp": "kWp", "kwh": "kWh", "m2": "m²"}  # by the end of a size's name
 
 
 class Affine(NamedTuple):
@@ -35,6 +42,71 @@ class Variable(NamedTuple):
     name: str
     keys: list[Any]  # [None] if it has no index
     by_step: bool
+
+
+class SupplyTraits(NamedTuple):
+    """How a supply counts in the indicators."""
+
+    co2_kg_per_kwh: float = 0.0
+    self_supply: bool = True
+
+
+class AddedSize(NamedTuple):
+    """The arguments of `add_size`. Without a life, it lasts for the study."""
+
+    name: str
+    cost: float
+    life_years: float | None
+    om_fraction_per_year: float
+    lower: float
+    upper: float | None
+
+    def device(self, years: int) -> Device:
+        """The size as a device, which the equipment then prices, bounds and links like any other."""
+        stem, _, suffix = self.name.rpartition("_")
+        label, unit = (stem, _UNITS[suffix]) if stem and suffix in _UNITS else (self.name, "units")
+        size = Size(
+            device=self.name,
+            key=self.name,
+            variable=self.name,
+            part=self.name,
+            measure=Measure(self.name, label, unit, 1.0, f"upper in add_size({self.name!r})"),
+            asset=Asset(self.cost, self.life_years or years, self.om_fraction_per_year),
+            smallest=self.lower,
+            largest=cap(math.inf if self.upper is None else self.upper),
+        )
+        return Device(self.name, "extension", "", sizes=(size,))
+
+
+def checked_size(
+    name: str, cost: Any, life_years: Any, om_fraction_per_year: Any, lower: Any, upper: Any
+) -> AddedSize:
+    return AddedSize(
+        str(name),
+        checked_number(f"The cost of {name}", cost),
+        None if life_years is None else checked_number(f"life_years of {name}", life_years, least=0.1),
+        checked_number(f"om_fraction_per_year of {name}", om_fraction_per_year, most=1.0),
+        checked_number(f"lower of {name}", lower),
+        None if upper in (None, math.inf) else checked_number(f"upper of {name}", upper, least=lower),
+    )
+
+
+def checked_number(subject: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not (least <= value <= most and value < math.inf)
+    ):
+        span = f"from {least:g} {'up' if most == math.inf else f'to {most:g}'}"
+        raise InputError(f"{subject} must be a finite number {span}, not {value!r}.")
+    return float(value)
+
+
+def with_added_sizes(problem: "Problem", sizes: Iterable[AddedSize]) -> "Problem":
+    """The problem with a column for each of these sizes, after its own."""
+    if not (added := [each.device(problem.finance.years) for each in sizes]):
+        return problem
+    return problem.with_equipment(Equipment.of([*problem.equipment.devices, *added], problem.finance))
 
 
 class Sections(NamedTuple):
@@ -54,7 +126,7 @@ class Sections(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Extension:
-    """The variables, constraints, supplies and costs that `extend=` added."""
+    """The variables, constraints, supplies and costs that `extend=` added to one case."""
 
     first: Sections
     variables: tuple[Variable, ...]
@@ -67,6 +139,8 @@ class Extension:
     row_names: tuple[str, ...]
     supplies: dict[str, Affine]  # kW into the bus in each step
     costs: dict[str, Affine]  # one row each: over the horizon, at the first year's prices
+    traits: dict[str, SupplyTraits]  # of each supply
+    sizes: tuple[AddedSize, ...]  # the last of the problem's
 
     @property
     def free_integers(self) -> Indices:
@@ -121,6 +195,18 @@ class Extension:
                 own[:] = variable.keys
         return steps
 
+    def size_like(self) -> Indices:
+        """Its own variables that act as sizes: each has a cost, and scales a supply in many steps.
+
+        It does so directly, or by standing in rows with the extension's variables of those steps.
+        """
+        own = slice(self.first.own, None)
+        is_dated, rows = self.column_steps[own] != NO_STEP, abs(self.matrix[:, own]).sign()
+        uses = (rows @ is_dated > 0) @ rows
+        uses += sum(abs(each.matrix[:, own]).sign().sum(axis=0) for each in self.supplies.values())
+        costs = sum(each.matrix[:, own].toarray()[0] for each in self.costs.values())
+        return np.flatnonzero(~is_dated & (uses > 1) & (costs > 0))
+
     def digest(self) -> str:
         """A hash that is the same for any two functions that add the same numbers under the same names."""
         parts: list[Any] = [self.lower, self.upper, self.integer, self.row_lower, self.row_upper]
@@ -128,7 +214,8 @@ class Extension:
         for matrix in (self.matrix, *(term.matrix for term in terms)):
             parts += [matrix.indptr, matrix.indices, matrix.data]
         names = list(self.supplies), list(self.costs), [each.name for each in self.variables]
-        found = hashlib.sha256(ascii(names).encode())
+        others = [*self.sizes, *(each for each in self.traits.items() if each[1] != SupplyTraits())]
+        found = hashlib.sha256(ascii((*names, *others)).encode())
         for part in (*parts, *(term.constants for term in terms)):
             found.update(b"%d:" % len(part) + (np.asarray(part, dtype=float) + 0.0).astype("<f8").tobytes())
         return found.hexdigest()
@@ -138,11 +225,17 @@ class Extended:
     """An extension at an answer: with a value for every column. `own` are those of its own variables."""
 
     def __init__(
-        self, problem: "Problem", sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array
+        self,
+        problem: "Problem",
+        case: "Case",
+        sizes: Array,
+        flows: Flows,
+        subscribed_kw: Sequence[float],
+        own: Array,
     ) -> None:
-        assert problem.extension is not None
-        self.problem, self.extension, self.own = problem, problem.extension, own
-        capacities = problem.cases[0].tariff.least_capacities(flows.import_kw, subscribed_kw)
+        assert case.extension is not None
+        self.problem, self.extension, self.own = problem, case.extension, own
+        capacities = case.tariff.least_capacities(flows.import_kw, subscribed_kw)
         self.columns = np.concatenate([sizes, *map(np.ravel, flows), capacities, own])
 
     @property
@@ -150,6 +243,19 @@ class Extended:
         """By name, the kW into the bus in each step."""
         supplies = self.extension.supplies.items()
         return {name: matrix @ self.columns + constants + 0.0 for name, (matrix, constants) in supplies}
+
+    @property
+    def own_supply_kw(self) -> Array:
+        """What the supplies that count as self-supply give the bus."""
+        return self._given({name: each.self_supply for name, each in self.extension.traits.items()})
+
+    @property
+    def co2_kg_per_hour(self) -> Array:
+        return self._given({name: each.co2_kg_per_kwh for name, each in self.extension.traits.items()})
+
+    def _given(self, weights: dict[str, float]) -> Array:
+        given = (weights[name] * np.maximum(kw, 0.0) for name, kw in self.supplies.items())
+        return sum(given, np.zeros(self.extension.first.steps))
 
     @property
     def monthly_costs(self) -> dict[str, Array]:

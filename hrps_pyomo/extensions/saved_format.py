@@ -8,22 +8,65 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.extensions.extension import Affine, Extension, Sections, Variable
+from hrps_pyomo.errors import InputError
+from hrps_pyomo.extensions.extension import (
+    AddedSize,
+    Affine,
+    Extension,
+    Sections,
+    SupplyTraits,
+    Variable,
+    checked_size,
+    with_added_sizes,
+)
 from hrps_pyomo.problem.problem import Problem
 
 EXTENSION = "extension.json"
 
 
-def extension_text(extension: Extension, own: Array) -> str:
+def extension_text(problem: Problem, own: Array) -> str:
+    """The first case's extension and values, then each other case's, or the number of one that is alike."""
+    extensions = [case.extension for case in problem.cases if case.extension is not None]
+    first, *others = documents = list(map(_document, extensions))
+    others = [k if (k := documents.index(each)) < number else each for number, each in enumerate(others, 1)]
+    sizes = [size._asdict() for size in extensions[0].sizes]
+    document = first | {"values": own.tolist(), "sizes": sizes, "other_cases": others}
+    return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
+
+
+def read_extension(path: Path, problem: Problem) -> tuple[Problem, Array]:
+    """The extended problem, and the first case's values. ValueError says what is wrong with the file."""
+    try:
+        document = json.loads(path.read_bytes())
+        sizes = tuple(checked_size(**each) for each in document.get("sizes", ()))
+        problem, found = with_added_sizes(problem, sizes), list[Extension]()
+        for case, each in zip(problem.cases, [document, *document.get("other_cases", ())], strict=True):
+            first = Sections.of(problem, case)
+            found.append(found[each] if isinstance(each, int) else _from_document(each, first, sizes))
+        return problem.with_extensions(found), _finite(document["values"], len(found[0].lower))
+    except OSError as error:
+        raise ValueError(f"cannot open {path.name} ({error.strerror})") from None
+    except (
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        RecursionError,
+        InputError,
+    ) as error:
+        raise ValueError(f"{path.name} lacks an entry or has a wrong one ({error})") from None
+
+
+def _document(extension: Extension) -> dict[str, Any]:
     def terms(by_name: dict[str, Affine]) -> list[dict[str, Any]]:
         return [
             {"name": name, **_entries(matrix), "constants": constants.tolist()}
             for name, (matrix, constants) in by_name.items()
         ]
 
-    document = {
+    return {
         "variables": [each._asdict() for each in extension.variables],
-        "values": own.tolist(),
         "integer": extension.integer.tolist(),
         **_sides(extension.lower, extension.upper),
         "rows": {
@@ -31,24 +74,13 @@ def extension_text(extension: Extension, own: Array) -> str:
             **_entries(extension.matrix),
             **_sides(extension.row_lower, extension.row_upper),
         },
-        "supplies": terms(extension.supplies),
+        "supplies": [each | extension.traits[each["name"]]._asdict() for each in terms(extension.supplies)],
         "costs": terms(extension.costs),
     }
-    return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
 
 
-def read_extension(path: Path, problem: Problem) -> tuple[Extension, Array]:
-    """The extension and its variables' values. ValueError says what is wrong with the file."""
-    try:
-        return _from_document(json.loads(path.read_bytes()), problem)
-    except OSError as error:
-        raise ValueError(f"cannot open {path.name} ({error.strerror})") from None
-    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise ValueError(f"{path.name} lacks an entry or has a wrong one ({error})") from None
-
-
-def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extension, Array]:
-    steps, rows, first = problem.horizon.steps, document["rows"], Sections.of(problem, problem.cases[0])
+def _from_document(document: dict[str, Any], first: Sections, sizes: tuple[AddedSize, ...]) -> Extension:
+    steps, rows = first.steps, document["rows"]
     variables = tuple(
         Variable(
             str(each["name"]),
@@ -75,7 +107,12 @@ def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extensio
             for each in document[name]
         }
 
-    extension = Extension(
+    # In release 0.2.0, no supply counted in the indicators.
+    traits = {
+        str(each["name"]): SupplyTraits(float(each.get("co2_kg_per_kwh", 0)), bool(each.get("self_supply")))
+        for each in document["supplies"]
+    }
+    return Extension(
         first,
         variables,
         *_bounds(document, count),
@@ -85,8 +122,9 @@ def _from_document(document: dict[str, Any], problem: Problem) -> tuple[Extensio
         tuple(map(str, rows["names"])),
         terms("supplies", steps),
         terms("costs", 1),
+        traits,
+        sizes,
     )
-    return extension, _finite(document["values"], count)
 
 
 def _entries(matrix: sparse.csr_array) -> dict[str, list[Any]]:

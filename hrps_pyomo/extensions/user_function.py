@@ -10,12 +10,18 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.contracts import Extend
 from hrps_pyomo.errors import InputError
+from hrps_pyomo.problem.problem import Case, Problem
 
 
-def call(extend: Extend, model: pyo.ConcreteModel) -> None:
-    """Call the function. An error in it becomes an InputError, and stays as the cause."""
+def call(extend: Extend, model: pyo.ConcreteModel, problem: Problem, case: Case) -> None:
+    """Call the function on a case's model. An error in it becomes an InputError, and stays as the cause."""
     require_function(extend)
     name = getattr(extend, "__name__", type(extend).__name__)
+    model.future, model.years, model.load_kw = (
+        problem.futures.names[case.future],
+        case.years,
+        case.load.copy(),
+    )
     model.additions.in_call = True
     try:
         returned = extend(model)
@@ -65,18 +71,22 @@ class Snapshot:
     """The model before the function saw it."""
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
-        self.model, self.components = model, {each.local_name: each for each in model.component_objects()}
+        self.model, self.components = model, {each.name: each for each in model.component_objects()}
         self.constraints = list(model.component_objects(pyo.Constraint))
         stated = (pyo.Constraint, pyo.Objective, pyo.Expression)
         self.sizes = {name: len(each) for name, each in self.components.items()}
         self.expressions = [(each, each.expr) for each in model.component_data_objects(stated)]
         self.variables = [(each, each.bounds, each.domain) for each in model.component_data_objects(pyo.Var)]
 
+    def include(self, size: Any, bounds: tuple[float, float | None]) -> None:
+        """Count a variable of `add_size` among the model's own."""
+        self.variables.append((size, bounds, pyo.Reals))
+
     def require_unchanged(self) -> None:
         if not self.model.active:
             raise InputError(f"The extension deactivates the whole model. {_ONLY_ADDS}")
         for name, component in self.components.items():
-            if self.model.component(name) is not component or len(component) != self.sizes[name]:
+            if self.model.find_component(name) is not component or len(component) != self.sizes[name]:
                 raise InputError(
                     f"The extension removes or replaces model.{name}, or a part of it. {_ONLY_ADDS}"
                 )

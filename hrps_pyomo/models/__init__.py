@@ -6,12 +6,13 @@ Numbers such as (17) are those of Brisset and Ogier (2017). Numbers such as (X1)
 model, as docs/model.md lists it.
 """
 
-from hrps_pyomo.extensions.additions import add_cost, add_supply
+from hrps_pyomo.extensions.additions import add_cost, add_size, add_supply
 from hrps_pyomo.models.builders import build_day_model, build_full_model, build_master_model, linked_variables
 from hrps_pyomo.solvers.standard_form import model_size
 
 __all__ = [
     "add_cost",
+    "add_size",
     "add_supply",
     "build_day_model",
     "build_full_model",

@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,8 +11,8 @@ from hrps_pyomo.arguments import require_choice
 from hrps_pyomo.contracts import Constraints, Extend
 from hrps_pyomo.errors import InfeasibleError, InputError
 from hrps_pyomo.extensions.blocks import require_separable
-from hrps_pyomo.extensions.capture import captured
-from hrps_pyomo.extensions.user_function import call, require_function
+from hrps_pyomo.extensions.capture import extended
+from hrps_pyomo.extensions.user_function import call
 from hrps_pyomo.models.formulations import block_model, full_model, master_model
 from hrps_pyomo.models.storage import FORMULATIONS
 from hrps_pyomo.problem.blocks import Layout
@@ -41,7 +41,8 @@ def build_full_model(
     constraints : callable, optional
         A function of the design that returns linear constraints on the sizes.
     extend : callable, optional
-        A function that is called on the model, which then has every flow as a variable.
+        A function that is called on the model, which then has every flow as a variable. With several futures
+        or years, it is called on a model of each, and its variables become `case[k].extension_variables`.
 
     Returns
     -------
@@ -55,11 +56,11 @@ def build_full_model(
     """
     problem = as_problem(scenario)
     require_formulation(problem, problem.horizon.steps, formulation)
-    if extend is not None:
-        _require_one_case(problem)
+    if extend is not None and len(problem.cases) > 1:
+        return full_model(with_extension(problem, extend), formulation, constraints)
     model = full_model(problem, formulation, constraints, every_flow=extend is not None)
     if extend is not None:
-        call(extend, model)
+        call(extend, model, problem, problem.cases[0])
     return model
 
 
@@ -104,7 +105,7 @@ def build_day_model(
     require_formulation(layout.problem, len(layout.steps(day)), formulation)
     model = block_model(layout, day, layout.case(day), formulation, every_flow=extend is not None)
     if extend is not None:
-        call(extend, model)
+        call(extend, model, layout.problem, layout.case(day))
     return model
 
 
@@ -189,29 +190,11 @@ def require_formulation(problem: Problem, steps: int, formulation: str) -> None:
 
 
 def with_extension(problem: Problem, extend: Extend | None) -> Problem:
-    """The problem with what the function adds to its full model. This is the function's only call."""
-    if extend is None:
-        return problem
-    require_function(extend)
-    _require_one_case(problem)
-    problem = replace(problem, extension=captured(full_model(problem, every_flow=True), extend))
-    if (case := problem.cases[0]).nonlinear is not None:
-        case.nonlinear.require_convex(problem.highest_import(case))  # a further load widens the range
-    return problem
+    """The problem with what the function adds to each case's full model. These are its only calls."""
+    return problem if extend is None else extended(problem, extend, partial(full_model, every_flow=True))
 
 
 def extension_digest(scenario: Scenario, extend: Extend) -> str:
     """A text that changes when, and only when, the function adds something else to this scenario's model."""
-    extension = with_extension(as_problem(scenario), extend).extension
-    assert extension is not None
-    return extension.digest()
-
-
-def _require_one_case(problem: Problem) -> None:
-    if len(problem.cases) > 1:
-        cause = (
-            "several [[futures]]. Solve one future at a time"
-            if len(problem.futures.names) > 1
-            else "years that differ. Leave out load.growth_per_year and the devices' degradation"
-        )
-        raise InputError(f"extend= needs a scenario with one dispatch, but this one has {cause}.")
+    cases = with_extension(as_problem(scenario), extend).cases
+    return "".join(case.extension.digest() for case in cases if case.extension is not None)

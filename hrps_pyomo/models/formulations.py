@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from hrps_pyomo.contracts import Constraints
-from hrps_pyomo.extensions.blocks import owners
+from hrps_pyomo.extensions.blocks import share_of
 from hrps_pyomo.extensions.equations import add_extension
 from hrps_pyomo.models import finance, generators, grid, storage, tariff
 from hrps_pyomo.models.finance import Cost
@@ -44,10 +44,9 @@ def full_model(
             linear, curved = add_operation(
                 block, case, sizes, capacities, formulation, True, every_flow, penalty
             )
-            running.append(Cost(tariff.capacity_costs(case.tariff, capacities) + linear, curved))
+            linear += tariff.capacity_costs(case.tariff, capacities) + add_extension(block, case, penalty)
+            running.append(Cost(linear, curved))
         finance.add_total_cost(model, invested, running)  # (9)
-        if problem.extension is not None:
-            add_extension(model, penalty)
     return model
 
 
@@ -62,12 +61,11 @@ def block_model(
     capacities = tariff.add_capacity_variables(model, case.tariff, case.tariff.capacities_in(steps))
     add_steps(model, steps)
     linear, curved = add_operation(model, case, sizes, capacities, formulation, False, every_flow, penalty)
+    linear += add_extension(model, case, penalty, share_of(layout, number))
     model.linear_cost = pyo.Expression(expr=linear, doc="The linear part of (24)")
     model.running_cost = pyo.Objective(
         expr=model.linear_cost + curved, doc="The block's cost, C_ener,d: (24)"
     )
-    if problem.extension is not None:
-        add_extension(model, penalty, owners(problem, layout.block), number)
     return model
 
 

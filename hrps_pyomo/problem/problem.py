@@ -3,7 +3,7 @@
 Units are kW, kWh, m², hours and one currency.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -50,6 +50,7 @@ class Case:
     curtailment: bool
     nonlinear: Formula | None  # cost per hour of the imported power
     tariff: Tariff
+    extension: "Extension | None" = None
 
     def generation(self, sizes: Array, device: str | None = None) -> Array:
         """The kW of all plants, or of the one named, in each step before any spilling."""
@@ -110,7 +111,11 @@ class Problem:
     futures: Futures
     cases: tuple[Case, ...]  # by future, then by year
     warnings: tuple[str, ...] = ()
-    extension: "Extension | None" = None  # only with a single case
+
+    @property
+    def extension(self) -> "Extension | None":
+        """What `extend=` added to the first case. Every case has one, or none has."""
+        return self.cases[0].extension
 
     @property
     def has_limits(self) -> bool:
@@ -152,6 +157,10 @@ class Problem:
 
     def with_cases(self, change: Callable[[Case], Case]) -> Self:
         return replace(self, cases=tuple(map(change, self.cases)))
+
+    def with_extensions(self, extensions: "Sequence[Extension | None]") -> Self:
+        pairs = zip(self.cases, extensions, strict=True)
+        return replace(self, cases=tuple(replace(case, extension=each) for case, each in pairs))
 
     def held_at(self, sizes: Array) -> Self:
         """Only the operation is left to choose, so each future is on its own and risk has no say."""
@@ -271,8 +280,8 @@ class Problem:
         equipment = self.equipment
         power = sum(equipment.total(store.device.sizes[0]).at(equipment.largest) for store in case.stores)
         power = power if np.isfinite(power) else 100 * self.power_scale
-        if self.extension is not None:
-            power += min(self.extension.most_load, 100 * self.power_scale)
+        if case.extension is not None:
+            power += min(case.extension.most_load, 100 * self.power_scale)
         return float(
             min(
                 np.max(case.tariff.at(equipment.largest).limit_kw("import_kw")),

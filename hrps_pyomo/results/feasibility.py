@@ -93,7 +93,7 @@ def check(
     subscribed = np.asarray(subscribed_kw, dtype=float)
     _check_numbers(problem, case, flows, subscribed)
     _check_contract(case, subscribed, kw := power_tolerance(problem, case, sizes, flows))
-    supplies = _checked_supplies(problem, sizes, flows, subscribed_kw, own)
+    supplies = _checked_supplies(problem, case, sizes, flows, subscribed_kw, own)
     kw = max(kw, TOLERANCE * np.abs(supplies).max(initial=0.0))
     # Solvers scale by the load, so no row is held to less than the load's tolerance.
     least = max(TOLERANCE * max(case.load.max(), -case.load.min()) or kw, _ROUNDING * kw)
@@ -119,14 +119,19 @@ def power_tolerance(problem: Problem, case: Case, sizes: Array, flows: Flows) ->
 
 
 def _checked_supplies(
-    problem: Problem, sizes: Array, flows: Flows, subscribed_kw: Sequence[float], own: Array | None
+    problem: Problem,
+    case: Case,
+    sizes: Array,
+    flows: Flows,
+    subscribed_kw: Sequence[float],
+    own: Array | None,
 ) -> Array:
     """An extension's supplies, a row for each, once its own bounds and rows are found to hold."""
-    if problem.extension is None:
+    if case.extension is None:
         return np.zeros((0, problem.horizon.steps))
-    if own is None or own.shape != problem.extension.lower.shape or not np.isfinite(own).all():
+    if own is None or own.shape != case.extension.lower.shape or not np.isfinite(own).all():
         raise CheckFailure("it lacks a finite value for each of the extension's variables")
-    extended = Extended(problem, sizes, flows, subscribed_kw, own)
+    extended = Extended(problem, case, sizes, flows, subscribed_kw, own)
     if fault := extended.fault(TOLERANCE):
         raise CheckFailure(fault)
     return np.reshape(list(extended.supplies.values()), (-1, problem.horizon.steps))

@@ -76,7 +76,7 @@ def result_files(result: Figures) -> list[tuple[str, str | bytes]]:
     added = result._extension
     return [
         (DOCUMENT, json_text(placeholder)),
-        *([] if added is None else [(EXTENSION, extension_text(added.extension, added.own))]),
+        *([] if added is None else [(EXTENSION, extension_text(result.problem, added.own))]),
         dispatch_file(result),
         (HISTORY, csv_text(list(history.columns), history.itertuples(index=False))),
         *resolved_files(result.scenario).items(),
@@ -159,10 +159,9 @@ def _read(folder: Path, kind: type[Kind]) -> Kind:
     own = None
     if record.extended:
         try:
-            extension, own = read_extension(folder / EXTENSION, problem)
+            problem, own = read_extension(folder / EXTENSION, problem)
         except ValueError as error:
             raise Damage(error) from None
-        problem = replace(problem, extension=extension)
     stated, dispatch = _figures(document, record, problem, folder / dispatch_name(problem))
     if record.design_given:
         problem = problem.with_equipment(problem.equipment.held_at(stated["sizes"]))

@@ -64,10 +64,10 @@ def audited(
     """Check a dispatch, remove its rounding noise and bill it. `plan` is the one that gave it, if any did."""
     check(problem, case, sizes, flows, subscribed_kw, own)
     subscribed = tuple((np.maximum.accumulate([0.0, *subscribed_kw])[1:] + 0.0).tolist())
-    if problem.extension is None or own is None:
+    if case.extension is None or own is None:
         return billed(problem, case, sizes, tidied(case, flows), subscribed, plan)
-    own = exact(problem.extension, own)
-    flows = tidied(case, flows, _may_net(problem, sizes, flows, subscribed, own))
+    own = exact(case.extension, own)
+    flows = tidied(case, flows, _may_net(problem, case, sizes, flows, subscribed, own))
     check(problem, case, sizes, flows, subscribed, own)  # a big M magnifies the rounding of an integer
     return billed(problem, case, sizes, flows, subscribed, plan, own=own)
 
@@ -84,7 +84,7 @@ def billed(
 ) -> Operation:
     """Bill a dispatch and sum it up without checking it, as a controller's may exceed a limit."""
     subscribed, noise = tuple(subscribed_kw), power_tolerance(problem, case, sizes, flows)
-    extended = None if own is None else Extended(problem, sizes, flows, subscribed, own)
+    extended = None if own is None else Extended(problem, case, sizes, flows, subscribed, own)
     return Operation(
         sizes,
         flows if _may_be_shown(problem, case, sizes) else None,
@@ -125,16 +125,18 @@ def _may_be_shown(problem: Problem, case: Case, sizes: Array) -> bool:
     return year == year_in_service(problem, sizes) or has_own_baseline(problem)
 
 
-def _may_net(problem: Problem, sizes: Array, flows: Flows, subscribed: Sequence[float], own: Array) -> bool:
+def _may_net(
+    problem: Problem, case: Case, sizes: Array, flows: Flows, subscribed: Sequence[float], own: Array
+) -> bool:
     """Whether opposite flows may be netted. An extension can need them, or pay for them."""
-    netted = tidied(problem.cases[0], flows)
+    netted = tidied(case, flows)
     try:
-        check(problem, problem.cases[0], sizes, netted, subscribed, own)
+        check(problem, case, sizes, netted, subscribed, own)
     except CheckFailure:
         return False
     after, before = (
-        np.sum(list(Extended(problem, sizes, each, subscribed, own).monthly_costs.values()))
-        for each in (netted, tidied(problem.cases[0], flows, net=False))
+        np.sum(list(Extended(problem, case, sizes, each, subscribed, own).monthly_costs.values()))
+        for each in (netted, tidied(case, flows, net=False))
     )
     return bool(after <= before + 1e-12 * abs(before))
 
@@ -166,11 +168,12 @@ def _energies(
     problem: Problem, case: Case, sizes: Array, flows: Flows, extended: Extended | None
 ) -> Energies:
     hours, kwh = problem.horizon.weight * problem.horizon.dt, defaultdict[str, float](float)
-    supplies = list(extended.supplies.values()) if extended else []
+    supplies = [extended.own_supply_kw] if extended else []
     for first in range(0, problem.horizon.steps, _STEPS_AT_ONCE):
         steps = slice(first, first + _STEPS_AT_ONCE)
         for name, kw in _powers(case, sizes, flows, supplies, steps).items():
             kwh[name] += hours * float(kw.sum())
+    kwh["co2_tonnes"] += hours * float(extended.co2_kg_per_hour.sum()) / 1000 if extended else 0.0
     # The stores give back the mix of own and bought energy that they took in.
     through_store = kwh["from_store"] * kwh["own_charge"] / (kwh["charge"] or 1.0)
     figures = {name: kwh[name] for name in Energies._fields}
@@ -187,7 +190,7 @@ def _powers(case: Case, sizes: Array, flows: Flows, supplies: list[Array], steps
         made[plant.device.kind] = (
             made.get(plant.device.kind, 0.0) + plant.area.at(sizes) * plant.output[steps]
         )
-    supplied = sum(made.values()) + sum(np.maximum(kw[steps], 0.0) for kw in supplies)
+    supplied = sum(made.values()) + sum(kw[steps] for kw in supplies)
     # Own power serves the trains first and the stores next.
     own = np.maximum(supplied + braking - spilled, 0.0)
     direct = np.minimum(own, drawn)

@@ -319,10 +319,16 @@ class Figures(Record):
         if self._own is None:
             return None
         subscribed = [self.subscribed_kw[name] for name in self.case.tariff.class_names]
-        return Extended(self.problem, self.sizes, self.flows, subscribed, self._own)
+        return Extended(self.problem, self.case, self.sizes, self.flows, subscribed, self._own)
 
-    def _dispatch(self, case: Case, flows: Flows) -> pd.DataFrame:
-        return self._by_step(dispatch_columns(self.problem, case, self.sizes, flows))
+    def _dispatch(
+        self, case: Case, flows: Flows, subscribed_kw: tuple[float, ...] = (), own: Array | None = None
+    ) -> pd.DataFrame:
+        columns = dispatch_columns(self.problem, case, self.sizes, flows)
+        if own is not None:
+            supplies = Extended(self.problem, case, self.sizes, flows, subscribed_kw, own).supplies
+            columns |= {f"{name}_kw": kw for name, kw in supplies.items()}
+        return self._by_step(columns)
 
     def _by_step(self, columns: dict[str, Array]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.problem.horizon.time.rename("time"), copy=True)

@@ -13,9 +13,11 @@ import pyomo.environ as pyo
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError, UnboundedError
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
+from hrps_pyomo.solvers.compiler import name_at
+from hrps_pyomo.solvers.presolve import Bounds
 from hrps_pyomo.solvers.scaling import scale
 from hrps_pyomo.solvers.solution import Solution, column_of, require_column_of_its_own
-from hrps_pyomo.solvers.standard_form import StandardForm
+from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
 
 _ROUNDING = 1e-7  # of a variable's unit: how far another solver's answer may stray from a bound
 
@@ -34,6 +36,7 @@ class CompiledModel(ABC):
         # A weak reference, since a year's Pyomo model is worth freeing.
         self._model = None if isinstance(model, StandardForm) else weakref.ref(model.model())
         self._unit, self._row_unit, self._cost_unit, self._matrix = scale(self.form)
+        self._cost, self._lower, self._upper = (each.copy() for each in (form.cost, form.lower, form.upper))
 
     def solve(self, pinned: Iterable[tuple[Any, float]] = ()) -> Solution:
         """Solve the model to optimality, or raise InfeasibleError, UnboundedError or SolverError.
@@ -64,16 +67,16 @@ class CompiledModel(ABC):
         return solution
 
     @staticmethod
-    @abstractmethod
     def compile(model: pyo.ConcreteModel) -> StandardForm:
         """The form that this solver takes in place of the model."""
+        return standard_form(model)
 
-    @abstractmethod
-    def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None: ...
+    def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
+        self._lower[columns], self._upper[columns] = lower, upper
 
-    @abstractmethod
     def set_costs(self, columns: Indices, costs: Array) -> None:
         """Replace entries of `form.cost`, which is minimised."""
+        self._cost[columns] = costs
 
     @abstractmethod
     def run(self, budget: Budget | None) -> Solution:
@@ -81,6 +84,26 @@ class CompiledModel(ABC):
 
     @abstractmethod
     def _why_not_optimal(self) -> str: ...
+
+    def _current_form(self) -> StandardForm:
+        """The form with the bounds and the costs that have been set since."""
+        return replace(self.form, cost=self._cost.copy(), lower=self._lower.copy(), upper=self._upper.copy())
+
+    def _scaled_bounds(self, zoom: float = 1.0) -> tuple[Bounds, Bounds]:
+        """Those of the columns, and those of the rows."""
+        rows = Bounds(self.form.row_lower, self.form.row_upper)
+        return Bounds(self._lower, self._upper).over(zoom * self._unit), rows.over(zoom * self._row_unit)
+
+    def _require_linear(self) -> None:
+        if self.form.curves:
+            raise InputError("The model is not linear, so it needs Ipopt.")
+
+    def _require_continuous(self, solver: str) -> None:
+        if (integers := np.flatnonzero(self.form.integer & (self._lower < self._upper))).size:
+            raise InputError(
+                f"{name_at(self.form.columns, integers[0])} is an integer variable, which {solver} cannot "
+                "take. Use HighsModel, fix the variable, or pass relax=True to let it take any value."
+            )
 
     def _pin(self, pair: Any) -> tuple[int, float]:
         try:

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.solvers.annotations import Curve
 from hrps_pyomo.solvers.compiler import name_at
 from hrps_pyomo.solvers.standard_form import StandardForm, curved_cost, standard_form
+
+FUNCTIONS = {"exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt, "abs": abs}  # that a formula may call
 
 
 class Derivatives(NamedTuple):
@@ -59,6 +62,33 @@ class CurvedCost:
             slopes += [slope, -np.bincount(self._norm_of, slope * ratio / 2)]
             curvatures += [steepness, np.bincount(self._norm_of, steepness * ratio**2), -steepness * ratio]
         return Derivatives(float(value), np.concatenate(slopes), np.concatenate(curvatures))
+
+    @property
+    def terms(self) -> int:
+        return len(self._imports) + len(self._overruns)
+
+    def tangents(self, x: Array, share: float) -> tuple[sparse.csr_array, Array]:
+        """Slopes and constants with term ≥ slopes @ x + constant, which touch at `share` of x's flows."""
+        curve, tiny, count = self._curve, 1e3 * self._tiny, len(self._imports)
+        slopes, constants = np.zeros(0), np.zeros(self.terms)
+        if curve.cost is not None:
+            power = np.maximum(share * x[self._imports], tiny)
+            cost, slope, _ = curve.cost.derivatives(power)
+            slopes, constants[:count] = curve.hours * slope, curve.hours * (cost - slope * power)
+        # overrun² / (2·norm) ≥ ratio·overrun − ratio²·norm / 2 for any ratio. The best is at most 1.
+        ratio = np.clip(share * x[self._overruns] / np.maximum(x[self._norms], tiny), 0.0, 2.0)
+        slopes = np.concatenate([slopes, curve.prices * ratio, -curve.prices * ratio**2 / 2])
+        rows = np.r_[: self.terms, count : self.terms]
+        columns = np.concatenate([self._imports, self._overruns, self._norms])
+        return sparse.csr_array((slopes, (rows, columns)), shape=(self.terms, len(x))), constants
+
+    def expression(self, x: list[Any]) -> Any:
+        """The same cost as a Pyomo expression, given one for each column."""
+        curve, terms = self._curve, []
+        if curve.cost is not None:
+            terms += [curve.hours * curve.cost.apply(x[column], FUNCTIONS) for column in self._imports]
+        overruns = zip(np.asarray(curve.prices).tolist(), self._overruns, self._norms, strict=True)
+        return pyo.quicksum(terms + [price / 2 * x[over] ** 2 / x[norm] for price, over, norm in overruns])
 
 
 def curved_form(model: pyo.ConcreteModel) -> StandardForm:

@@ -1,7 +1,8 @@
 """A linear Pyomo model, with or without integers, compiled once for HiGHS."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import highspy
@@ -14,7 +15,7 @@ from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
 from hrps_pyomo.solvers.highs_runner import STOPPED, HighsRunner, Options, Status, interior_solver
 from hrps_pyomo.solvers.solution import Solution
-from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
+from hrps_pyomo.solvers.standard_form import StandardForm
 
 METHODS = ("auto", "simplex", "interior")
 _MANY_ROWS = 40_000  # from about here, HiPO is faster than a simplex with no basis
@@ -48,6 +49,10 @@ class HighsModel(CompiledModel):
         over to a vertex. "auto" takes that for a large model's first solve, and simplex otherwise.
     relax : bool
         Whether to treat integer variables as continuous.
+    options : dict, optional
+        HiGHS's own options.
+    log : bool
+        Whether HiGHS prints its log.
 
     Examples
     --------
@@ -56,25 +61,26 @@ class HighsModel(CompiledModel):
     """
 
     def __init__(
-        self, model: pyo.ConcreteModel | StandardForm, method: str = "auto", *, relax: bool = False
+        self,
+        model: pyo.ConcreteModel | StandardForm,
+        method: str = "auto",
+        *,
+        relax: bool = False,
+        options: Mapping[str, Any] | None = None,
+        log: bool = False,
     ) -> None:
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
         super().__init__(model, relax)
-        form, self._method, self._runner = self.form, method, HighsRunner()
-        self._highs = self._runner.highs
-        if form.curves:
-            raise InputError("The model is not linear, so it needs Ipopt.")
+        self._require_linear()
+        self._runner = HighsRunner({"output_flag": log, **(options or {})})
+        form, self._method, self._highs = self.form, method, self._runner.highs
         self._integers = np.flatnonzero(form.integer)
         self._require(self._highs.addVars(len(form.cost), form.lower / self._unit, form.upper / self._unit))
         self.set_costs(np.arange(len(form.cost)), form.cost)
         self._add_scaled(self._matrix, form.row_lower / self._row_unit, form.row_upper / self._row_unit)
         self._found: Any = None
         self._cut_short = False  # whether the last integer search ended at a limit
-
-    @staticmethod
-    def compile(model: pyo.ConcreteModel) -> StandardForm:
-        return standard_form(model)
 
     def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
         unit, at = self._unit[columns], columns.astype(np.int32)
@@ -198,3 +204,14 @@ class HighsModel(CompiledModel):
     def _require(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model's numbers. Check the scenario for extreme values.")
+
+
+def require_an_optimum(form: StandardForm, budget: Budget | None) -> None:
+    """Raise InfeasibleError or UnboundedError if HiGHS proves it, as a check on another solver's verdict.
+
+    Of a nonlinear model, it can test only whether the linear rows are feasible.
+    """
+    if form.curves:
+        linear = form.without_rows(form.curve_matrix.tocoo().row).without_curves()
+        form = replace(linear, cost=0 * form.cost)
+    HighsModel(form).run(budget)

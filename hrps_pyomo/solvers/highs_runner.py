@@ -12,6 +12,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from hrps_pyomo.errors import InputError
 from hrps_pyomo.runtime.budget import Budget
 
 Status = highspy.HighsModelStatus
@@ -52,11 +53,16 @@ STOPPED = (Status.kInterrupt, Status.kTimeLimit)
 class HighsRunner:
     """Runs `highs`, which holds the model. Every run ends, and stops at the budget and on Ctrl-C."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: Options | None = None) -> None:
+        """The user's `options` prevail over ours, in every run."""
         _swallow_banner()
         self.highs = highspy.Highs()
         for option, setting in _OPTIONS.items():
             self.highs.setOptionValue(option, setting)
+        self._users_options = options or {}
+        for option, setting in self._users_options.items():
+            if not _accepts(self.highs, option, setting):
+                raise InputError(f"HiGHS refuses the option {option} = {setting!r}. Correct it.")
         self._halvings = 0  # of all values, which the last run needed
 
     def run(self, budget: Budget | None, first: Options) -> Any:
@@ -98,6 +104,9 @@ class HighsRunner:
         options = options | {"simplex_iteration_limit": most}
         if budget is not None:  # presolve and long factorisations do not call back
             options.setdefault("time_limit", highs.getRunTime() + budget.remaining)
+        options = {
+            option: setting for option, setting in options.items() if option not in self._users_options
+        }
         usual = {option: highs.getOptionValue(option)[1] for option in options}
         for option, setting in options.items():
             highs.setOptionValue(option, setting)
@@ -126,8 +135,14 @@ class HighsRunner:
 @cache
 def interior_solver() -> str:
     """HiPO comes with highspy's extras. Without them, HiGHS refuses its name and has the slower IPX."""
-    accepted = HighsRunner().highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk
-    return "hipo" if accepted else "ipm"
+    return "hipo" if _accepts(HighsRunner().highs, "solver", "hipo") else "ipm"
+
+
+def _accepts(highs: highspy.Highs, option: str, setting: Any) -> bool:
+    try:
+        return highs.setOptionValue(option, setting) == highspy.HighsStatus.kOk
+    except TypeError:
+        return False
 
 
 def _ray_proves_infeasible(highs: Any) -> bool:

@@ -1,22 +1,21 @@
 """A Pyomo model compiled once for Ipopt, through cyipopt."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.solvers.compiled import CompiledModel, infeasible, unbounded
-from hrps_pyomo.solvers.compiler import name_at
 from hrps_pyomo.solvers.curved_cost import CurvedCost, curved_form, require_convex
-from hrps_pyomo.solvers.highs import HighsModel
+from hrps_pyomo.solvers.highs import require_an_optimum
 from hrps_pyomo.solvers.ipopt_runner import (
     ACCEPTABLE,
     DIVERGING,
-    FAR,
     INFEASIBLE,
     QUIET,
     SOLVED,
@@ -25,7 +24,7 @@ from hrps_pyomo.solvers.ipopt_runner import (
     Runner,
     least_size,
 )
-from hrps_pyomo.solvers.presolve import Bounds, Presolved
+from hrps_pyomo.solvers.presolve import FAR, Presolved
 from hrps_pyomo.solvers.solution import Solution
 from hrps_pyomo.solvers.standard_form import StandardForm
 
@@ -55,24 +54,30 @@ class IpoptModel(CompiledModel):
     model : pyomo.environ.ConcreteModel
     relax : bool
         Whether to treat integer variables as continuous. Without it, they are refused.
+    options : dict, optional
+        Ipopt's own options.
+    log : bool
+        Whether Ipopt prints its log.
 
     Examples
     --------
     >>> IpoptModel(build_full_model(scenario)).solve().objective
     """
 
-    def __init__(self, model: pyo.ConcreteModel | StandardForm, *, relax: bool = False) -> None:
+    def __init__(
+        self,
+        model: pyo.ConcreteModel | StandardForm,
+        *,
+        relax: bool = False,
+        options: Mapping[str, Any] | None = None,
+        log: bool = False,
+    ) -> None:
         require_cyipopt()
         super().__init__(model, relax)
-        form = self.form
-        if (integers := np.flatnonzero(form.integer & (form.lower < form.upper))).size:
-            raise InputError(
-                f"{name_at(form.columns, integers[0])} is an integer variable, which Ipopt cannot take. "
-                "Use HighsModel, fix the variable, or pass relax=True to let it take any value."
-            )
-        self._curves = [CurvedCost(curve, form) for curve in form.curves]
-        require_convex(form, self._curves)
-        self._cost, self._lower, self._upper = form.cost.copy(), form.lower.copy(), form.upper.copy()
+        self._require_continuous("Ipopt")
+        self._curves = [CurvedCost(curve, self.form) for curve in self.form.curves]
+        require_convex(self.form, self._curves)
+        self._options = {**({"print_level": 5} if log else {}), **(options or {})}
         self._last: Attempt | None = None
         self._message = ""
 
@@ -80,18 +85,13 @@ class IpoptModel(CompiledModel):
     def compile(model: pyo.ConcreteModel) -> StandardForm:
         return curved_form(model)
 
-    def set_bounds(self, columns: Indices, lower: Array, upper: Array) -> None:
-        self._lower[columns], self._upper[columns] = lower, upper
-
-    def set_costs(self, columns: Indices, costs: Array) -> None:
-        self._cost[columns] = costs
-
     def run(self, budget: Budget | None) -> Solution:
         """Solve. While the answer is too large for Ipopt's tolerances, all units grow, by `zoom` in all."""
         last, self._last, zoom = self._last, None, 1.0
-        options = {"jac_d_constant": "no" if self.form.curve_matrix.nnz else "yes"}
+        options = {"jac_d_constant": "no" if self.form.curve_matrix.nnz else "yes"} | self._options
+        curved = np.diff(self.form.curve_matrix.indptr) > 0
         for _ in range(_ZOOMS):
-            problem = self._presolved(zoom)
+            problem = Presolved(self._matrix, *self._scaled_bounds(zoom), curved)
             if (forced := least_size(problem)) > FAR:
                 last, zoom = None, zoom * forced / 100
                 continue
@@ -113,7 +113,7 @@ class IpoptModel(CompiledModel):
         if attempt.status == DIVERGING:
             raise unbounded()
         if not feasible:
-            self._require_feasible_linear_rows(budget)
+            require_an_optimum(replace(self._current_form(), cost=0 * self._cost), budget)
             if self.form.curve_matrix.nnz and (attempt.status == INFEASIBLE or not free.size):
                 raise infeasible("Ipopt")
             raise SolverError(f"Ipopt ended without a feasible point: {attempt.message} {_SMOOTH}")
@@ -125,18 +125,6 @@ class IpoptModel(CompiledModel):
 
     def _why_not_optimal(self) -> str:
         return f"Ipopt stopped short of an optimum: {self._message} {_SMOOTH}"
-
-    def _require_feasible_linear_rows(self, budget: Budget | None) -> None:
-        """On an infeasible model, Ipopt may end with almost any status. HiGHS can prove it."""
-        form, curved = self.form, np.diff(self.form.curve_matrix.indptr) > 0
-        rows = np.where(curved, -np.inf, form.row_lower), np.where(curved, np.inf, form.row_upper)
-        linear = replace(form, cost=0 * form.cost, curves=[], row_lower=rows[0], row_upper=rows[1])
-        HighsModel(replace(linear, lower=self._lower, upper=self._upper), relax=True).run(budget)
-
-    def _presolved(self, zoom: float) -> Presolved:
-        bounds = Bounds(self._lower, self._upper).over(zoom * self._unit)
-        row_bounds = Bounds(self.form.row_lower, self.form.row_upper).over(zoom * self._row_unit)
-        return Presolved(self._matrix, bounds, row_bounds, np.diff(self.form.curve_matrix.indptr) > 0)
 
     def _callbacks(self, problem: Presolved, zoom: float, budget: Budget | None) -> Callbacks:
         uses = self.form.curve_matrix.tocoo()

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.errors import InputError
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.threads import one_blas_thread
 from hrps_pyomo.solvers.curved_cost import CurvedCost
-from hrps_pyomo.solvers.presolve import Bounds, Presolved
+from hrps_pyomo.solvers.presolve import FAR, Presolved
 
 
 class Callbacks:
@@ -100,7 +101,6 @@ class Callbacks:
 
 
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING, _INTERRUPTED = 0, 1, 2, 4, 5  # Ipopt's ApplicationReturnStatus
-FAR = 1e6  # units: Ipopt cannot meet its tolerances on much larger numbers
 QUIET = {"sb": "yes", "print_level": 0}
 _OPTIONS = {
     **QUIET,
@@ -147,7 +147,7 @@ class Runner:
 
     def __init__(self, cyipopt: ModuleType, problem: Presolved, callbacks: Callbacks) -> None:
         self._cyipopt, self._problem, self._callbacks = cyipopt, problem, callbacks
-        self._bounds, self._row_bounds = _near(problem.bounds), _near(problem.row_bounds)
+        self._bounds, self._row_bounds = problem.bounds.near(), problem.row_bounds.near()
         given, near = (*problem.bounds, *problem.row_bounds), (*self._bounds, *self._row_bounds)
         self.left_out = any((one != other).any() for one, other in zip(given, near, strict=True))
 
@@ -173,7 +173,10 @@ class Runner:
         rows, columns = self._problem.matrix.shape
         nlp = self._cyipopt.Problem(columns, rows, self._callbacks, *self._bounds, *self._row_bounds)
         for option, setting in (_OPTIONS | options).items():
-            nlp.add_option(option, setting)
+            try:
+                nlp.add_option(option, setting)
+            except TypeError:
+                raise InputError(f"Ipopt refuses the option {option} = {setting!r}. Correct it.") from None
         with one_blas_thread():  # more threads are no faster, and change the rounding
             report = nlp.solve(*start)[1]
         if report["status"] == _INTERRUPTED:
@@ -189,11 +192,3 @@ def least_size(problem: Presolved) -> float:
     lower, upper = problem.bounds
     forced = np.maximum(lower, -upper)[lower < upper], problem.row_bounds.lower, -problem.row_bounds.upper
     return float(np.concatenate(forced).max(initial=0.0))
-
-
-def _near(bounds: Bounds) -> Bounds:
-    lower, upper = bounds
-    free = lower < upper
-    return Bounds(
-        np.where(free & (lower < -FAR), -np.inf, lower), np.where(free & (upper > FAR), np.inf, upper)
-    )

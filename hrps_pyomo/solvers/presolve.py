@@ -12,6 +12,7 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices, Mask
 
 FEASIBLE = 1e-7  # in scaled units
+FAR = 1e6  # units: an interior-point method cannot meet its tolerances on much larger numbers
 _PASSES = 3
 
 
@@ -21,6 +22,13 @@ class Bounds(NamedTuple):
 
     def over(self, unit: Array | float) -> "Bounds":
         return Bounds(self.lower / unit, self.upper / unit)
+
+    def near(self) -> "Bounds":
+        """Without those beyond `FAR`, which would swamp an interior-point method's measure of progress."""
+        lower, upper, free = self.lower, self.upper, self.lower < self.upper
+        return Bounds(
+            np.where(free & (lower < -FAR), -np.inf, lower), np.where(free & (upper > FAR), np.inf, upper)
+        )
 
     def hold(self, values: Array) -> bool:
         return bool((np.maximum(self.lower - values, values - self.upper) <= FEASIBLE).all())

@@ -1,6 +1,7 @@
 """A solver's answer, read by Pyomo variable, by name or by column."""
 
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,7 +12,7 @@ from hrps_pyomo.errors import InputError
 from hrps_pyomo.solvers.standard_form import StandardForm, named
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A feasible point in the model's own units. A dual is the objective's slope in the bound that it prices.
 
@@ -26,6 +27,26 @@ class Solution:
     _values: Array
     _reduced_costs: Array
     _duals: Array
+
+    def __repr__(self) -> str:
+        rows, columns = self._form.matrix.shape
+        return (
+            f"Solution({'optimal' if self.optimal else 'feasible'}, objective={self.objective:,.10g}, "
+            f"bound={self.bound:,.10g}, variables={columns:,}, constraints={rows:,})"
+        )
+
+    def _repr_html_(self) -> str:
+        """The objective, then each variable's value, or the range of its members' values."""
+        lines = [("Objective", f"{self.objective:,.10g}"), ("Bound", f"{self.bound:,.10g}")]
+        for name, (_, at) in self._form.columns.items():
+            if len(values := self._values[at] + 0.0) > 1:
+                lines.append((name, f"{len(at):,} values, from {values.min():,.6g} to {values.max():,.6g}"))
+            elif len(values):
+                lines.append((name, f"{values[0]:,.8g}"))
+        cells = "".join(f"<tr><th>{escape(name)}</th><td>{text}</td></tr>" for name, text in lines)
+        return (
+            f"<table><caption>{'Optimal' if self.optimal else 'Feasible'} solution</caption>{cells}</table>"
+        )
 
     def value(self, variable: Any) -> float:
         return float(self._values[column_of(self.form, variable)])

@@ -60,6 +60,47 @@ class StandardForm:
         """The column of each (name, index)."""
         return np.array([self.column(*key) for key in keys], dtype=np.int64)
 
+    def with_columns(
+        self, names: dict[str, Positions], lower: Array, upper: Array, integer: Mask | None = None
+    ) -> "StandardForm":
+        """A copy with more variables after its own, which cost nothing and stand in no row."""
+        count, matrix = len(lower), self.matrix.copy()
+        matrix.resize((matrix.shape[0], matrix.shape[1] + count))
+        return replace(
+            self,
+            cost=np.append(self.cost, np.zeros(count)),
+            matrix=matrix,
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            declared=(np.append(self.declared[0], lower), np.append(self.declared[1], upper)),
+            integer=np.append(self.integer, np.zeros(count, dtype=bool) if integer is None else integer),
+            folded=np.append(self.folded, np.zeros(count, dtype=bool)),
+            columns=self.columns | names,
+        )
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> "StandardForm":
+        """A copy with more linear rows after its own, which have no names."""
+        curves = sparse.csr_array((len(lower), len(self.curves)))
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+            curve_matrix=sparse.vstack([self.curve_matrix, curves], format="csr"),
+        )
+
+    def without_rows(self, rows: Indices) -> "StandardForm":
+        """A copy in which these linear rows are empty and free."""
+        gone = np.isin(np.arange(len(self.row_lower)), rows)
+        matrix = sparse.csr_array(sparse.diags_array(1.0 - gone) @ self.matrix)
+        matrix.eliminate_zeros()
+        lower, upper = np.where(gone, -np.inf, self.row_lower), np.where(gone, np.inf, self.row_upper)
+        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+
+    def without_curves(self) -> "StandardForm":
+        """A copy in which every nonlinear cost is zero."""
+        return replace(self, curves=[], curve_cost=np.zeros(0), curve_matrix=self.curve_matrix[:, :0])
+
     def with_entries(self, rows: Indices, columns: Indices, values: Array) -> "StandardForm":
         """A copy with these entries of the matrix, whether or not they were zero. Name each place once."""
         old, width = self.matrix.tocoo(), np.int64(self.matrix.shape[1])

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import hrps_pyomo as hrps
-from hrps_pyomo.models import add_cost, add_supply, build_full_model, build_master_model
+from hrps_pyomo.models import add_cost, add_size, add_supply, build_master_model
 from tests.extensions import generator, no_exports, quiet_nights
 from tests.sites import site
 
@@ -55,6 +55,16 @@ MISTAKES = {
     r"returned a copy": lambda m: m.clone(),
     r"<lambda> failed at test_extended_refusals.py, line \d+.*'diesel'": lambda m: m.diesel,
     r"<lambda> failed.*positional": lambda: None,
+    r"size's name must be a plain word": lambda m: add_size(m, "my size", 1),
+    r"size 'pv' clashes": lambda m: add_size(m, "pv", 1),
+    r"size 'a_kw' clashes": lambda m: (add_size(m, "a_kw", 1), add_size(m, "a_kw", 1)),
+    r"cost 'a_kw' clashes": lambda m: (add_size(m, "a_kw", 1), add_cost(m, "a_kw", 1)),
+    r"needs model\.import_kw|size 'import_kw' clashes": lambda m: add_size(m, "import_kw", 1),
+    r"cost of a_kw must be a finite number from 0 up": lambda m: add_size(m, "a_kw", -1),
+    r"life_years of a_kw": lambda m: add_size(m, "a_kw", 1, life_years=0),
+    r"upper of a_kw must be a finite number from 5 up": lambda m: add_size(m, "a_kw", 1, lower=5, upper=4),
+    r"lets a_kw outside its bounds": lambda m: add_size(m, "a_kw", 1, upper=4).setub(9),
+    r"co2_kg_per_kwh of the supply": lambda m: add_supply(m, "a", 1, co2_kg_per_kwh="much"),
     r"extend must be a function": "generator",
     r"takes the model that extend= is given": lambda m: add_cost(pyo.ConcreteModel(), "a", 1),
 }
@@ -96,11 +106,7 @@ def test_a_users_design_is_run_and_checked_under_the_extension():
         hrps.solve(scenario, Aware(), extend=quiet_nights)
 
 
-def test_years_that_differ_are_refused():
-    scenario = site(economics={"years": 2}).replace({"load.growth_per_year": 0.1})
-    for entry in (hrps.solve, build_full_model):
-        with pytest.raises(hrps.InputError, match=r"one dispatch.*growth_per_year"):
-            entry(scenario, extend=generator)
+def test_a_supply_needs_a_model_with_steps():
     with pytest.raises(hrps.InputError, match="needs a model with `steps`"):
         add_supply(build_master_model(site()), "a", 1)
 

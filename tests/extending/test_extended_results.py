@@ -73,7 +73,7 @@ def test_the_check_does_not_trust_a_strategy():
     @dataclass(frozen=True, kw_only=True)
     class Forgetful(hrps.Monolithic):
         def run(self, task):
-            return super().run(replace(task, problem=replace(task.problem, extension=loose(task.extension))))
+            return super().run(replace(task, problem=task.problem.with_extensions([loose(task.extension)])))
 
     def loose(extension):
         return replace(extension, row_upper=extension.row_upper + 10)

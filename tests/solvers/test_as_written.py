@@ -1,4 +1,4 @@
-"""Both solvers solve the model that they are given, or refuse it."""
+"""Every solver solves the model that it is given, or refuses it."""
 
 import math
 from dataclasses import replace
@@ -10,10 +10,10 @@ from pyomo.gdp import Disjunction
 
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model, build_master_model
-from hrps_pyomo.solvers import HighsModel, IpoptModel
 from tests.sites import full_site
+from tests.solvers.every_solver import SOLVERS
 
-pytestmark = pytest.mark.parametrize("solver", [HighsModel, IpoptModel])
+pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 
 def near(expected):
