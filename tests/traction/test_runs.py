@@ -112,7 +112,7 @@ def test_a_train_slows_on_a_climb_as_its_equation_says(tmp_path):
         return v, min(1, (800_000 / max(v, 1e-9) - resistance) / 100_000, 50 * (25 - v))
 
     seconds = np.arange(380) + 0.5
-    exact = solve_ivp(motion, (0, 380), (0, 0), t_eval=seconds, max_step=0.2).y[1]
+    exact = solve_ivp(motion, (0, 380), (0, 0), t_eval=seconds, max_step=0.05).y[1]
     np.testing.assert_allclose(run.speed_kmh[:380] / 3.6, exact, atol=0.02)
     assert exact[150:].min() < 19
 
