@@ -28,6 +28,7 @@ nav:
       - model.md
       - strategies.md
       - extending.md
+      - recipes.md
       - own-strategy.md
       - benchmarks.md
       - paper.md
