@@ -22,7 +22,7 @@ from hrps_pyomo.results.record import storage_column, working_links
 from hrps_pyomo.results.summary import nothing
 
 _COLOURS = {"wind": style.SKY, "pv": style.ORANGE, "storage": style.GREEN}
-_OTHER_COLOURS = (style.VERMILION, style.YELLOW, style.INK, style.PURPLE, style.BLUE)
+_OTHER_COLOURS = (style.VERMILION, style.INDIGO, style.OLIVE, style.WINE, style.YELLOW, style.INK)
 _DURATION_POINTS = 1500
 _MOST_POINTS = 4000  # of steps under a minute; more are drawn as means
 _MAP_SECONDS = 300  # the height of a map's cell, for steps under a minute
@@ -205,7 +205,7 @@ def capacity(result: Answer, *, ax: Axes | None = None) -> Axes:
     services = [equipment.service(year, problem.horizon.dt) for year in years.tolist()]
     firm = [("Grid connection", limits, style.GREY)] if np.isfinite(limits).all() else []
     others: dict[str, list[tuple[str, Array, str]]] = {}
-    for device in equipment.devices:
+    for device in sorted(equipment.devices, key=lambda each: each.name not in reinforced):
         for size in device.sizes:
             working = size.rating * np.array([each.working(size).at(sizes) for each in services], dtype=float)
             if working.max() > 1e-6 * problem.power_scale:
@@ -220,9 +220,13 @@ def capacity(result: Answer, *, ax: Axes | None = None) -> Axes:
             panel.bar(years, working, 0.85, base, color=colour, alpha=0.8, label=label)
             base = base + working
     ax.plot(years, peaks, "o-", color=style.INK, linewidth=1.4, markersize=3, label="Peak load")
+    if not np.isfinite(limits).all():
+        ax.plot([], [], " ", label="The grid has no limit")
     ax.set_ylim(bottom=0)
     for panel, label in zip(
-        [ax, *lower], ["Power (kW)", *(f"Working\n({unit})" for unit in others)], strict=True
+        [ax, *lower],
+        ["Power (kW)", *(("Energy" if unit == "kWh" else "Rating") + f"\n({unit})" for unit in others)],
+        strict=True,
     ):
         style.measure(panel, "y", label.replace("\n()", ""))
         style.legend(panel)

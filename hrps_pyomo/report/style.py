@@ -18,6 +18,7 @@ from hrps_pyomo.errors import InputError
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#F0E442"
 BLUE, VERMILION, PURPLE, INK, GREY = "#0072B2", "#D55E00", "#CC79A7", "#222222", "#9A9A9A"
+INDIGO, OLIVE, WINE = "#332288", "#999933", "#882255"  # from Paul Tol's muted scheme, for further devices
 SEQUENTIAL, DIVERGING = "cividis", "RdBu_r"
 SIZE, WIDE = (6.4, 3.8), (9.0, 5.6)  # inches
 

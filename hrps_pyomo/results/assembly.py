@@ -20,7 +20,7 @@ from hrps_pyomo.results.costs import Account, account
 from hrps_pyomo.results.frozen import FrozenDict
 from hrps_pyomo.results.indicators import compute_indicators
 from hrps_pyomo.results.investment import Investment
-from hrps_pyomo.results.operation import Operation, has_own_baseline, year_in_service
+from hrps_pyomo.results.operation import Operation, has_own_baseline, shown_year
 from hrps_pyomo.results.record import RULES, Rows, ShownYear, history_sizes
 from hrps_pyomo.version import __version__
 
@@ -88,8 +88,8 @@ def result_fields(
 def _shown_year(
     problem: Problem, operations: Sequence[Operation], baselines: Sequence[Operation | None]
 ) -> ShownYear | None:
-    """The first future in the first year in which all that is bought works, unless that is year 1."""
-    year = year_in_service(problem, operations[0].sizes)
+    """The first future in the year that the plots show, unless that is year 1."""
+    year = shown_year(problem, operations[0].sizes)
     k = next(k for k, case in enumerate(problem.cases) if year in case.years)
     case, shown = problem.cases[k], operations[k]
     if k == 0 or shown.flows is None:

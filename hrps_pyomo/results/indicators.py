@@ -176,6 +176,8 @@ def _mean_cycles(shares: Array, operations: Sequence[Operation]) -> dict[str, fl
 def _irr(investment: Investment) -> Figure:
     if not investment.paid("purchase").any():
         return "the equipment costs nothing"
+    if investment.is_ahead_at_first:
+        return "it gains on the baseline first, so there is no outlay to earn on"
     rates = investment.rates_of_return()
     if len(rates) == 1:
         return rates[0]
@@ -186,6 +188,8 @@ def _irr(investment: Investment) -> Figure:
 
 def _payback(investment: Investment) -> Figure:
     years = investment.payback_years()
+    if years == 0 and investment.is_ahead_at_first and investment.paid("purchase").any():
+        return "it is never behind the baseline"
     return (
         f"the savings do not repay the equipment in {investment.finance.years} years"
         if years is None

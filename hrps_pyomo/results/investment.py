@@ -12,6 +12,7 @@ from hrps_pyomo.problem.finance import Finance, Payment
 from hrps_pyomo.problem.problem import Problem
 
 LOWEST_RATE, HIGHEST_RATE = -0.99, 1000.0
+_NOISE = 1e-6  # of the largest gain or loss
 _ACCRUING = ("upkeep", "tax")  # for the payback, these payments are spread evenly over their year
 
 
@@ -77,10 +78,25 @@ class Investment:
         }
 
     def rates_of_return(self) -> list[float]:
-        """Every rate at which the net present value changes sign; replacements can make several."""
+        """Every rate at which the net present value changes sign; replacements can make several.
+
+        There are none if the design is ahead of the baseline at first: a rate would then be that of a loan.
+        """
+        return [] if self.is_ahead_at_first else zero_value_rates(*self._net_gains())
+
+    @property
+    def is_ahead_at_first(self) -> bool:
+        """Whether the first difference from the baseline is a gain, as when a reinforcement is put off."""
+        return bool(self._net_gains()[1][:1].sum() > 0)
+
+    def _net_gains(self) -> tuple[Array, Array]:
+        """The moments and the net gain at each, from the first at which design and baseline differ."""
         _, years, amounts = zip(*self._gains(), strict=True)
         moments, moment_of = np.unique(years, return_inverse=True)
-        return zero_value_rates(moments, np.bincount(moment_of, amounts).astype(float))
+        net = np.bincount(moment_of, amounts).astype(float)
+        # Until a late purchase, the two differ only by rounding, which a high rate would magnify.
+        begun = np.maximum.accumulate(np.abs(net) > _NOISE * np.abs(net).max())
+        return moments[begun], net[begun]
 
     def payback_years(self) -> float | None:
         """The time from which the undiscounted balance stays at or above zero; None if it ends below."""

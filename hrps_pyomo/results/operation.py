@@ -100,12 +100,19 @@ def billed(
     )
 
 
-def year_in_service(problem: Problem, sizes: Array) -> int:
-    """The first year of the study, from 1, in which every device that is bought works."""
+def shown_year(problem: Problem, sizes: Array) -> int:
+    """The year of the study that the plots show: year 1, unless a device is first bought later.
+
+    Then it is the first year in which every device works, or the last if the load grows, since equipment
+    that is bought for growth stands idle at first.
+    """
     first: dict[str, int] = {}
     for project in compress(problem.equipment.projects, problem.equipment.builds(sizes)):
         first.setdefault(project.device.name, project.year)
-    return 1 + max(first.values(), default=0)
+    if (year := 1 + max(first.values(), default=0)) == 1:
+        return year
+    cases = [case for case in problem.cases if case.future == problem.cases[0].future]
+    return cases[-1].years[0] if cases[-1].load.max() > cases[0].load.max() else year
 
 
 def has_own_baseline(problem: Problem) -> bool:
@@ -116,13 +123,12 @@ def has_own_baseline(problem: Problem) -> bool:
 def _may_be_shown(problem: Problem, case: Case, sizes: Array) -> bool:
     if case is problem.cases[0]:
         return True
-    year = case.years[0]
-    if case.future != problem.cases[0].future or all(
-        each.year != year - 1 for each in problem.equipment.projects
-    ):
+    if case.future != problem.cases[0].future:
         return False
-    # A baseline does not know which year the design will show.
-    return year == year_in_service(problem, sizes) or has_own_baseline(problem)
+    # A baseline does not know which year the design will show, so it keeps each that could be.
+    year, build_years = case.years[0], {each.year for each in problem.equipment.projects} - {0}
+    could_be = year - 1 in build_years or (bool(build_years) and year == problem.finance.years)
+    return could_be and (has_own_baseline(problem) or year == shown_year(problem, sizes))
 
 
 def _may_net(

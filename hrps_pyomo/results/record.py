@@ -156,7 +156,7 @@ class Figures(Record):
 
     @property
     def shown(self) -> Self:
-        """The result as the plots show it: with the tables of the first year in which all of it works."""
+        """The result as the plots show it: with the tables of a year in which all of it works."""
         if (later := self._shown) is None:
             return self
         return replace(
@@ -242,7 +242,7 @@ class Figures(Record):
 
     @property
     def history(self) -> pd.DataFrame:
-        """One row per round of the strategy. A bound not yet known is NaN."""
+        """One row per iteration of the strategy. A bound not yet known is NaN."""
         table = pd.DataFrame(self._history, columns=history_columns(self.problem), copy=True)
         table.insert(3, "gap", (table["upper_bound"] - table["lower_bound"]).clip(lower=0.0))
         return table.astype({"round": int})

@@ -36,7 +36,7 @@ COST_LABELS = {
     "tax": "Tax",
     "risk": "Risk premium",
 }
-NOTES = "Notes on reading the files"
+NOTES = "Notes"
 _KEY_UNITS = {"m2": "m²", "kw": "kW", "kwh": "kWh", "kwp": "kWp"}
 
 
@@ -88,7 +88,7 @@ def summary_text(result: Figures) -> str:
 
 
 def warning_lines(result: Figures) -> tuple[list[str], list[str]]:
-    """Those that may change the decision, and the notes on reading files."""
+    """The lines of the warnings that may change the decision, and those of the notes."""
     warnings, notes = ([f"Warning: {each}" for each in kind] for kind in concerns(result.warnings))
     return warnings, notes
 
@@ -134,7 +134,7 @@ def headlines(result: Figures) -> list[str]:
         f"Total cost: {number(result.total_cost)} {result.scenario.currency} over {study}",
         _saving(result),
         _proof(result),
-        f"Strategy: {result.strategy}, {counted(result.iterations, 'round')} in {result.seconds:,.2f} s",
+        f"Strategy: {result.strategy}, {counted(result.iterations, 'iteration')} in {result.seconds:,.2f} s",
     ]
 
 

@@ -13,8 +13,10 @@ import hrps_pyomo as hrps
 from hrps_pyomo.errors import InputError, SolverError
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.problem.design import Design
+from hrps_pyomo.problem.finance import Finance, Payment
 from hrps_pyomo.results import saved_dispatch
 from hrps_pyomo.results.folder import with_figures
+from hrps_pyomo.results.investment import Investment
 from tests.results.sites import ONE_CLASS, STORAGE, at_steps, check, dispatch, hourly, result_of, site
 
 PANEL = {"output": 1, "cost_per_kwp": 1000}  # a kWp saves 876 a year
@@ -141,6 +143,27 @@ def test_the_plots_show_a_year_in_which_a_late_purchase_works():
     assert drawn(result.plot.year_map, column="pv_kw").images[0].get_array().min() == approx(5)
     with pytest.raises(InputError, match="view of a later year"):
         result.shown.save("nowhere")
+
+
+def test_equipment_that_is_bought_late_for_growth_is_shown_in_the_last_year():
+    shown = with_existing_panels().shown
+    assert shown.year == 4
+    assert list(shown.baseline_import_kw) == approx([1331 - 3] * 24)
+
+
+def test_rounding_before_a_late_purchase_adds_no_rate_of_return():
+    payments, gains = (Payment("purchase", 2, 100),), np.array([1e-8, 0, 125])
+    assert Investment(Finance(3, 0), payments, np.zeros(3), gains).rates_of_return() == approx([0.25])
+
+
+def test_putting_off_the_baselines_purchase_has_no_rate_of_return():
+    feeder = {"kind": "reinforcement", "cost_per_kw": 300, "build_years": [0, 1]}
+    changes = {"devices": {"feeder": feeder}, "grid.import_limit_kw": 1000, "economics.years": 2}
+    now, later = (Design(purchases={"feeder.kw": {year: 100 + year}}) for year in (0, 1))
+    figures = result_of(site(changes), later, baseline=now).indicators
+    assert figures.irr is None and "no outlay" in figures.reasons["irr"]
+    smaller = result_of(site(changes), Design(purchases={"feeder.kw": {1: 50}}), baseline=now).indicators
+    assert smaller.payback_years is None and "never behind" in smaller.reasons["payback_years"]
 
 
 def test_the_saving_is_against_the_baselines_reinforcement():
