@@ -343,7 +343,7 @@ def _validated(kind: Any, value: Any, *place: str) -> Any:
 def _history(path: Path, count: int, problem: Problem) -> Array:
     table = read_table(path, numbers=history_columns(problem), may_be_empty=("lower_bound", "upper_bound"))
     if len(table) != count:
-        raise Damage(f"{HISTORY} has {len(table):,} rows for {count:,} rounds")
+        raise Damage(f"{HISTORY} has {len(table):,} rows for {count:,} iterations")
     return table.sort_values("round", kind="stable").to_numpy()
 
 

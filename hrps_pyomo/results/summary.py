@@ -73,7 +73,7 @@ def cost_labels(result: Figures) -> dict[str, str]:
     problem = result.problem
     labels = {wear_part(store.device): f"{store.device.name} wear" for store in problem.cases[0].stores}
     for device in problem.equipment.devices:
-        labels |= {size.part: size.measure.label for size in device.sizes if len(device.sizes) > 1}
+        labels |= {size.part: size.measure.label for size in device.sizes if size.model_unit != "m²"}
     return {part: (labels | COST_LABELS).get(part, part) for part in result.costs}
 
 

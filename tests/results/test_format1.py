@@ -67,8 +67,8 @@ def test_the_scenario_still_means_the_same_but_for_the_corrections():
     assert min(map(abs, saved.costs.values())) > 1, "the fixture exercises every part of the bill"
     assert saved.scenario.storage.energy_life_years == 12.5
     scenario = hrps.load(FOLDER / "scenario.toml")
-    assert hrps.solve(scenario).total_cost < 0.99 * saved.total_cost
     priced = hrps.solve(scenario, design=saved.design)
+    assert priced.total_cost < 0.99 * saved.total_cost
     for part in ("pv", "wind", "storage_power", "storage_energy"):
         assert priced.costs[part] == approx(saved.costs[part])
 

@@ -163,7 +163,7 @@ def test_a_damaged_file_is_named(saved, name, damage):
         ({"cash_flows": []}, "lacks an entry"),
         ({"monthly_bill": 3}, "result.json, monthly_bill"),
         ({"subscribed_kw": {}}, "disagree"),
-        ({"iterations": 3}, "2 rows for 3 rounds"),
+        ({"iterations": 3}, "2 rows for 3 iterations"),
     ],
 )
 def test_a_changed_document_is_refused(result, saved, change, match):
