@@ -24,7 +24,7 @@ class Measurement:
 
     @property
     def is_peer(self) -> bool:
-        return self.job.startswith("peers.")
+        return self.job.startswith(("peers.", "random_sites"))
 
 
 def _named(prefix: str, case: str) -> str:

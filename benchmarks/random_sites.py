@@ -1,5 +1,7 @@
 """Seeded random sites on a case's own series, with every feature drawn: a search for slow solves."""
 
+import math
+import multiprocessing
 import statistics
 from collections import Counter
 from typing import Any
@@ -9,22 +11,28 @@ import pandas as pd
 
 import hrps_pyomo as hrps
 from benchmarks.job import Case, Figures, timed
+from benchmarks.peers.settings import CVXPY
+from benchmarks.peers.with_cvxpy import program
 
 _SECONDS_PER_SITE = 60
+_PATIENCE = 3  # times the default's seconds
 _ENDINGS = {"optimal", "infeasible", "unbounded"}
 
 
 def solve_all(case: Case, count: int) -> Figures:
+    """Each site is solved by the default, and then by the peer, which is stopped once it has clearly lost."""
     hrps.solve(case.scenario)
     sites = []
     for seed in range(count):
         scenario = draw(case.scenario, seed)
-        status, times = timed(lambda scenario=scenario: _ending(scenario))
-        sites.append({"seed": seed, "status": status, **times})
+        (status, cost), times = timed(lambda scenario=scenario: _ending(scenario))
+        site = {"seed": seed, "status": status, "cost": cost, **times}
+        sites.append(site | _race(scenario, site))
         print(sites[-1], flush=True)
     open_ended = [
         f"seed {each['seed']}: {each['status']}" for each in sites if each["status"] not in _ENDINGS
-    ]
+    ] + [f"seed {each['seed']}: the peer's cost differs" for each in sites if not each["agrees"]]
+    ratios = [each["peer_seconds"] / each["seconds"] for each in sites]
     return {
         "status": "failed" if open_ended else "done",
         "error": "; ".join(open_ended),
@@ -32,19 +40,50 @@ def solve_all(case: Case, count: int) -> Figures:
         "cpu_seconds": statistics.median(each["cpu_seconds"] for each in sites),
         "each_seconds": [each["seconds"] for each in sites],
         "endings": Counter(each["status"] for each in sites),
+        "median_ratio": statistics.median(ratios),
+        "worst_ratio": min(ratios),
         "sites": sites,
     }
 
 
-def _ending(scenario: hrps.Scenario) -> str:
+def _race(scenario: hrps.Scenario, ours: Figures) -> Figures:
+    """The peer's time, which is a lower bound if it was stopped or failed, and whether its cost is ours."""
+    limit, context = _PATIENCE * max(ours["seconds"], 0.2), multiprocessing.get_context("fork")
+    answers = context.SimpleQueue()
+    peer = context.Process(target=lambda: answers.put(_peer(scenario)))
+    peer.start()
+    peer.join(limit)
+    peer.kill()
+    found = {"seconds": limit, "cost": None} if answers.empty() else answers.get()
+    agrees = None in (found["cost"], ours["cost"]) or math.isclose(found["cost"], ours["cost"], rel_tol=1e-5)
+    return {"peer_seconds": found["seconds"], "peer_cost": found["cost"], "agrees": agrees}
+
+
+def _peer(scenario: hrps.Scenario) -> Figures:
+    """CVXPY with HiGHS for integers, Clarabel for cones, and else PIQP."""
+
+    def build_and_solve() -> Any:
+        built = program(scenario)
+        like = (
+            "next/whole_units" if built.is_mixed_integer() else "paper" if built.is_qp() else "subscription"
+        )
+        built.solve(**CVXPY[like][1])
+        return built
+
+    built, times = timed(build_and_solve)
+    return times | {"cost": 1000 * built.value if built.status == "optimal" else None}
+
+
+def _ending(scenario: hrps.Scenario) -> tuple[str, float | None]:
     try:
-        return hrps.solve(scenario, time_limit=_SECONDS_PER_SITE).status
+        result = hrps.solve(scenario, time_limit=_SECONDS_PER_SITE)
     except hrps.InfeasibleError:
-        return "infeasible"
+        return "infeasible", None
     except hrps.UnboundedError:
-        return "unbounded"
+        return "unbounded", None
     except Exception as error:
-        return repr(error)
+        return repr(error), None
+    return result.status, result.total_cost
 
 
 class _Dice:
@@ -94,6 +133,7 @@ def draw(base: hrps.Scenario, seed: int) -> hrps.Scenario:
     for name, table in dice.some(0.9, **devices).items():
         bought = dice.some(0.4, replacement_share=0.6, om_fraction_per_year=0.02)
         tables[name] = table | bought | dice.some(0.6 * lumpy, fixed_cost=30 * peak)
+    _add_rivals(_Dice(10_000 + seed), tables, peak, ages or branches, shifted(data.irradiance))
     if branches:
         dear = series(data.buy_price + 0.5 * np.abs(data.buy_price))
         tables["futures"] = [
@@ -103,6 +143,26 @@ def draw(base: hrps.Scenario, seed: int) -> hrps.Scenario:
         ]
         tables |= dice.some(0.5, risk={"weight": 0.5, "worst_share": 0.25})
     return hrps.Scenario(**tables)
+
+
+def _add_rivals(dice: _Dice, tables: dict[str, Any], peak: float, is_large: bool, sun: pd.Series) -> None:
+    """Named devices, build years, backup, grants, tax and a meter. They have dice of their own."""
+    grid, store = tables["grid"], tables.get("storage")
+    devices = dice.some(0.2, canopy={"kind": "pv", "irradiance": sun, "cost_per_kwp": 1200, "max_kwp": peak})
+    if "import_limit_kw" in grid:
+        feeder = {"kind": "reinforcement", "cost_per_kw": dice.near(400), "max_kw": peak, "life_years": 40}
+        devices |= dice.some(0.4, feeder=feeder)
+    if "export_limit_kw" in grid:
+        devices |= dice.some(0.3, inverter={"kind": "inverter", "cost_per_kw": dice.near(60), "max_kw": peak})
+    hydrogen = {"kind": "storage", "cost_per_kwh": 8, "cost_per_kw": 900, "round_trip_efficiency": 0.42}
+    if not is_large and dice.rng.random() < 0.1:
+        devices["hydrogen"], tables["time"]["step_minutes"] = hydrogen | {"max_power_kw": peak}, 60
+    if store is not None:
+        store |= dice.some(0.15, backup_minutes=45, build_years=[0, 10], grant_share=0.2)
+        store |= {"backup_share": 0.3} if "backup_minutes" in store else {}
+    tables["economics"] |= dice.some(0.2, tax_rate=0.25)
+    grid |= dice.some(0.2, metering_minutes=30)
+    tables["devices"] = devices
 
 
 def _pv(dice: _Dice, peak: float, ages: bool) -> dict[str, Any]:
