@@ -1,6 +1,7 @@
 """The notebooks run, and read well as they are saved."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
@@ -44,7 +45,11 @@ def test_it_runs_and_shows_what_the_saved_copy_shows(path):
     notebook = read(path)
     if any('solver="ipopt"' in cell.source for cell in notebook.cells):
         pytest.importorskip("cyipopt")
+    folded = "\n".join(cell.source for cell in notebook.cells if "<details>" in cell.source)
+    answers = re.findall(r"```python\n(.*?)```", folded, re.DOTALL)
+    notebook.cells += map(nbformat.v4.new_code_cell, answers)
     execute(notebook)
+    del notebook.cells[len(notebook.cells) - len(answers) :]
     # Figures may differ in their last digits, but a refusal or a picture must not go missing.
     assert kinds_by_cell(notebook) == kinds_by_cell(read(path))
 
@@ -72,3 +77,11 @@ def test_its_links_lead_to_files(path):
     prose = "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
         assert (path.parent / target).is_file(), target
+
+
+@each_notebook
+def test_it_has_exercises_with_folded_answers_and_imports_only_public_names(path):
+    text = "\n".join(cell.source for cell in read(path).cells)
+    assert "## Exercises" in text and "<details>" in text
+    for module, names in re.findall(r"^from (hrps_pyomo\S*) import (.*)", text, re.MULTILINE):
+        assert set(names.split(", ")) <= set(getattr(import_module(module), "__all__", ())), module
