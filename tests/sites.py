@@ -200,7 +200,7 @@ def random_study(seed, *, nonlinear=False, whole=True, several=True):
 def random_metered(seed, *, nonlinear=False):
     """A random site at steps that are not whole minutes, whose meter averages several of them."""
     rng = np.random.default_rng([seed, 2])
-    step_seconds, meter = [(450, 15), (450, 60), (225, 15), (200, 10), (270, 90)][rng.integers(5)]
+    step_seconds, meter = [(450, 15), (450, 60), (225, 15), (200, 10), (450, 90)][rng.integers(5)]
     base = random_site(seed, nonlinear=nonlinear, days=1 + seed % 2, step_minutes=step_seconds / 60)
     changes = {
         "grid.metering_minutes": meter,
