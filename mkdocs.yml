@@ -5,33 +5,36 @@ use_directory_urls: false  # so that the pages also open from the disk
 watch: [hrps_pyomo, notebooks, scenarios]
 
 nav:
-  - Start:
-      - index.md
+  - index.md
+  - Tutorials:
       - installing.md
       - tutorial.md
-      - glossary.md
-      - limits.md
-      - upgrading.md
-  - Describe a site:
-      - scenario.md
-      - input-files.md
+  - How-to guides:
+      - study.md
       - traction.md
       - us-tariffs.md
-  - Decide:
-      - study.md
-      - results.md
-      - plots-and-report.md
       - replay.md
       - ranges.md
       - sweeps.md
-  - Methods:
-      - model.md
-      - strategies.md
       - extending.md
       - recipes.md
       - own-strategy.md
-      - benchmarks.md
+      - upgrading.md
+  - Reference:
+      - scenario.md
+      - input-files.md
+      - results.md
+      - plots-and-report.md
+      - command-line.md
+      - python.md
+      - api.md
+      - glossary.md
+      - limits.md
+  - Theory:
+      - model.md
+      - strategies.md
       - paper.md
+      - benchmarks.md
       - references.md
   - Notebooks:
       - notebooks/01_size_a_substation.md
@@ -43,10 +46,7 @@ nav:
       - notebooks/07_extend_the_model.md
       - notebooks/08_your_own_strategy.md
       - notebooks/09_from_one_year_to_ten.md
-  - Reference:
-      - command-line.md
-      - python.md
-      - api.md
+  - For developers:
       - architecture.md
       - kernel.md
 
