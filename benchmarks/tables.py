@@ -79,9 +79,7 @@ def _measurement_rows(name: str, latest: dict[str, Record]) -> list[tuple[object
     if len(each) > 1:
         seconds += f" ({number(min(each))} to {number(max(each))})"
     if "median_ratio" in record:
-        title += (
-            f" (peer over ours: median {record['median_ratio']:.2g}, worst {record['worst_ratio']:.2g})"
-        )
+        title += f" (peer over ours: median {record['median_ratio']:.2g}, worst {record['worst_ratio']:.2g})"
     case, cost = record.get("case", BY_NAME[name].case), record.get("cost")
     return [
         (
