@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest/bin
 PYTEST := -m pytest -n 2 --dist worksteal
-# The tests that take under a minute together.
-QUICK := tests/formulas tests/series tests/problem tests/models tests/kernel tests/test_released.py
+# Tests of every layer that take about a minute together.
+QUICK := tests/series tests/scenario tests/problem tests/models/test_models.py tests/solvers tests/runtime \
+	tests/readers/test_layouts.py tests/kernel/test_long_horizons.py tests/solving/test_by_hand.py \
+	tests/extending/test_extended_by_hand.py tests/control/test_replay.py tests/cli/test_solve_command.py
 
 .PHONY: run lint quick test test-lowest bench docs
 # The package is installed first, and then Ipopt beside it.
