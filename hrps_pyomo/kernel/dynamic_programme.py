@@ -110,22 +110,24 @@ def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: 
         if decay < 1e-6:
             value_function.rescale(entries, heap, ends, decay)
             decay = 1.0
-        head, tail = value_function.add(entries, ends[0], ends[1], cost, count, decay)
-        ends = head, tail, ends[2]
 
         floor, ceiling = floor_at(site, design, t - 1), design.energy
         if t == stop and not math.isnan(spans.stored_end[span]):
             floor = ceiling = spans.stored_end[span]
-        lowest, highest = (
-            store.retention * lowest - steps * most_out,
-            store.retention * highest + steps * most_in,
+        lowest = store.retention * lowest - steps * most_out
+        highest = store.retention * highest + steps * most_in
+        below, above = floor - lowest, highest - ceiling  # the kWh to trim at each end
+        first, count, below, above = value_function.skip_trimmed(
+            entries, ends, cost, count, decay, below, above
         )
+        head, tail = value_function.add(entries, ends[0], ends[1], cost[first:], count, decay)
+        ends = head, tail, ends[2]
         low, high, growth = -math.inf, math.inf, 1 / decay
-        if lowest < floor:
-            ends, low = value_function.trim(entries, heap, ends, CHEAPEST, (floor - lowest) * growth)
+        if below > 0:
+            ends, low = value_function.trim(entries, heap, ends, CHEAPEST, below * growth)
             lowest, highest = floor, max(highest, floor)
-        if highest > ceiling:
-            ends, high = value_function.trim(entries, heap, ends, DEAREST, (highest - ceiling) * growth)
+        if above > 0:
+            ends, high = value_function.trim(entries, heap, ends, DEAREST, above * growth)
             highest = ceiling
         notes[row, LOW], notes[row, HIGH] = low * growth, high * growth
     return True

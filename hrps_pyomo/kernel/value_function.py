@@ -99,6 +99,28 @@ def add(entries: Array, head: int, tail: int, cost: Array, count: int, decay: fl
 
 
 @inner
+def skip_trimmed(
+    entries: Array, ends: Ends, cost: Array, count: int, decay: float, below: float, above: float
+) -> tuple[int, int, float, float]:
+    """Leave out the segments of a stage cost that trimming `below` and `above` kWh would remove at once.
+
+    Returns the first segment to add, their number, and the kWh that are then left to trim at each end.
+    """
+    (head, tail, heaped), first = ends, 0
+    if head < tail and heaped == 0:
+        cheapest, dearest = entries[unsigned(head), PRICE], entries[unsigned(tail - 1), PRICE]
+        while first < count - 1 and (cost[unsigned(first), ENERGY] < below) & (
+            decay * cost[unsigned(first), LAST] <= cheapest
+        ):
+            first, below = first + 1, below - cost[unsigned(first), ENERGY]
+        while first < count - 1 and (cost[unsigned(count - 1), ENERGY] < above) & (
+            decay * cost[unsigned(count - 1), FIRST] >= dearest
+        ):
+            count, above = count - 1, above - cost[unsigned(count - 1), ENERGY]
+    return first, count - first, below, above
+
+
+@inner
 def trim(entries: Array, heap: Array | None, ends: Ends, side: int, energy: float) -> tuple[Ends, float]:
     """Remove the CHEAPEST or the DEAREST `energy`. Returns the new ends, and the price at the cut."""
     head, tail, heaped = ends
