@@ -4,7 +4,7 @@ LOWEST := .venv-lowest/bin
 PYTEST := -m pytest -n 2 --dist worksteal
 # Tests of every layer that take about a minute together.
 QUICK := tests/series tests/scenario tests/problem tests/models/test_models.py tests/solvers tests/runtime \
-	tests/readers/test_layouts.py tests/kernel/test_long_horizons.py tests/solving/test_by_hand.py \
+	tests/readers/test_layouts.py tests/kernel/test_long_horizons.py tests/optimisation/test_by_hand.py \
 	tests/extending/test_extended_by_hand.py tests/control/test_replay.py tests/cli/test_solve_command.py
 
 .PHONY: run lint quick test test-lowest bench docs

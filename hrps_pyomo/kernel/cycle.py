@@ -20,9 +20,16 @@ PROHIBITIVE = 1e6  # times the first penalty
 
 def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> Flows:
     """Dispatch a whole case, at no more cost than any dispatch with the plan's capacities and first state."""
-    dispatcher = open_dispatcher(problem, case)
+    firsts, states = zip(*plan.block_states or [(0, plan.stored_kwh)], strict=True)
+    starts = np.append(firsts, problem.horizon.steps)
+    dispatcher = open_dispatcher(problem, case, starts)
     design = dispatcher.fix(sizes, np.array(plan.levels), PROHIBITIVE * problem.first_penalty, plan.accuracy)
-    flows = _best_cycle(dispatcher, design, plan.stored_kwh)
+    floors = [floor_at(dispatcher.site, design, (first - 1) % starts[-1]) for first in firsts]
+    stored = np.clip(states, floors, design.energy)
+    if isinstance(dispatcher, MeteredDispatcher):
+        flows = dispatcher.flows(design, Spans(starts, stored, np.roll(stored, -1)))
+    else:
+        flows = _best_cycle(dispatcher, design, float(stored[0]))
     if len(case.stores) == 1:
         return flows
     idle = StoreFlows(*np.zeros((3, problem.horizon.steps)))
@@ -32,9 +39,6 @@ def steadiest_flows(problem: Problem, case: Case, sizes: Array, plan: Plan) -> F
 
 def _best_cycle(dispatcher: Dispatcher, design: FixedDesign, stored: float) -> Flows:
     problem, site, steps = dispatcher.problem, dispatcher.site, dispatcher.problem.horizon.steps
-    stored = min(max(stored, float(floor_at(site, design, steps - 1))), design.energy)
-    if isinstance(dispatcher, MeteredDispatcher):
-        return dispatcher.flows(design, _cycle(steps, stored))
     if design.power > 0:
         # The plan's first state of charge may be one of many optima, so try the λ of a horizon that repeats.
         run_up = min(steps, round(_RUN_UP_DAYS * 24 / problem.horizon.dt))

@@ -21,6 +21,7 @@ from hrps_pyomo.kernel.compiler import entry, inner, unsigned
 from hrps_pyomo.kernel.heap import CHEAPEST, DEAREST
 from hrps_pyomo.kernel.stage_cost import (
     EXPORT,
+    FIRST,
     PENALTY,
     TOP,
     FixedDesign,
@@ -117,10 +118,10 @@ def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: 
         lowest = store.retention * lowest - steps * most_out
         highest = store.retention * highest + steps * most_in
         below, above = floor - lowest, highest - ceiling  # the kWh to trim at each end
-        first, count, below, above = value_function.skip_trimmed(
+        first, last, below, above = value_function.skip_trimmed(
             entries, ends, cost, count, decay, below, above
         )
-        head, tail = value_function.add(entries, ends[0], ends[1], cost[first:], count, decay)
+        head, tail = value_function.add(entries, ends[0], ends[1], cost[first:], last - first, decay)
         ends = head, tail, ends[2]
         low, high, growth = -math.inf, math.inf, 1 / decay
         if below > 0:
@@ -129,6 +130,8 @@ def _forward(site: Site, design: FixedDesign, spans: Spans, span: int, scratch: 
         if above > 0:
             ends, high = value_function.trim(entries, heap, ends, DEAREST, above * growth)
             highest = ceiling
+        if last < count:  # rounding may have left nothing else to trim
+            high = min(high, decay * cost[unsigned(last), FIRST])
         notes[row, LOW], notes[row, HIGH] = low * growth, high * growth
     return True
 

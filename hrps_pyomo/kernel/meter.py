@@ -38,6 +38,8 @@ _TIE_BREAK = (
     1e-8  # of the typical price, added to imports: of two equal dispatches, the meter needs the lower
 )
 
+_MOST_STAGES_KEPT = 200_000  # in HiGHS between solves, for all blocks and cases together
+
 
 def open_dispatcher(problem: Problem, case: Case, breaks: Indices | None = None) -> Dispatcher:
     """The dispatcher that is exact for this case's tariff."""
@@ -206,6 +208,8 @@ class MeteredDispatcher(Dispatcher):
         """Solve each block's programme, add its μ to the site's buying price, and fill λ and π if asked."""
         site, limits = self.site._replace(buy=self.case.import_price), self._limits(design)
 
+        keep = multipliers is not None  # a solve for a cut is followed by others
+
         def solve(number: int) -> None:
             block, ends = blocks[number], (spans.stored_start[number], spans.stored_end[number])
             tolerance = self._tolerance(block.lengths.sum(), accuracy) / 2
@@ -213,6 +217,9 @@ class MeteredDispatcher(Dispatcher):
             block.solution = block.programme.solve(
                 site, limits, ceilings, self.knots, ends, tolerance, budget
             )
+            share = block.lengths.sum() / self.problem.horizon.steps / len(self.problem.cases)
+            if not keep or len(block.solution.starts) > share * _MOST_STAGES_KEPT:
+                block.programme.release()
             added = np.repeat(block.by_interval(block.solution.shadow_prices) / block.lengths, block.lengths)
             np.add(site.buy[block.steps], added, out=self.site.buy[block.steps])
             if multipliers is not None:

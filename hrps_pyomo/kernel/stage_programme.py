@@ -75,9 +75,8 @@ class StageProgramme:
         self.intervals, self.readings, self._unit = intervals, readings, power_scale
         self.unmerged: Mask = np.zeros(intervals[-1] - intervals[0], dtype=bool)  # by step
         self._reading_steps, self._has_norms = np.diff(intervals)[readings], has_norms
-        self._runner, self._starts = HighsRunner(), np.zeros(0, dtype=np.int64)
-        for option, setting in _OPTIONS.items():
-            self._runner.highs.setOptionValue(option, setting)
+        self._runner: HighsRunner | None = None
+        self._starts, self._basis = np.zeros(0, dtype=np.int64), highspy.HighsBasis()
         self._sent: list[Array] = []
         self._columns = self._rows = np.zeros(0, dtype=bool)
         self._has_ratings = False
@@ -133,6 +132,10 @@ class StageProgramme:
                 break
         variables[STORED] *= site.dt
         return StageSolution(starts, variables, self._metered_kw, shadow, site.dt * cost)
+
+    def release(self) -> None:
+        """Free HiGHS's memory, which is some kilobytes a stage. The next solve still starts from the basis."""
+        self._runner, self._sent = None, []
 
     def _stages(self, site: Site, design: FixedDesign) -> tuple[Indices, Array]:
         steps = self.intervals[-1] - self.intervals[0]
@@ -241,7 +244,7 @@ class StageProgramme:
 
         HiGHS is given only the columns that can be above zero, and the ratings once one has been broken.
         """
-        highs, count, readings = self._runner.highs, len(starts) - 1, len(self.readings)
+        count, readings = len(starts) - 1, len(self.readings)
         columns, rows = data[2] > 0, np.ones(len(data[3]), dtype=bool)
         columns[CHARGE * count :] = True
         rows[readings + 2 * count : readings + 3 * count] = self._has_ratings
@@ -249,7 +252,9 @@ class StageProgramme:
         if same_stages:
             columns |= self._columns
         sent = [*(each[columns] for each in data[:3]), *(each[rows] for each in data[3:])]
-        if same_stages and np.array_equal(columns, self._columns) and np.array_equal(rows, self._rows):
+        is_same = same_stages and np.array_equal(columns, self._columns) and np.array_equal(rows, self._rows)
+        if is_same and self._runner is not None:
+            highs = self._runner.highs
             changed = [new != old for new, old in zip(sent, self._sent, strict=True)]
             at = np.flatnonzero(changed[0]).astype(np.int32)
             highs.changeColsCost(len(at), at, sent[0][at])
@@ -259,15 +264,18 @@ class StageProgramme:
             highs.changeRowsBounds(len(at), at, sent[3][at], sent[4][at])
         else:
             matrix = self._matrix(site, starts, is_nonlinear)[:, columns][rows]
-            basis = self._inherited_basis(starts, columns, rows)
+            self._runner = self._runner or HighsRunner()
+            highs = self._runner.highs
+            for option, setting in _OPTIONS.items():
+                highs.setOptionValue(option, setting)
             sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
             by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
             entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
             highs.passModel(*sizes, by_column, minimise, 0.0, *sent, *entries, np.zeros(sizes[0], np.int32))
-            if basis is not None:
-                highs.setBasis(basis)
+            if self._basis.valid:
+                highs.setBasis(self._basis if is_same else self._inherited_basis(starts, columns, rows))
         self._starts, self._columns, self._rows, self._sent = starts, columns, rows, sent
-        status = self._runner.run(budget, {})
+        status, self._basis = self._runner.run(budget, {}), highs.getBasis()
         if status in STOPPED:
             raise BudgetSpent
         if status != Status.kOptimal:
@@ -285,9 +293,7 @@ class StageProgramme:
 
     def _inherited_basis(self, starts: Indices, columns: Mask, rows: Mask) -> Any:
         """The last basis for a new programme. Each stage has the statuses of the one that held its start."""
-        basis, count, readings = self._runner.highs.getBasis(), len(self._starts) - 1, len(self.readings)
-        if count < 1 or not basis.valid:
-            return None
+        basis, count, readings = self._basis, len(self._starts) - 1, len(self.readings)
         parent = np.searchsorted(self._starts, starts[:-1], side="right") - 1
 
         def inherited(statuses: list[Any], sent: Mask, otherwise: Any, by_stage: slice) -> Any:

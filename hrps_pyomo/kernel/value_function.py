@@ -104,7 +104,7 @@ def skip_trimmed(
 ) -> tuple[int, int, float, float]:
     """Leave out the segments of a stage cost that trimming `below` and `above` kWh would remove at once.
 
-    Returns the first segment to add, their number, and the kWh that are then left to trim at each end.
+    Returns the range of the segments to add, and the kWh that are then left to trim at each end.
     """
     (head, tail, heaped), first = ends, 0
     if head < tail and heaped == 0:
@@ -117,7 +117,7 @@ def skip_trimmed(
             decay * cost[unsigned(count - 1), FIRST] >= dearest
         ):
             count, above = count - 1, above - cost[unsigned(count - 1), ENERGY]
-    return first, count - first, below, above
+    return first, count, below, above
 
 
 @inner

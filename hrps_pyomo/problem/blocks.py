@@ -25,7 +25,8 @@ BLOCKS = ("day", "week", "month", "horizon")
 def fastest_block(problem: Problem) -> str:
     """The block that converges soonest on the kernel: the horizon, unless months have own charges."""
     if any(case.tariff.readings is not None for case in problem.cases):
-        return "month"
+        # Each block is then a linear programme, and several small ones are quicker than one large one.
+        return "day" if len(problem.horizon.day_starts) <= 15 else "week"
     capacities = (each for case in problem.cases for each in case.tariff.capacities)
     return "month" if any(each.month is not None and each.price for each in capacities) else "horizon"
 
@@ -160,11 +161,14 @@ class Layout:
 
     def plans(self, point: Array, accuracy: float) -> tuple[Plan, ...]:
         """Each case's plan. It serves a problem with at most one active store."""
-        firsts = self.states(point, self.blocks)[0].sum(axis=0)[:: self.per_case].tolist()
-        return tuple(
-            Plan(tuple(point[columns].tolist()), first, accuracy)
-            for columns, first in zip(self.tariff_columns, firsts, strict=True)
-        )
+        by_case = self.states(point, self.blocks)[0].sum(axis=0).reshape(-1, self.per_case).tolist()
+        plans = []
+        for case, columns, states in zip(self.problem.cases, self.tariff_columns, by_case, strict=True):
+            plan = Plan(tuple(point[columns].tolist()), states[0], accuracy)
+            if case.tariff.readings is not None:  # its linear programmes are solved again block by block
+                plan = plan._replace(block_states=tuple(zip(self.starts[:-1].tolist(), states, strict=True)))
+            plans.append(plan)
+        return tuple(plans)
 
     def total_cost(self, point: Array, block_costs: Array) -> float:
         """Equation (25): the equipment, and each future's operation as risk weighs them."""

@@ -186,3 +186,4 @@ class Plan(NamedTuple):
     levels: tuple[float, ...]  # the tariff's capacity variables
     stored_kwh: float  # where the horizon starts and ends
     accuracy: float = 1e-10  # the share of a nonlinear bill that may be wasted
+    block_states: tuple[tuple[int, float], ...] = ()  # under a meter: each block's first step and kWh
