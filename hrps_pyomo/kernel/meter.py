@@ -38,7 +38,7 @@ _TIE_BREAK = (
     1e-8  # of the typical price, added to imports: of two equal dispatches, the meter needs the lower
 )
 
-_MOST_STAGES_KEPT = 200_000  # in HiGHS between solves, for all blocks and cases together
+_MOST_STAGES_KEPT = 50_000  # in HiGHS between solves, for all blocks and cases together
 
 
 def open_dispatcher(problem: Problem, case: Case, breaks: Indices | None = None) -> Dispatcher:

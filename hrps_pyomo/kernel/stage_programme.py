@@ -134,7 +134,7 @@ class StageProgramme:
         return StageSolution(starts, variables, self._metered_kw, shadow, site.dt * cost)
 
     def release(self) -> None:
-        """Free HiGHS's memory, which is some kilobytes a stage. The next solve still starts from the basis."""
+        """Free HiGHS's memory, some kilobytes a stage. The next solve still starts from the last basis."""
         self._runner, self._sent = None, []
 
     def _stages(self, site: Site, design: FixedDesign) -> tuple[Indices, Array]:
