@@ -247,9 +247,7 @@ def year_note(result: Answer) -> str:
 
 
 def _name(device: Device) -> str:
-    return (
-        _legend_text(device.name) if device.block else {"pv": "PV"}.get(device.name, device.name.capitalize())
-    )
+    return {"pv": "PV", "wind": "Wind", "storage": "Storage"}.get(device.name) or _legend_text(device.name)
 
 
 def _legend_text(name: str) -> str:
