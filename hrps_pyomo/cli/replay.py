@@ -19,12 +19,18 @@ if TYPE_CHECKING:
 TABLE, BREACHES = "replay.csv", "breaches.csv"
 
 
-def _positive_hours(hours: float) -> float:
-    if not hours > 0:
+def _positive_hours(hours: float | None) -> float | None:
+    if hours is not None and not hours > 0:
         raise typer.BadParameter("give a number of hours above 0")
     return hours
 
 
+DesignOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--design", metavar="DIR", help="Run this saved result's design, under the controller saved with it."
+    ),
+]
 ForecastOption = Annotated[
     Path | None,
     typer.Option(
@@ -34,7 +40,7 @@ ForecastOption = Annotated[
     ),
 ]
 LookAheadOption = Annotated[
-    float,
+    float | None,
     typer.Option(
         "--look-ahead",
         metavar="HOURS",
@@ -50,8 +56,9 @@ ResizeOption = Annotated[
 
 def replay(
     path: options.SiteArgument = None,
+    folder: DesignOption = None,
     forecast: ForecastOption = None,
-    hours: LookAheadOption = 24.0,
+    hours: LookAheadOption = None,
     resize: ResizeOption = False,
     settings: options.SetOption = None,
     time_limit: options.TimeLimitOption = None,
@@ -71,8 +78,16 @@ def replay(
     if out is not None:
         require_replaceable(out, [TABLE, BREACHES, *map(_dispatch_file, CONTROLLERS)])
     chosen, expected = options.open_site(path, settings), None if forecast is None else hrps.load(forecast)
+    saved = None if folder is None else hrps.read_result(folder)
     table = hrps.replay(
-        chosen, forecast=expected, look_ahead_hours=hours, resize=resize, progress=True, time_limit=time_limit
+        chosen,
+        design=saved and saved.design,
+        controller=saved and saved.controller,
+        forecast=expected,
+        look_ahead_hours=hours,
+        resize=resize,
+        progress=True,
+        time_limit=time_limit,
     )
     breaches = table.breaches.assign(time=[stamp.isoformat() for stamp in table.breaches["time"]])
 
@@ -101,9 +116,18 @@ def _dispatches(table: "Replay") -> dict[str, str | bytes]:
     }
 
 
-def _print_changes(facts: Mapping[Any, Any]) -> None:
+def _sizes(facts: Mapping[Any, Any], prefix: str = "") -> dict[str, float]:
+    """The design's four fields, then the sizes of the other devices."""
+    from hrps_pyomo.problem.design import FIELDS
+
+    others = {key: size for key, size in facts[f"{prefix}sizes"].items() if key not in FIELDS}
+    return facts[f"{prefix}design"] | others
+
+
+def _print_changes(facts: Mapping[Any, Any], controller: "hrps.Controller") -> None:
+    facts = {**facts, "design": _sizes(facts), "promised_design": _sizes(facts, "promised_")}
     rows = [
-        [f"{prefix}{name}", f"{facts[f'promised_{part}'][name]:z,.0f}", f"{size:z,.0f}"]
+        [f"{prefix}{name}", f"{facts[f'promised_{part}'].get(name, 0):z,.0f}", f"{size:z,.0f}"]
         for part, prefix in (("design", ""), ("subscribed_kw", "subscribed kW, "))
         for name, size in facts[part].items()
     ]
@@ -112,15 +136,17 @@ def _print_changes(facts: Mapping[Any, Any]) -> None:
         "\nThe controller's reserve: "
         + ", ".join(f"{name} {x:z,.1f}" for name, x in facts["reserve"].items())
     )
+    if weeks := controller.hourly_reserve_kwh:
+        say(f"By hour of the week it also keeps up to {max(map(max, weeks)):z,.0f} kWh")
     say(f"Promised with foresight: {facts['promised_cost']:z,.0f} {facts['currency']}\n")
 
 
 def _print(table: "Replay") -> None:
     facts = table.attrs
     if "promised_design" in facts:
-        _print_changes(facts)
+        _print_changes(facts, table.controller)
     else:
-        say("Design: " + ", ".join(f"{name} {size:z,.0f}" for name, size in facts["design"].items()))
+        say("Design: " + ", ".join(f"{name} {size:z,.0f}" for name, size in _sizes(facts).items()))
     say(f"Costs in {facts['currency']}, over the whole study\n")
     formats = {
         "bill": "z,.0f",
@@ -140,7 +166,7 @@ def _print(table: "Replay") -> None:
         for name, spec in formats.items()
     )
     print_table(["", *table.index], rows)
-    # Perfect foresight keeps every limit, so its note is about the site and opens each of the others.
+    # The note of perfect foresight is about the site and the design, so it opens each of the others.
     common = table["note"].iloc[0]
     if common:
         say(f"\n{common}")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40  # printed, of a table that is also saved
 _MOST_NOTES = 5
+_WHERE_USED = ("chance_of_loss", "kept_saving", "steps_over_limit")
 
 VaryOption = Annotated[
     list[str],
@@ -25,6 +26,13 @@ VaryOption = Annotated[
         metavar="KEY=VALUES",
         help="V1,V2,... or START:STOP:COUNT, as in storage.cost_per_kwh=100:400:7. "
         "Repeat it for every combination.",
+    ),
+]
+ControllerOption = Annotated[
+    bool,
+    typer.Option(
+        "--controller",
+        help="Also run each design without foresight, under the controller saved with any --design.",
     ),
 ]
 SchedulerOption = Annotated[
@@ -42,6 +50,7 @@ def sweep(
     formulation: options.FormulationOption = None,
     method: options.MethodOption = None,
     priced: options.DesignOption = None,
+    controlled: ControllerOption = False,
     time_limit: options.TimeLimitOption = None,
     workers: options.WorkersOption = 1,
     scheduler: SchedulerOption = None,
@@ -63,11 +72,13 @@ def sweep(
     axes = parse_axes(vary)
     chosen = options.choose_strategy(strategy, block, subsolver, formulation, method)
     scenario = options.load_scenario(path, settings)
+    saved = None if priced is None else hrps.read_result(priced)
     table = hrps.sweep(
         scenario,
         axes,
-        strategy=chosen,
-        design=options.load_design(priced),
+        strategy=chosen if any((strategy, block, subsolver, formulation, method)) else None,
+        design=saved and saved.design,
+        controller=((saved and saved.controller) or hrps.Controller()) if controlled else None,
         time_limit=time_limit,
         workers=workers,
         scheduler=scheduler,
@@ -160,7 +171,7 @@ def _print(table: "pd.DataFrame", keys: list[str]) -> None:
         "total_cost",
         "npv",
         *shown_sizes(table.columns.drop(keys)),
-        *{"chance_of_loss"} & set(table.columns),
+        *(name for name in _WHERE_USED if name in table),
     ]
     rows = (
         [str(row[name]) for name in (*keys, "status")]

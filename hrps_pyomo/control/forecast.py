@@ -5,7 +5,7 @@ The series are rows of one table: the load in kW, then each generator's output i
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from hrps_pyomo.problem.problem import Case
 from hrps_pyomo.scenario import Scenario
 
 LOAD = 0
+BACKUP = -1  # among the given forecasts, the kWh of backup that the forecast load would need
 PAST_DAYS, MEMORY_DAYS = 7, 28
 _DAY = np.timedelta64(1, "D")
 
@@ -31,6 +32,7 @@ class Forecast(NamedTuple):
     areas: Array  # by row: a generator's m², and 0 for the load
     is_persistence: Mask  # by row: whether what is expected is an earlier measurement
     autocorrelation: Array  # by row: the share of an error that is still there a step later
+    source: Indices  # for each column of the series, the step of the horizon that it is
     past: int
     day: int  # in steps, as are the next two
     look_ahead: int  # the present step included
@@ -92,27 +94,38 @@ def with_series(case: Case, series: Array) -> Case:
 
 
 def make_forecast(
-    horizon: Horizon, case: Case, sizes: Array, given: Mapping[int, Array], hours: float
+    horizon: Horizon,
+    case: Case,
+    sizes: Array,
+    given: Mapping[int, Array],
+    hours: float,
+    has_past: bool = True,
 ) -> Forecast:
-    """Forecast the rows that are not `given` by persistence, with the horizon's last week as the past."""
+    """Forecast by persistence the rows that are not `given`.
+
+    The horizon's last week stands for the past. Without a past, a day of the first step's values does.
+    """
     day = round(24 / horizon.dt)
-    clock, steps = _with_a_past(horizon, day)
-    actual = series_of(case).take(steps, axis=1)
+    clock, source = _with_a_past(horizon, day, PAST_DAYS if has_past else 1)
+    past = len(source) - horizon.steps
+    source[:past] *= has_past
+    weekly = horizon.days >= PAST_DAYS
+    week_ago = _earlier(clock, day, clock[0 if has_past else past] if weekly else None)
+    actual, yesterday = series_of(case).take(source, axis=1), _earlier(clock, day, None)
     expected = np.array(
         [
-            given[row][steps]
-            if row in given
-            else series[_earlier(clock, day, row == LOAD and horizon.days >= 7)]
+            given[row][source] if row in given else series[week_ago if row == LOAD else yesterday]
             for row, series in enumerate(actual)
         ]
     )
-    past, wrong = len(steps) - horizon.steps, np.flatnonzero((actual != expected).any(axis=0))
+    wrong = np.flatnonzero((actual != expected).any(axis=0))
     return Forecast(
         actual,
         expected,
         areas=np.array([0.0, *(generator.area.at(sizes) for generator in case.generators)]),
         is_persistence=np.array([row not in given for row in range(len(actual))]),
         autocorrelation=np.zeros(len(actual)),
+        source=source,
         past=past,
         day=day,
         look_ahead=max(1, round(min(hours / horizon.dt, horizon.steps))),
@@ -133,9 +146,14 @@ def expected_case(forecast: Forecast, case: Case, now: int, first: int, stop: in
     return replace(expected, future=0, import_price=case.import_price[priced_as], sell=case.sell[priced_as])
 
 
+def is_in_seconds(horizon: Horizon) -> bool:
+    """Whether a step is so short that the series show single trains. The controller then borrows no past."""
+    return round(3600 * horizon.dt) < 60
+
+
 def borrowed_past_warnings(horizon: Horizon) -> list[Message]:
     """A warning if the controller still remembers the borrowed week when that week comes."""
-    if horizon.days >= PAST_DAYS + MEMORY_DAYS:
+    if horizon.days >= PAST_DAYS + MEMORY_DAYS or is_in_seconds(horizon):
         return []
     text = (
         "The controller takes the end of the horizon as its past. This horizon is so short that it still "
@@ -152,22 +170,22 @@ def _repeated(forecast: Forecast, steps: Indices, known: int) -> Indices:
     return np.where(steps < known, steps, known - period + (steps - known) % period)
 
 
-def _earlier(clock: np.ndarray, day: int, weekly: bool) -> Indices:
-    """The step that each should repeat: yesterday's, or last week's by the clock."""
+def _earlier(clock: np.ndarray, day: int, weekly_from: np.datetime64 | None) -> Indices:
+    """The step that each should repeat: last week's by the clock, where there is one, or yesterday's."""
     steps, week_ago = np.arange(len(clock)), clock - 7 * _DAY
     yesterday = np.where(steps >= day, steps - day, steps)
-    return (
-        np.where(week_ago >= clock[0], np.searchsorted(clock, week_ago), yesterday) if weekly else yesterday
-    )
+    if weekly_from is None:
+        return yesterday
+    return np.where(week_ago >= weekly_from, np.searchsorted(clock, week_ago), yesterday)
 
 
-def _with_a_past(horizon: Horizon, day: int) -> tuple[np.ndarray, Indices]:
+def _with_a_past(horizon: Horizon, day: int, days: int) -> tuple[np.ndarray, Indices]:
     """The wall clock from before the horizon on, and the step that stands for each of its times.
 
     Each day of the past is the one of the horizon's last week that has its weekday.
     """
     clock = np.maximum.accumulate(horizon.time.tz_localize(None).to_numpy())
-    days, step = min(PAST_DAYS, horizon.days), np.timedelta64(round(3600 * horizon.dt), "s")
+    days, step = min(days, horizon.days), np.timedelta64(round(3600 * horizon.dt), "s")
     before = clock[0] - step * np.arange(days * day, 0, -1)
     last_days = clock[0] + (horizon.days - days) * _DAY
     borrowed = np.searchsorted(clock, last_days + (before - last_days) % (days * _DAY))
@@ -193,7 +211,11 @@ class GivenForecasts:
             _Source.of(site, own.get(name, forecast)) for name, _, site in scenario.future_scenarios
         ]
 
-    def of(self, case: Case) -> dict[int, Array]:
+    @property
+    def is_given(self) -> bool:
+        return any(self._sources)
+
+    def of(self, case: Case, sizes: Array) -> dict[int, Array]:
         """The series that are given, by their row. The load grows through the years as the site's does."""
         if (source := self._sources[case.future]) is None:
             return {}
@@ -202,6 +224,11 @@ class GivenForecasts:
         if "load" in source.names:
             traffic = (1 + source.site.load.growth_per_year) ** (case.years[0] - 1)
             given[LOAD] = traffic * source.forecast.data.load_kw[source.steps]
+            for store in (
+                each for each in case.stores if each.backup_kwh is not None and each.power.at(sizes)
+            ):
+                table: Any = source.site.equipment[store.device.name]
+                given[BACKUP] = np.roll(table.backup_kwh(given[LOAD], source.site.time.seconds / 3600), -1)
         return given
 
 

@@ -20,7 +20,14 @@ from hrps_pyomo.control.plant import (
     nearest_possible,
     stored_after,
 )
-from hrps_pyomo.control.reserve import Reserve, for_exports, for_limits, for_peaks, learn_margins
+from hrps_pyomo.control.reserve import (
+    Reserve,
+    for_exports,
+    for_limits,
+    for_peaks,
+    learn_margins,
+    plan_for_reserve,
+)
 from hrps_pyomo.control.targets import (
     LIMIT,
     PEAK,
@@ -91,7 +98,7 @@ def control(site: Site, design: FixedDesign, scratch: Scratch, state: State, fir
     return stop
 
 
-@inner
+@entry
 def decide(
     site: Site, design: FixedDesign, scratch: Scratch, state: State, now: int, stored: float, must_plan: bool
 ) -> tuple[float, float, float]:
@@ -103,7 +110,7 @@ def decide(
         last[FIRST] + state.short_steps,
         now >= forecast.first_error,
     )
-    is_due = day_starts or now % state.long_every == 0 or near >= last[STOP]
+    is_due = near >= last[STOP] or (last[FIRST] < now and (day_starts or now % state.long_every == 0))
     # A plan that reaches the horizon's end holds for as long as its forecast comes true.
     is_long = must_plan or (is_due and (is_uncertain or last[STOP] < steps))
     if day_starts:
@@ -129,8 +136,11 @@ def decide(
         later = state.short_steps
         schedule, row, until = state.short, 0, near
         end = math.nan, store.retention * long.value[later], long.flows.stored_kwh[later - 1]
-    if (is_long or is_uncertain) and not _plan(site, design, scratch, schedule, (now, until), stored, end):
-        return math.nan, math.nan, math.nan
+    if is_long or is_uncertain:
+        if len(site.backup):
+            plan_for_reserve(state.reserve, store, state.targets.caps, now, until, net, stored, site.backup)
+        if not _plan(site, design, scratch, schedule, (now, until), stored, end):
+            return math.nan, math.nan, math.nan
     flows = schedule.flows
     charge, discharge, spilled = flows.charge_kw[row], flows.discharge_kw[row], flows.spilled_kw[row]
     if is_uncertain:
@@ -174,7 +184,7 @@ def _with_reserve(
         draw = max(min(draw, caps[PEAK, now] - net[0]), min(0.0, lowest))
     if reserve.room > 0:
         draw = for_exports(reserve, store, stored, draw, lowest)
-    if last[HAS_LIMITS]:
+    if last[HAS_LIMITS] or len(site.backup):
         draw = for_limits(reserve, store, caps, now, net, stored, draw)
     return draw
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.compiler import entry, inner
-from hrps_pyomo.problem.design import Flows
+from hrps_pyomo.problem.design import Flows, StoreFlows
+from hrps_pyomo.problem.devices.storage import StorageUnit
+from hrps_pyomo.problem.finance import Futures
 from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.problem.tariff import Tariff
 
@@ -41,20 +43,31 @@ class Dispatch(NamedTuple):
 class Plant:
     """A design and its subscribed powers, in one case. It takes orders for the store; the grid does the rest.
 
-    `tariff` is the case's with those powers signed, so that a ban on overruns is one more limit.
+    `problem` and `case` are that case alone, with the one store that is built and with the limits as any
+    reinforcement or inverter raises them. In `tariff` the subscribed powers are signed, so that a ban on
+    overruns is one more limit.
     """
 
     def __init__(self, problem: Problem, case: Case, sizes: Array, subscribed_kw: tuple[float, ...]) -> None:
-        self.problem, self.case = problem.held_at(sizes).only(case), case
-        self.sizes, self.subscribed_kw = sizes, subscribed_kw
-        self.tariff = _signed(case.tariff, subscribed_kw)
+        self.study, self.study_case, self.sizes, self.subscribed_kw = problem, case, sizes, subscribed_kw
+        self.unit = next(iter(built_stores(problem, sizes, case)), case.stores[0])
+        self.problem = alone(problem, case, sizes)
+        (self.case,) = self.problem.cases
+        self.tariff = _signed(self.case.tariff, subscribed_kw)
         self.generation = case.generation(sizes)
         self.net = case.load - self.generation
-        (self.unit,) = case.stores
-        floor, energy = self.unit.bounds(sizes)
-        losses = self.unit.charge_efficiency, self.unit.discharge_efficiency, self.unit.retention
-        power = float(self.unit.power.at(sizes))
+        (unit,) = self.case.stores
+        losses = unit.charge_efficiency, unit.discharge_efficiency, unit.retention
+        floor, energy = unit.bounds(sizes)
+        power = float(unit.power.at(sizes))
         self.store = WorkingStore(float(problem.horizon.dt), power, min(floor, energy), energy, *losses)
+        self.backup_kwh = unit.backup_kwh
+
+    def with_every_store(self, flows: Flows) -> Flows:
+        """The dispatch as the whole study's case has it, where any other store is idle."""
+        idle = StoreFlows(*np.zeros((3, len(self.net))))
+        stores = [flows.stores[0] if each is self.unit else idle for each in self.study_case.stores]
+        return Flows.of(flows.spilled_kw, stores, flows.import_kw, flows.export_kw)
 
     def flows(self, orders: Array) -> Flows:
         """Complete a dispatch. Where the spill is NaN, spill what cannot be exported, or only at a loss."""
@@ -69,10 +82,38 @@ class Plant:
         )
 
     def under_the_rule(self) -> Dispatch:
-        """Self-consumption: start empty, store any surplus, cover any deficit, and ignore prices."""
-        orders = np.empty((4, len(self.net)))
-        follow_rule(self.store, self.net, orders)
-        return Dispatch(self.store.floor, self.flows(orders))
+        """Self-consumption: start empty, store any surplus, cover any deficit, and ignore prices.
+
+        The largest backup that is ever needed counts as the store's minimum.
+        """
+        store, orders = self.store, np.empty((4, len(self.net)))
+        if self.backup_kwh is not None:
+            store = store._replace(floor=min(store.floor + float(self.backup_kwh.max()), store.energy))
+        follow_rule(store, self.net, orders)
+        return Dispatch(store.floor, self.flows(orders))
+
+
+def built_stores(problem: Problem, sizes: Array, case: Case | None = None) -> list[StorageUnit]:
+    """The stores of which the design has anything, in any year."""
+    total = problem.equipment.total
+    stores = (case or problem.cases[0]).stores
+    return [each for each in stores if any(total(size).at(sizes) > 0 for size in each.device.sizes)]
+
+
+def alone(problem: Problem, case: Case, sizes: Array) -> Problem:
+    """One case with these sizes fixed, and with no more duties for the store than it can meet."""
+    unit = next(iter(built_stores(problem, sizes, case)), case.stores[0])
+    power, energy = unit.power.at(sizes), unit.energy.at(sizes)
+    room = (1 - unit.min_soc) * energy
+    reserve = min(unit.reserve, room)
+    backup = None if unit.backup_kwh is None else np.minimum(unit.backup_kwh, room - reserve)
+    unit = replace(unit, reserve=reserve, backup_kwh=backup, backup_kw=min(unit.backup_kw, power))
+    leak = (1 - unit.retention) * (unit.min_soc * energy + unit.reserve)
+    if leak > (1 + 1e-6) * problem.horizon.dt * unit.charge_efficiency * power:
+        unit = replace(unit.without_duties(), min_soc=0.0)
+    fixed = replace(case, future=0, stores=(unit,), tariff=case.tariff_at(sizes))
+    certain = Futures((problem.futures.names[case.future],), np.ones(1))
+    return replace(problem.held_at(sizes), futures=certain, cases=(fixed,))
 
 
 def _signed(tariff: Tariff, subscribed_kw: tuple[float, ...]) -> Tariff:
@@ -88,7 +129,7 @@ def _signed(tariff: Tariff, subscribed_kw: tuple[float, ...]) -> Tariff:
         for each in tariff.ceilings
     )
     constraints = (each for each in tariff.constraints if each.capacity not in signed)
-    return Tariff(tuple(capacities), tuple(ceilings), tuple(constraints))
+    return Tariff(tuple(capacities), tuple(ceilings), tuple(constraints), readings=tariff.readings)
 
 
 @inner

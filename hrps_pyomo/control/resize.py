@@ -8,7 +8,7 @@ one change at a time, both ways, and shrinks a step that gains nothing.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,26 +17,31 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
-from hrps_pyomo.control.forecast import GivenForecasts
-from hrps_pyomo.control.foresight import foreseen
-from hrps_pyomo.control.plant import Plant
-from hrps_pyomo.control.rolling import Controller, RollingHorizon
-from hrps_pyomo.control.settlement import Run, settle, study_costs
+from hrps_pyomo.control.assessment import require_supported, run_controller, with_contracts
+from hrps_pyomo.control.forecast import GivenForecasts, is_in_seconds
+from hrps_pyomo.control.foresight import best_dispatch
+from hrps_pyomo.control.plant import Plant, built_stores
+from hrps_pyomo.control.reserve import reserve_for_limits
+from hrps_pyomo.control.settlement import settle
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import InfeasibleError, SolverError
+from hrps_pyomo.optimisation.baseline import baselines
 from hrps_pyomo.optimisation.fixed_sizes import best_plans
 from hrps_pyomo.optimisation.preflight import find_feasible
+from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.problem.blocks import Layout, fastest_block
-from hrps_pyomo.problem.design import Plan
 from hrps_pyomo.problem.devices.base import Size
 from hrps_pyomo.problem.equipment import SizeRows
 from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.results.controller import Controller
+from hrps_pyomo.results.costs import Bill, account
 from hrps_pyomo.results.feasibility import CheckFailure, checked_sizes
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.threads import in_threads
 
 MOST_REPLAYS = 48
 _STORE_SHARES = (0.6, 0.3, 0.1, 0.0)
+_ROUGHLY = Gap(1.0, 1e-4)
 _NOT_WORTH_TRYING = 1e-6  # of the cost
 
 
@@ -44,6 +49,7 @@ class Candidate(NamedTuple):
     sizes: tuple[float, ...]
     contracts: tuple[tuple[float, ...], ...]  # each case's subscribed powers
     controller: Controller
+    has_hourly_reserve: bool = False  # which is then derived from the sizes
 
 
 class Score(NamedTuple):
@@ -63,22 +69,31 @@ class Move:
 
 
 class Resizing:
-    """The state of the search. `tell` is called after each replay, with their count and the best score."""
+    """The state of a search that starts from the optimum with foresight."""
 
     def __init__(
         self,
-        problem: Problem,
-        rows: SizeRows | None,
+        optimum: Result,
+        controller: Controller,
         forecasts: GivenForecasts,
         budget: Budget,
-        tell: Callable[[int, Score], None],
+        most_replays: int,
     ) -> None:
-        self.problem, self.rows, self.forecasts, self.budget, self.tell = (
-            problem,
-            rows,
+        problem, equipment = optimum.problem, optimum.problem.equipment
+        require_supported(problem, optimum.sizes)
+        # The controller runs one store, so any other that is on offer stays unbought.
+        built = built_stores(problem, optimum.sizes)
+        others = [store.device for store in problem.cases[0].stores if store not in built]
+        closed = np.isin(range(equipment.width), [k for each in others for k in equipment.columns_of(each)])
+        if len(problem.active_stores) > 1:
+            caps = np.where(closed, equipment.smallest, equipment.largest)
+            problem = problem.with_equipment(equipment.within(equipment.smallest, caps))
+        self.problem, self.rows, self.promised = problem, optimum.size_rows, optimum.sizes
+        self.controller, self.forecasts, self.budget, self.most_replays = (
+            controller,
             forecasts,
             budget,
-            tell,
+            most_replays,
         )
         self.scores: dict[Candidate, Score] = {}
 
@@ -86,30 +101,35 @@ class Resizing:
     def best(self) -> Candidate:
         return min(self.scores, key=self.scores.__getitem__)
 
-    def search(self, optimum: Candidate) -> Candidate:
-        """Search from the optimum with foresight. It and the smallest design are tried even if time is up."""
-        self.promised, self.controller = np.array(optimum.sizes), optimum.controller
-        self._try([optimum, *self._smallest()])
-        for start in self._with_smaller_stores():
-            self._try([start])
-        self._try_with_whole_reserves()
-        moves = self._moves()
-        while moves and self._goes_on:
-            move = max(moves, key=lambda each: each.expected_gain)
-            if move.expected_gain <= _NOT_WORTH_TRYING * abs(self.scores[self.best].cost):
-                break
-            self._poll(move)
-        return self.best
+    def run(self, tell: Callable[[int, Score], None]) -> tuple[Array, Controller]:
+        """The best sizes and their controller. `tell` gets the count and the best score after each replay.
+
+        The optimum and the smallest design are replayed even if time is up.
+        """
+        self.tell = tell
+        self._try([self._with_foresight(self.promised), *self._smallest()], None)
+        with suppress(BudgetSpent):
+            for start in self._with_smaller_stores():
+                self._try([start], self.budget)
+            self._try_with_safe_reserves()
+            moves = self._moves()
+            while moves and self._goes_on:
+                move = max(moves, key=lambda each: each.expected_gain)
+                if move.expected_gain <= _NOT_WORTH_TRYING * abs(self.scores[self.best].cost):
+                    break
+                self._poll(move)
+        best = self.best
+        return np.array(best.sizes), with_contracts(self._controller_of(best), self.problem, best.contracts)
 
     @property
     def _goes_on(self) -> bool:
-        return len(self.scores) < MOST_REPLAYS - 1 and not self.budget.spent
+        return len(self.scores) < self.most_replays - 1 and not self.budget.spent
 
     def _poll(self, move: Move) -> None:
         """Try a step each way. The step grows if one gains, and else it shrinks."""
         centre = self.best
         sides = [move.change(centre, sign * move.step) or centre for sign in (1, -1)]
-        self._try(sides)
+        self._try(sides, self.budget)
         before, (up, down) = self.scores[centre], (self.scores[side] for side in sides)
         if self.best == centre:
             move.step *= 0.4
@@ -120,38 +140,54 @@ class Resizing:
             move.step *= 1.3
             move.expected_gain = np.inf if before.excess_kw else before.cost - self.scores[self.best].cost
 
-    def _try(self, candidates: Sequence[Candidate]) -> None:
-        new, count = (
-            [each for each in dict.fromkeys(candidates) if each not in self.scores],
-            len(self.problem.cases),
-        )
-        runs = in_threads(lambda pair: self._run(*pair), [(each, k) for each in new for k in range(count)])
+    def _try(self, candidates: Sequence[Candidate], budget: Budget | None) -> None:
+        problem, count = self.problem, len(self.problem.cases)
+        new = {each: self._controller_of(each) for each in candidates if each not in self.scores}
+        jobs = [
+            (candidate, k, controller, budget) for candidate, controller in new.items() for k in range(count)
+        ]
+        runs = in_threads(lambda job: self._run(*job), jobs)
         for place, candidate in enumerate(new):
-            own = runs[place * count : (place + 1) * count]
-            costs = study_costs(self.problem, np.array(candidate.sizes), own)
-            excess = sum(float(run.breaches.excess_kw.sum()) for run in own)
-            self.scores[candidate] = Score(excess, costs.bill + costs.final_level_cost)
+            bills, excess = zip(*runs[place * count : (place + 1) * count], strict=True)
+            self.scores[candidate] = Score(
+                sum(excess), account(problem, np.array(candidate.sizes), bills).total
+            )
             self.tell(len(self.scores), self.scores[self.best])
 
-    def _run(self, candidate: Candidate, number: int) -> Run:
-        problem, case = self.problem, self.problem.cases[number]
-        plant = Plant(problem, case, np.array(candidate.sizes), candidate.contracts[number])
-        dispatch = RollingHorizon(plant, candidate.controller, self.forecasts.of(case)).run()
-        return settle(plant, dispatch, problem.price_scale * problem.horizon.dt)._replace(dispatch=None)
+    def _run(
+        self, candidate: Candidate, number: int, controller: Controller, budget: Budget | None
+    ) -> tuple[Bill, float]:
+        plant = self._plant(candidate, number)
+        run = settle(plant, run_controller(plant, controller, self.forecasts, budget))
+        return run.settled(self.problem.horizon).bill, float(run.breaches.excess_kw.sum())
+
+    def _plant(self, candidate: Candidate, number: int) -> Plant:
+        return Plant(
+            self.problem, self.problem.cases[number], np.array(candidate.sizes), candidate.contracts[number]
+        )
+
+    def _controller_of(self, candidate: Candidate) -> Controller:
+        if not candidate.has_hourly_reserve:
+            return candidate.controller
+        plants = (self._plant(candidate, number) for number in range(len(self.problem.cases)))
+        return replace(candidate.controller, hourly_reserve_kwh=reserve_for_limits(plants))
 
     # Where the search starts.
 
     def _smallest(self) -> Iterator[Candidate]:
-        """Nothing new, or as little as is allowed, if even foresight can keep the limits with that."""
-        if (sizes := nearest_allowed(self.problem, self.rows, self.problem.equipment.existing)) is not None:
-            with suppress(CheckFailure, BudgetSpent):
-                yield self._signed(self.problem, sizes, best_plans(self.problem, sizes, Gap(), self.budget))
+        """The allowed design nearest to the baseline's, if foresight can keep the limits with it."""
+        with suppress(CheckFailure, BudgetSpent):
+            unbuilt = next(filter(None, baselines(self.problem, self.budget)), None)
+            target = self.problem.equipment.existing if unbuilt is None else unbuilt.sizes
+            if (sizes := nearest_allowed(self.problem, self.rows, target)) is not None:
+                best_plans(self.problem, sizes, _ROUGHLY, self.budget)
+                yield self._with_foresight(sizes)
 
     def _with_smaller_stores(self) -> Iterator[Candidate]:
         """The optima with the store capped at shares of the promised one, until one is infeasible."""
         equipment, caps = self.problem.equipment, self.promised
         is_store = np.array([each.size in self._store_sizes for each in equipment.purchases])
-        with suppress(InfeasibleError, SolverError, CheckFailure, BudgetSpent):
+        with suppress(InfeasibleError, SolverError, CheckFailure):
             for share in _STORE_SHARES:
                 smaller = equipment.smallest + share * (self.promised - equipment.smallest)
                 smaller = np.maximum(equipment.rounded(smaller, np.floor), equipment.smallest)
@@ -161,28 +197,45 @@ class Resizing:
                 capped = self.problem.with_equipment(equipment.within(equipment.smallest, caps))
                 if capped.has_limits:
                     find_feasible(capped, self.rows, self.budget)
-                layout = Layout(capped, fastest_block(capped))
-                search = CuttingPlanes(layout, self.rows, Settings(Gap(1.0, 1e-4)), budget=self.budget)
+                search = CuttingPlanes(
+                    Layout(capped, fastest_block(capped)), self.rows, Settings(_ROUGHLY), budget=self.budget
+                )
                 while not search.finished and not self.budget.spent:
                     search.step()
                 if (best := search.best) is not None and not self.budget.spent:
-                    sizes = checked_sizes(capped, best.point[: equipment.width], self.rows)
-                    yield self._signed(capped, sizes, layout.plans(best.point, best.accuracy))
+                    yield self._with_foresight(
+                        checked_sizes(capped, best.point[: equipment.width], self.rows)
+                    )
 
-    def _signed(self, problem: Problem, sizes: Array, plans: Sequence[Plan]) -> Candidate:
-        """These sizes, with the contracts that foresight would sign."""
+    def _with_foresight(self, sizes: Array) -> Candidate:
+        """These sizes with the contracts that foresight would sign, and its first peak if one is needed."""
+        problem, controller = self.problem, self.controller
         contracts = tuple(
-            foreseen(problem, case, sizes, plan)[1] if case.tariff.class_names else ()
-            for case, plan in zip(problem.cases, plans, strict=True)
+            best_dispatch(problem, case, sizes)[1] if case.tariff.class_names else ()
+            for case in problem.cases
         )
-        return Candidate(tuple(sizes.tolist()), contracts, self.controller)
+        if self._needs_first_peak and built_stores(problem, sizes):
+            working = (each for each in problem.cases if any(store.power.at(sizes) for store in each.stores))
+            case = next(working, problem.cases[0])
+            metered = case.tariff.meter_means(best_dispatch(problem, case, sizes)[0].import_kw)
+            controller = replace(
+                controller, first_peak_kw=float(metered[: len(metered) // problem.horizon.months].max())
+            )
+        return Candidate(tuple(sizes.tolist()), contracts, controller)
 
-    def _try_with_whole_reserves(self) -> None:
-        """Kept full, a store holds any import limit that foresight could; kept empty, any export limit."""
-        names = ["held_kwh", *["room_kwh"] * self._may_overflow]
+    def _try_with_safe_reserves(self) -> None:
+        """Replay the cheap designs that exceed a limit again, with reserves that should keep it.
+
+        The reserve by hour keeps any limit on a step's import that foresight could. A full store does so for
+        a ban on metered overruns too, and an empty one for an export limit.
+        """
         for candidate, score in sorted(self.scores.items(), key=lambda tried: tried[1].cost):
-            if self._goes_on and Score(0.0, score.cost) < self.scores[self.best] and self._energy(candidate):
-                self._try([self._with_energy(name, candidate, 1.0) for name in names])
+            hourly = candidate._replace(has_hourly_reserve=True)
+            full, empty = (self._with_energy(name, candidate, 1.0) for name in ("held_kwh", "room_kwh"))
+            for safer in ([hourly], [full, *[empty] * self._may_overflow]) if self._energy(candidate) else ():
+                keeps_limits = hourly in self.scores and not self.scores[hourly].excess_kw
+                if self._goes_on and Score(0.0, score.cost) < self.scores[self.best] and not keeps_limits:
+                    self._try(safer, self.budget)
 
     # How it moves.
 
@@ -197,6 +250,8 @@ class Resizing:
             each.is_limit or each is tariff.ban_on_overruns for each, tariff in imports if each.norm is None
         ]
         limits, peaks = (equipment.has_storage and kind in firm for kind in (True, False))
+        has_backup = any(store.backup_kw for store in self.problem.cases[0].stores)
+        is_held = self.best.controller.held_kwh or not self.best.has_hourly_reserve
         free = [
             size
             for size, at in equipment.columns.items()
@@ -204,7 +259,7 @@ class Resizing:
         ]
         store = [size for size in free if size in self._store_sizes]
         found = [
-            (limits, Move(partial(self._with_energy, "held_kwh"), 0.25)),
+            (limits and is_held, Move(partial(self._with_energy, "held_kwh"), 0.25)),
             (
                 equipment.has_storage and self._may_overflow,
                 Move(partial(self._with_energy, "room_kwh"), 0.25),
@@ -212,7 +267,8 @@ class Resizing:
             (len(store) > 1, Move(partial(self._with_sizes, store), 0.3)),
             (classes, Move(partial(_with_subscribed, slice(None)), 0.08)),
             (peaks, Move(partial(_with_margin, "peak_margin"), 0.6)),
-            (limits, Move(partial(_with_margin, "limit_margin"), 1.5)),
+            (limits or has_backup, Move(partial(_with_margin, "limit_margin"), 1.5)),
+            (self._needs_first_peak, Move(_with_first_peak, 0.05)),
             *((True, Move(partial(self._with_sizes, [size]), 0.25)) for size in reversed(free)),
             *(
                 (classes > 1, Move(partial(_with_subscribed, slice(k, k + 1)), 0.08))
@@ -239,7 +295,7 @@ class Resizing:
         """Change one of the controller's energies by a share of the store's."""
         energy = self._energy(candidate)
         kwh = min(max(min(getattr(candidate.controller, name), energy) + step * energy, 0.0), energy)
-        return candidate._replace(controller=candidate.controller._replace(**{name: kwh}))
+        return candidate._replace(controller=replace(candidate.controller, **{name: kwh}))
 
     def _energy(self, candidate: Candidate) -> float:
         return max(store.energy.at(candidate.sizes) for case in self.problem.cases for store in case.stores)
@@ -249,10 +305,15 @@ class Resizing:
         return [size for store in self.problem.cases[0].stores for size in store.device.sizes]
 
     @property
+    def _needs_first_peak(self) -> bool:
+        peaks = (each for case in self.problem.cases for each in case.tariff.ceilings if each.norm is None)
+        return is_in_seconds(self.problem.horizon) and any(not each.is_limit for each in peaks)
+
+    @property
     def _may_overflow(self) -> bool:
         """Whether there can be a surplus that is neither spilled nor exported."""
         return any(
-            not case.curtailment and np.isfinite(case.tariff.limit_kw("export_kw")).any()
+            not case.curtailment and np.isfinite(case.tariff_at(self.promised).limit_kw("export_kw")).any()
             for case in self.problem.cases
         )
 
@@ -271,7 +332,14 @@ def _with_subscribed(classes: slice, candidate: Candidate, step: float) -> Candi
 
 def _with_margin(name: str, candidate: Candidate, step: float) -> Candidate:
     margin = max(0.0, getattr(candidate.controller, name) + step)
-    return candidate._replace(controller=candidate.controller._replace(**{name: margin}))
+    return candidate._replace(controller=replace(candidate.controller, **{name: margin}))
+
+
+def _with_first_peak(candidate: Candidate, step: float) -> Candidate:
+    controller = candidate.controller
+    return candidate._replace(
+        controller=replace(controller, first_peak_kw=controller.first_peak_kw * math.exp(step))
+    )
 
 
 def nearest_allowed(

@@ -18,20 +18,15 @@ import numpy as np
 from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.control.plant import Dispatch, Plant
 from hrps_pyomo.kernel.cycle import PROHIBITIVE
-from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
+from hrps_pyomo.kernel.meter import open_dispatcher
 from hrps_pyomo.problem.design import Flows
-from hrps_pyomo.problem.problem import WEAR, Problem
-from hrps_pyomo.results.costs import bill
+from hrps_pyomo.problem.horizon import Horizon
+from hrps_pyomo.results.costs import Bill, bill, wear_part
 from hrps_pyomo.results.feasibility import power_tolerance
+from hrps_pyomo.results.operation import Operation, billed
 
-
-class Costs(NamedTuple):
-    """The parts of a controller's cost, discounted."""
-
-    bill: float
-    final_level_cost: float
-    breach_cost: float
+_BOUGHT = "energy_bought"
 
 
 class Breaches(NamedTuple):
@@ -43,65 +38,88 @@ class Breaches(NamedTuple):
 
 
 class Run(NamedTuple):
-    """A dispatch of one case, settled."""
+    """A dispatch of one case, settled. Its two further costs are over the horizon, and not discounted."""
 
-    costs: Costs
+    operation: Operation
+    final_level_cost: float
+    breach_cost: float
     breaches: Breaches
-    dispatch: Dispatch | None  # kept only where it is shown
+    first_kwh: float
+    last_kwh: float
+
+    def settled(self, horizon: Horizon, with_breaches: bool = False) -> Operation:
+        """The operation, with the energy that is missing at the end bought in the last month."""
+        paid, amount = self.operation.bill, self.final_level_cost + with_breaches * self.breach_cost
+        monthly = paid.monthly[_BOUGHT] + amount * (np.arange(horizon.months) == horizon.months - 1)
+        yearly = paid.yearly[_BOUGHT] + horizon.weight * amount
+        return self.operation._replace(
+            bill=Bill(paid.monthly | {_BOUGHT: monthly}, paid.yearly | {_BOUGHT: yearly})
+        )
 
 
-def settle(plant: Plant, dispatch: Dispatch, penalty: float) -> Run:
-    """Bill a dispatch and list its breaches. A forbidden overrun costs the contract that would cover it."""
-    problem, case, tariff, flows = plant.problem, plant.case, plant.case.tariff, dispatch.flows
+def settle(plant: Plant, dispatch: Dispatch, penalty: float | None = None) -> Run:
+    """Bill a dispatch and list its breaches.
+
+    With a `penalty` per kW and step, breaches have a cost. A forbidden overrun then costs the contract that
+    would have covered it.
+    """
+    problem, tariff, flows = plant.problem, plant.case.tariff, dispatch.flows
     signed = tariff.least_capacities(flows.import_kw, plant.subscribed_kw)
     needed = np.maximum(plant.subscribed_kw, tariff.subscription(flows.import_kw, signed))
-    capacities = tariff.least_capacities(flows.import_kw, needed)
-    breach_cost = float(tariff.prices @ (capacities - signed) + penalty * problem.excess_kw(case, flows))
-    owed = _missing_energy_cost(plant, dispatch, capacities, penalty)
-    costs = Costs(_running_cost(plant, flows), case.weight * owed, case.weight * breach_cost)
-    return Run(costs, _breaches(plant, flows), dispatch)
+    capacities, breaches = tariff.least_capacities(flows.import_kw, needed), _breaches(plant, flows)
+    breach_cost = 0.0
+    if penalty is not None and breaches.steps.size:
+        breach_cost = float(
+            tariff.prices @ (capacities - signed) + penalty * problem.excess_kw(plant.case, flows)
+        )
+    owed = _missing_energy_cost(
+        plant, dispatch, capacities, penalty if penalty and breach_cost else problem.first_penalty
+    )
+    operation = billed(
+        plant.study, plant.study_case, plant.sizes, plant.with_every_store(flows), plant.subscribed_kw
+    )
+    return Run(operation, owed, breach_cost, breaches, dispatch.first_kwh, float(flows.stored_kwh[-1]))
 
 
 def settle_against(
     plant: Plant, best: Flows, others: Sequence[Dispatch], gap: float
 ) -> tuple[float, list[Run]]:
-    """A penalty at which no dispatch beats the `best` by over `gap`, and the runs of them all."""
-    penalty, dispatches = (
-        _least_penalty(plant, best, gap),
-        [Dispatch(float(best.stored_kwh[-1]), best), *others],
-    )
+    """A penalty at which no breach beats the `best` by over `gap`, and the runs of them all."""
+    penalty = _least_penalty(plant, best, gap)
+    dispatches = [Dispatch(float(best.stored_kwh[-1]), best), *others]
     while True:
         runs = [settle(plant, each, penalty) for each in dispatches]
-        costs = [sum(run.costs) for run in runs]
+        costs = [_discounted(plant, run.settled(plant.problem.horizon, True).bill) for run in runs]
         # With other peaks than foresight's, a breach may still pay.
-        if min(costs) >= costs[0] - gap or penalty > PROHIBITIVE * plant.problem.first_penalty:
+        pays = any(cost < costs[0] - gap and run.breach_cost for run, cost in zip(runs, costs, strict=True))
+        if not pays or penalty > PROHIBITIVE * plant.problem.first_penalty:
             return penalty, runs
         penalty *= 4
 
 
-def study_costs(problem: Problem, sizes: Array, runs: Sequence[Run]) -> Costs:
-    """The whole study's costs, from a run of each case. Under risk, each is what it adds to those before."""
-    by_future = np.zeros((len(problem.futures.names), len(Costs._fields)))
-    np.add.at(by_future, [case.future for case in problem.cases], [run.costs for run in runs])
-    totals = [problem.futures.value(costs) for costs in by_future.cumsum(axis=1).T]
-    paid, *rest = np.diff(totals, prepend=0.0).tolist()
-    return Costs(problem.equipment.cost(sizes) + paid, *rest)
-
-
 def _breaches(plant: Plant, flows: Flows) -> Breaches:
-    over = plant.tariff.over_limits(flows)
-    excess = np.reshape(list(over.values()), (len(over), len(flows.import_kw))).T
-    steps, limits = np.nonzero(excess > power_tolerance(plant.problem, plant.case, plant.sizes, flows))
-    names = np.array([key.removeprefix("grid.") for key in over], dtype=str)
-    return Breaches(steps, names[limits], excess[steps, limits])
+    over = {key.removeprefix("grid."): kw for key, kw in plant.tariff.over_limits(flows).items()}
+    if (unit := plant.unit).reserve or unit.backup_kw:
+        # Missing energy counts as the kW that the store could not give for the length of an outage.
+        missing = (unit.minimum_by_step(plant.sizes) - flows.stored_kwh) / (unit.backup_hours or 1.0)
+        over["backup" if unit.backup_kw else "reserve"] = np.maximum(
+            missing, unit.backup_kw - plant.store.power
+        )
+    tolerance = power_tolerance(plant.problem, plant.case, plant.sizes, flows)
+    steps, limits = np.nonzero(
+        np.reshape([kw > tolerance for kw in over.values()], (len(over), len(plant.net))).T
+    )
+    excess = np.zeros(len(steps))
+    for number, kw in enumerate(over.values()):
+        excess[limits == number] = kw[steps[limits == number]]
+    return Breaches(steps, np.array(list(over), dtype=str)[limits], excess)
 
 
-def _running_cost(plant: Plant, flows: Flows) -> float:
-    """What a dispatch adds to its future's cost. Wear does not grow with the rest of the bill."""
-    horizon, case = plant.problem.horizon, plant.case
-    yearly = bill(horizon, case, flows, plant.subscribed_kw).yearly
-    yearly[WEAR] *= plant.unit.wear_cost / (plant.unit.wear_price or 1.0)
-    return case.weight / horizon.weight * sum(yearly.values())
+def _discounted(plant: Plant, paid: Bill) -> float:
+    """What a bill adds to its future's cost. Wear does not grow with the rest of the bill."""
+    unit = plant.unit
+    wear = paid.yearly[wear_part(unit.device)] * (unit.wear_cost / (unit.wear_price or 1.0) - 1)
+    return plant.case.weight / plant.problem.horizon.weight * (sum(paid.yearly.values()) + wear)
 
 
 def _missing_energy_cost(plant: Plant, dispatch: Dispatch, capacities: Array, penalty: float) -> float:
@@ -109,7 +127,7 @@ def _missing_energy_cost(plant: Plant, dispatch: Dispatch, capacities: Array, pe
     first, last = dispatch.first_kwh, float(dispatch.flows.stored_kwh[-1])
     if abs(first - last) <= 1e-12 * plant.store.energy:
         return 0.0
-    dispatcher = Dispatcher(plant.problem, plant.case)
+    dispatcher = open_dispatcher(plant.problem, plant.case)
     design = dispatcher.with_some_power(dispatcher.fix(plant.sizes, capacities, penalty, 1e-8))
     from_first, from_last = (dispatcher.values(design, _cycle(plant, stored))[0] for stored in (first, last))
     values = from_first[-1], plant.store.retention * from_last[0]
@@ -121,15 +139,20 @@ def _least_penalty(plant: Plant, best: Flows, gap: float) -> float:
     problem, case = plant.problem, plant.case
     if not case.tariff.limits:
         return problem.first_penalty
-    dispatcher, penalty = Dispatcher(problem, case), problem.price_scale * problem.horizon.dt
+    dispatcher, penalty = open_dispatcher(problem, case), problem.price_scale * problem.horizon.dt
     capacities = case.tariff.least_capacities(best.import_kw, plant.subscribed_kw)
-    optimum, cycle = _running_cost(plant, best), _cycle(plant, float(best.stored_kwh[-1]))
-    while True:
+
+    def cost(flows: Flows) -> float:
+        paid = _discounted(plant, bill(problem.horizon, case, flows, plant.subscribed_kw))
+        return paid + case.weight * penalty * problem.excess_kw(case, flows)
+
+    cycle, forced = _cycle(plant, float(best.stored_kwh[-1])), problem.excess_kw(case, best)
+    while penalty < PROHIBITIVE * problem.first_penalty:
         flows = dispatcher.flows(dispatcher.fix(plant.sizes, capacities, penalty, 1e-8), cycle)
-        paid = case.weight * penalty * problem.excess_kw(case, flows)
-        if not (paid > 0 and _running_cost(plant, flows) + paid < optimum - gap):
-            return penalty
+        if problem.excess_kw(case, flows) <= forced or cost(flows) >= cost(best) - gap:
+            break
         penalty *= 4
+    return penalty
 
 
 def _cycle(plant: Plant, stored: float) -> Spans:

@@ -1,30 +1,39 @@
-"""Near-optimal designs, from one Benders search whose cuts are kept after the optimum."""
+"""Near-optimal designs, from one Benders search whose cuts are kept after the optimum.
+
+What the kernel cannot run, an extension or several stores, is searched in the full model instead.
+"""
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Gap
 from hrps_pyomo.decomposition.branch_and_bound import Branch, branch_of
 from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
+from hrps_pyomo.decomposition.extensive_form import full_form
 from hrps_pyomo.decomposition.iterates import Iterate
 from hrps_pyomo.decomposition.master import FAR, MasterSolution
 from hrps_pyomo.decomposition.outcomes import outcome_of
-from hrps_pyomo.errors import InfeasibleError, SolverError
+from hrps_pyomo.errors import InfeasibleError, InputError, SolverError, UnboundedError
 from hrps_pyomo.optimisation.final_answer import finished
 from hrps_pyomo.optimisation.fixed_sizes import all_operated
 from hrps_pyomo.optimisation.preflight import require_an_optimum
+from hrps_pyomo.optimisation.solve import solve_problem
 from hrps_pyomo.problem.blocks import Layout, fastest_block
 from hrps_pyomo.problem.devices.base import Size, WorkingSize
 from hrps_pyomo.problem.equipment import Equipment, SizeRows
-from hrps_pyomo.problem.problem import Problem
+from hrps_pyomo.problem.problem import NEGLIGIBLE, Problem
 from hrps_pyomo.results.costs import account
 from hrps_pyomo.results.feasibility import checked_sizes
+from hrps_pyomo.results.operation import audited
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.solvers.highs import Rows
+from hrps_pyomo.solvers.highs import HighsModel, Rows
+from hrps_pyomo.solvers.solution import Solution
+from hrps_pyomo.strategies.monolithic import dispatch_in
 
 MAX_ITERATIONS = 3000
 TOLERANCE = 1e-6  # of a size's scale
@@ -101,7 +110,7 @@ class End(NamedTuple):
     reached: float
     bound: float
     closed: bool
-    iterate: Iterate
+    found: Any  # what reached it, for `checked`
 
 
 class NearOptimal:
@@ -121,6 +130,7 @@ class NearOptimal:
         gap = Gap(max(self.rounding, 0.1 * TOLERANCE * slack * abs(first.cost)), 0)
         explorer.restart(self.equipment, gap)
         self.optimum = explorer.run(explorer.budget) or first
+        self.least_cost, self.optimal_sizes = self.optimum.cost, explorer.optimal_sizes
         self.budget = self.optimum.cost + slack * abs(self.optimum.cost)
         self._within = [each for each in (first, self.optimum) if self._is_within(each)]
         self._columns, weight = np.arange(len(form.cost)), explorer.problem.running_weight
@@ -142,6 +152,9 @@ class NearOptimal:
             closed = self._search(total, sign)
         furthest = max(self._within, key=lambda each: sign * total.at(each.point))
         return closed or self._end_at(furthest, total, sign, closed=False)
+
+    def checked(self, end: End) -> tuple[Array, float]:
+        return self.explorer.checked(end.found)
 
     def _end_at(self, iterate: Iterate, total: WorkingSize, sign: int, closed: bool) -> End:
         reached = total.at(iterate.point)
@@ -275,3 +288,64 @@ class NearOptimal:
         cost = self.equipment.life_costs[list(total.columns)].min()
         dwarfs_budget = 1e3 * max(self.cost_scale, abs(self.budget)) / cost if cost > 0 else 0.0
         return max(FAR * self.explorer.problem.typical_sizes[total.columns[0]], dwarfs_budget)
+
+
+class NearOptimalInFull:
+    """As `NearOptimal`, but each end is one solve of the full model, with the budget as a constraint."""
+
+    def __init__(self, problem: Problem, rows: SizeRows | None, slack: float, time: Budget) -> None:
+        if not problem.is_linear:
+            raise InputError(
+                "With extend= or several stores, ranges needs linear costs, but this scenario has "
+                "grid.nonlinear or priced overruns. Use hrps.cost_curve, which takes them."
+            )
+        self.problem, self.rows, self.time = problem, rows, time
+        optimum = solve_problem(problem, rows, Gap(0.1, 1e-8), time, baseline=False)
+        if time.spent:
+            raise BudgetSpent
+        self.least_cost, self.optimal_sizes = optimum.total_cost, optimum.sizes
+        self.budget = self.least_cost + slack * abs(self.least_cost)
+        self.cost_scale = max(problem.cost_scale, abs(self.least_cost))
+        form = full_form(problem, rows)
+        most = np.array([self.budget + _ROUNDING * self.cost_scale - form.offset])
+        self.solver = HighsModel(form.with_rows(sparse.csr_array(form.cost[None]), np.array([-np.inf]), most))
+        self._sizes = self.solver.form.columns_at(each.key for each in problem.equipment.purchases)
+
+    def end(self, size: Size, sign: int) -> End:
+        equipment, form = self.problem.equipment, self.solver.form
+        total, limit = equipment.total(size), bounds_of(equipment, size)[sign > 0]
+        if (optimal := total.at(self.optimal_sizes)) == limit:
+            return End(limit, limit, True, None)
+        scale = min(self.problem.typical_sizes[total.columns[0]], total.at(equipment.largest))
+        reward, columns = sign * self.problem.cost_scale / scale, np.arange(len(form.cost))
+        self.solver.set_costs(
+            columns, np.where(np.isin(columns, self._sizes[list(total.columns)]), -reward, 0.0)
+        )
+        try:
+            solution = self.solver.run(self.time)
+        except UnboundedError:
+            return End(math.inf, math.inf, True, None)
+        except (BudgetSpent, SolverError, InfeasibleError):
+            return End(optimal, limit, False, None)
+        reached = total.at(self._sizes_in(solution))
+        bound = sign * min(sign * (reached + (solution.objective - solution.bound) / reward), sign * limit)
+        # The model ties a fixed cost to a size that has no cap by a big M, which is no true bound.
+        has_fixed_cost = equipment.fixed_costs[equipment.project_of[list(total.columns)]].any()
+        if has_fixed_cost and math.isinf(limit) and reached > 100 * scale:
+            bound = limit
+        return End(reached, bound, abs(bound - reached) <= TOLERANCE * max(scale, reached), solution)
+
+    def checked(self, end: End) -> tuple[Array, float]:
+        """An end's sizes, and their total cost after the independent check."""
+        if end.found is None:
+            return self.optimal_sizes, self.least_cost
+        problem, sizes, bills = self.problem, self._sizes_in(end.found), []
+        for number, case in enumerate(problem.cases):
+            flows, subscribed, own = dispatch_in(problem, number, end.found)
+            bills.append(audited(problem, case, sizes, flows, subscribed, own=own).bill)
+        return sizes, account(problem, sizes, bills).total
+
+    def _sizes_in(self, solution: Solution) -> Array:
+        equipment, sizes = self.problem.equipment, solution.at(self._sizes)[0]
+        is_unbuilt = sizes < equipment.existing + NEGLIGIBLE * self.problem.typical_sizes
+        return checked_sizes(self.problem, np.where(is_unbuilt, equipment.smallest, sizes), self.rows) + 0.0

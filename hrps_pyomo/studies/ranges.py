@@ -11,11 +11,14 @@ import pandas as pd
 
 from hrps_pyomo.arguments import require_time_limit
 from hrps_pyomo.arrays import Array
-from hrps_pyomo.contracts import Constraints, Gap
+from hrps_pyomo.contracts import Constraints, Extend, Gap
+from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.errors import InfeasibleError, InputError, SolverError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.messages import Message
+from hrps_pyomo.models.builders import with_extension
 from hrps_pyomo.optimisation.result import Result
+from hrps_pyomo.optimisation.solve import solve_problem
 from hrps_pyomo.problem.builder import as_problem
 from hrps_pyomo.problem.design import FIELDS, RATINGS
 from hrps_pyomo.problem.devices.base import Size
@@ -23,7 +26,7 @@ from hrps_pyomo.problem.equipment import Equipment, SizeRows
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.near_optimal import TOLERANCE, Explorer, NearOptimal, bounds_of
+from hrps_pyomo.studies.near_optimal import TOLERANCE, Explorer, NearOptimal, NearOptimalInFull, bounds_of
 from hrps_pyomo.studies.runs import Row, scenario_of, size_columns, size_figures, size_name, size_unit
 
 RANGE_COLUMNS = ("smallest", "optimal", "largest", "unit", "smallest_bound", "largest_bound", "status")
@@ -35,6 +38,7 @@ def ranges(
     slack: float = 0.01,
     *,
     constraints: Constraints | None = None,
+    extend: Extend | None = None,
     time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Find the smallest and the largest value of each size among the designs that cost little extra.
@@ -42,10 +46,10 @@ def ranges(
     Parameters
     ----------
     scenario : Scenario or Result
-        A result stands for its scenario and its constraints.
+        A result stands for its scenario, its constraints and its extension.
     slack : float
         The extra cost allowed: the budget is optimum + slack · |optimum|.
-    constraints : callable, optional
+    constraints, extend : callable, optional
         As in `solve`.
     time_limit : float, optional
         Seconds. Then, or after Ctrl-C, the ranges that are not yet proven have the status "limit".
@@ -63,11 +67,15 @@ def ranges(
     """
     require_slack(slack)
     require_time_limit(time_limit)
-    scenario, problem, size_rows = _posed(scenario, constraints)
-    equipment, near = problem.equipment, None
+    scenario, problem, size_rows = _posed(scenario, constraints, extend)
+    equipment = problem.equipment
+    near: NearOptimal | NearOptimalInFull | None = None
     with Budget(time_limit) as budget:
         with suppress(BudgetSpent):
-            near = NearOptimal(Explorer(problem, size_rows, budget), float(slack))
+            if fits_kernel(problem):
+                near = NearOptimal(Explorer(problem, size_rows, budget), float(slack))
+            else:
+                near = NearOptimalInFull(problem, size_rows, float(slack), budget)
         ends = {size: near and (near.end(size, -1), near.end(size, +1)) for size in equipment.columns}
     rows, designs = [], dict[str, dict[str, Row | None]]()
     for size, pair in ends.items():
@@ -79,14 +87,12 @@ def ranges(
         at_ends = designs.setdefault(size_name(size), {"smallest": None, "largest": None})
         if near and pair:
             low, high = pair
-            optimal = min(
-                max(equipment.total(size).at(near.explorer.optimal_sizes), low.reached), high.reached
-            )
+            optimal = min(max(equipment.total(size).at(near.optimal_sizes), low.reached), high.reached)
             found = [low.reached, optimal, high.reached, low.bound, high.bound]
             status = "optimal" if low.closed and high.closed else "limit"
             for side, end in zip(list(at_ends), pair, strict=True):
                 if math.isfinite(end.reached):
-                    sizes, cost = near.explorer.checked(end.iterate)
+                    sizes, cost = near.checked(end)
                     at_ends[side] = size_figures(equipment, sizes) | {"total_cost": cost}
         amounts = per_size * np.array(found) + 0.0
         rows.append((*amounts[:3], unit, *amounts[3:], status))
@@ -94,7 +100,7 @@ def ranges(
     table.attrs = {
         "currency": scenario.currency,
         "slack": float(slack),
-        "total_cost": near.optimum.cost if near else math.nan,
+        "total_cost": near.least_cost if near else math.nan,
         "budget": near.budget if near else math.nan,
         "designs": designs,
         "warnings": [*problem.warnings, *_if_unfinished(table, budget)],
@@ -109,6 +115,7 @@ def cost_curve(
     values: Iterable[float] | None = None,
     *,
     constraints: Constraints | None = None,
+    extend: Extend | None = None,
     time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Find the least total cost with one size held at each of some values, and the others chosen afresh.
@@ -116,12 +123,12 @@ def cost_curve(
     Parameters
     ----------
     scenario : Scenario or Result
-        A result stands for its scenario and its constraints.
+        A result stands for its scenario, its constraints and its extension.
     size : str
         A field of `Design`, such as "storage_energy_kwh" or "pv_kwp", or a key of `Design.sizes`.
     values : list of float, optional
         By default they run from the size's minimum to twice its optimum, and include the optimum.
-    constraints : callable, optional
+    constraints, extend : callable, optional
         As in `solve`.
     time_limit : float, optional
         Seconds. Then, or after Ctrl-C, the values that are not yet solved have the status "limit".
@@ -138,16 +145,16 @@ def cost_curve(
     """
     wanted = None if values is None else _amounts(values)
     require_time_limit(time_limit)
-    scenario, problem, size_rows = _posed(scenario, constraints)
-    equipment, explorer, warnings = problem.equipment, None, list(problem.warnings)
+    scenario, problem, size_rows = _posed(scenario, constraints, extend)
+    equipment, curve, warnings = problem.equipment, None, list(problem.warnings)
     held, per_size = _named_size(equipment, size)
     with Budget(time_limit) as budget:
         with suppress(BudgetSpent):
-            explorer = Explorer(problem, size_rows, budget)
+            curve = _Curve(problem, size_rows, held, budget)
         if wanted is None:
-            wanted = [per_size * value for value in _around_optimum(explorer, held)] if explorer else []
+            wanted = [per_size * value for value in curve.around_optimum()] if curve else []
         totals = [_exactly(equipment, held, value / per_size) for value in wanted]
-        rows = [_curve_row(explorer, held, total) if explorer else {"status": "limit"} for total in totals]
+        rows = [curve.row(total) if curve else {"status": "limit"} for total in totals]
     if None in totals:
         text = (
             f"{size} moves from {per_size * bounds_of(equipment, held)[0]:,.10g} in whole units of "
@@ -160,7 +167,7 @@ def cost_curve(
     table.attrs = {
         "currency": scenario.currency,
         "size": size,
-        "total_cost": explorer.optimum.cost if explorer else math.nan,
+        "total_cost": curve.least_cost if curve else math.nan,
         "warnings": [*warnings, *_if_unfinished(table, budget)],
         "interrupted": budget.interrupted,
     }
@@ -173,13 +180,19 @@ def require_slack(slack: object) -> None:
 
 
 def _posed(
-    site: Scenario | Result, constraints: Constraints | None
+    site: Scenario | Result, constraints: Constraints | None, extend: Extend | None
 ) -> tuple[Scenario, Problem, SizeRows | None]:
     """The scenario, its problem and the constraints. A result adds those that it was solved with."""
-    scenario = scenario_of(site, "Ranges and cost curves") if isinstance(site, Result) else site
-    problem = as_problem(scenario)
-    rows = read_constraints(problem.equipment, constraints)
-    return scenario, problem, _joined(site.size_rows, rows) if isinstance(site, Result) else rows
+    if not isinstance(site, Result):
+        problem = with_extension(as_problem(site), extend)
+        return site, problem, read_constraints(problem.equipment, constraints)
+    if extend is not None:
+        raise InputError("A result brings its own extension. To use another, give its scenario instead.")
+    if site.extended and not site.design_given:
+        scenario, problem = site.scenario, site.problem
+    else:
+        problem = as_problem(scenario := scenario_of(site, "Ranges and cost curves"))
+    return scenario, problem, _joined(site.size_rows, read_constraints(problem.equipment, constraints))
 
 
 def _joined(*parts: SizeRows | None) -> SizeRows | None:
@@ -197,30 +210,68 @@ def _named_size(equipment: Equipment, name: object) -> tuple[Size, float]:
     return known[name]
 
 
-def _curve_row(explorer: Explorer, size: Size, total: float | None) -> Row:
-    equipment, gap = explorer.problem.equipment, Gap()
-    (lowest, highest), columns = bounds_of(equipment, size), equipment.columns[size]
-    if total is None or not lowest <= total <= highest:
-        return {"status": "infeasible"}
-    try:
-        if len(columns) == 1:
-            explorer.restart(explorer.holding(columns[0], total), gap)
-            best = explorer.run(explorer.budget)
-        else:  # a total over several build years is a constraint, which a new master must hold
-            weights, new = equipment.total(size).weights(equipment.width), total - size.existing
-            rows = _joined(explorer.rows, SizeRows.of([(weights, new, new, f"the value of {size.key}")]))
-            explorer = Explorer(explorer.problem, rows, explorer.budget)
-            best = explorer.optimum
-    except InfeasibleError:
-        return {"status": "infeasible"}
-    except (BudgetSpent, SolverError):
-        best = None
-    if best is None:
-        return {"status": "limit"}
-    sizes, cost = explorer.checked(best)
-    bound = min(gap.shaded(explorer.bound), cost)
-    status = "optimal" if cost - bound <= gap.allowed(cost) else "limit"
-    return size_figures(equipment, sizes) | {"total_cost": cost, "lower_bound": bound, "status": status}
+class _Curve:
+    """The optimum, and then the least cost with one size's total held at any value."""
+
+    def __init__(self, problem: Problem, rows: SizeRows | None, size: Size, budget: Budget) -> None:
+        self.problem, self.rows, self.size, self.budget = problem, rows, size, budget
+        self.columns, self.warm_start = problem.equipment.columns[size], dict[Any, Any]()
+        # One master serves every value, unless the value is a constraint on the sum of several purchases.
+        self.explorer = None
+        if fits_kernel(problem) and len(self.columns) == 1:
+            self.explorer = Explorer(problem, rows, budget)
+            self.optimal_sizes, self.least_cost = self.explorer.optimal_sizes, self.explorer.optimum.cost
+        else:
+            self.optimal_sizes, self.least_cost, _ = self._solved(rows)
+
+    def row(self, total: float | None) -> Row:
+        equipment, gap = self.problem.equipment, Gap()
+        lowest, highest = bounds_of(equipment, self.size)
+        if total is None or not lowest <= total <= highest:
+            return {"status": "infeasible"}
+        try:
+            sizes, cost, bound = self._held_at(total)
+        except InfeasibleError:
+            return {"status": "infeasible"}
+        except (BudgetSpent, SolverError):
+            return {"status": "limit"}
+        status = "optimal" if cost - bound <= gap.allowed(cost) else "limit"
+        figures = {"total_cost": cost, "lower_bound": min(bound, cost), "status": status}
+        return size_figures(equipment, sizes) | figures
+
+    def around_optimum(self) -> list[float]:
+        equipment, size, typical = (
+            self.problem.equipment,
+            self.size,
+            self.problem.typical_sizes[self.columns[0]],
+        )
+        optimal, (lowest, highest) = equipment.total(size).at(self.optimal_sizes), bounds_of(equipment, size)
+        top = max(2 * optimal if optimal > TOLERANCE * typical else typical, lowest + 2 * size.unit)
+        values = np.linspace(lowest, min(highest, top), _CURVE_POINTS)
+        values[np.abs(values - optimal).argmin()] = optimal
+        return np.unique(_in_whole_units(size, values)).tolist()
+
+    def _held_at(self, total: float) -> tuple[Array, float, float]:
+        """The best sizes, their cost and a lower bound."""
+        if (explorer := self.explorer) is None:
+            equipment, text = self.problem.equipment, f"the value of {self.size.key}"
+            sum_of = equipment.total(self.size)
+            row = sum_of.weights(equipment.width), total - sum_of.constant, total - sum_of.constant, text
+            return self._solved(_joined(self.rows, SizeRows.of([row])))
+        explorer.restart(explorer.holding(self.columns[0], total), Gap())
+        if (best := explorer.run(self.budget)) is None:
+            raise SolverError("No design within the grid limits was found.")
+        return *explorer.checked(best), Gap().shaded(explorer.bound)
+
+    def _solved(self, rows: SizeRows | None) -> tuple[Array, float, float]:
+        if not self.budget.spent:
+            found = solve_problem(
+                self.problem, rows, None, self.budget, baseline=False, warm_start=self.warm_start
+            )
+            if not self.budget.spent:
+                bound = found.outcome.lower_bound
+                return found.sizes, found.total_cost, -math.inf if bound is None else bound
+        raise BudgetSpent
 
 
 def _exactly(equipment: Equipment, size: Size, value: float) -> float | None:
@@ -234,16 +285,6 @@ def _exactly(equipment: Equipment, size: Size, value: float) -> float | None:
 
 def _in_whole_units(size: Size, totals: Array) -> Array:
     return size.existing + np.round((totals - size.existing) / size.unit) * size.unit if size.unit else totals
-
-
-def _around_optimum(explorer: Explorer, size: Size) -> list[float]:
-    equipment = explorer.problem.equipment
-    optimal, (lowest, highest) = equipment.total(size).at(explorer.optimal_sizes), bounds_of(equipment, size)
-    typical = explorer.problem.typical_sizes[equipment.columns[size][0]]
-    top = max(2 * optimal if optimal > TOLERANCE * typical else typical, lowest + 2 * size.unit)
-    values = np.linspace(lowest, min(highest, top), _CURVE_POINTS)
-    values[np.abs(values - optimal).argmin()] = optimal
-    return np.unique(_in_whole_units(size, values)).tolist()
 
 
 def _if_unfinished(table: pd.DataFrame, budget: Budget) -> list[Message]:

@@ -60,7 +60,7 @@ def shown_sizes(columns: Iterable[str]) -> list[str]:
 
 def scenario_of(result: Result, study: str) -> Scenario:
     """A result's scenario, for a study that solves it again and must find the same optimum."""
-    if result.extended:
+    if result.extended and not result.design_given:
         raise InputError(
             f"{study} cannot honour extend=, which this result was solved with. Use hrps.sweep with "
             "extend=, or give the scenario to study the site without the extension."

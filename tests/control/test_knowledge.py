@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hrps_pyomo as hrps
+from hrps_pyomo.control.assessment import run_controller
 from hrps_pyomo.control.plant import Plant
 from hrps_pyomo.control.replay import ROLLING
-from hrps_pyomo.control.rolling import Controller, RollingHorizon
 from hrps_pyomo.problem.builder import build_problem
 from tests.control.tariffs import TARIFFS, rushes
 from tests.sites import TURBINE, fixed_storage, site
@@ -36,7 +36,10 @@ def test_decisions_do_not_depend_on_later_load_or_weather(tariff, hours):
         problem = build_problem(scenario)
         case = problem.cases[0]
         plant = Plant(problem, case, np.array([2e3, 1e3, 600, 2500]), (1200.0,) * len(case.tariff.subscribed))
-        runs = RollingHorizon(plant, Controller(hours, held_kwh=200.0), {}).run(), plant.under_the_rule()
+        runs = (
+            run_controller(plant, hrps.Controller(look_ahead_hours=hours, held_kwh=200.0)),
+            plant.under_the_rule(),
+        )
         return np.array([flows for _, flows in runs])
 
     original = decisions(*truth)

@@ -63,7 +63,7 @@ def test_no_step_is_left_over_a_limit(grid):
 def sunny(load, **grid):
     """The sun cannot be spilled or exported, and cheap nights have filled the store before it surprises."""
     sun = np.zeros((16, 24))
-    sun[2, 7:9] = 1000
+    sun[4, 7:9] = 1000
     pv = {"irradiance": sun.ravel().tolist(), "efficiency": 0.2, "cost_per_m2": 1e6, "existing_kwp": 2000}
     grid |= {"buy_price": CHEAP_NIGHTS, "export_limit_kw": 0, "curtailment": False}
     return site(load, days=16, pv=pv, storage=STORE | {"max_energy_kwh": 2500}, grid=grid)
@@ -77,8 +77,10 @@ def test_room_is_kept_for_a_surplus_that_cannot_be_exported():
 
 
 def test_it_says_so_if_nothing_keeps_the_limits():
-    # One surprise needs the store empty and the other needs it full.
-    table = hrps.replay(sunny(surprising().data.load_kw.tolist(), import_limit_kw=2000), resize=True)
+    # At the same hour of two weekdays, one surprise needs the store empty and the other needs it full.
+    load = np.full((16, 24), 1000)
+    load[5, 7:9] = 3000
+    table = hrps.replay(sunny(load.ravel().tolist(), import_limit_kw=2000), resize=True)
     assert not table.attrs["keeps_limits"] and table.loc[ROLLING, "steps_over_limit"] > 0
     assert any("No design tried keeps the limits" in line for line in table.attrs["warnings"])
 
@@ -128,8 +130,8 @@ def test_a_given_design_is_resized_within_the_scenarios_bounds():
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     result, attempt = hrps.solve(dear_store()), resizing.Resizing._try
 
-    def interrupted(self, choices):
-        attempt(self, choices)
+    def interrupted(*arguments):
+        attempt(*arguments)
         signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(resizing.Resizing, "_try", interrupted)

@@ -40,7 +40,7 @@ _EXACT_FLOATS: dict[str, Any] = (
     {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 )
 # Any other failure may be the machine's, so the point is tried again.
-_FINAL = ("optimal", "converged", "limit", "infeasible", "unbounded")
+_FINAL = ("optimal", "converged", "limit", "over_limit", "infeasible", "unbounded")
 
 
 def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:

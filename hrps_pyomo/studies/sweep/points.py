@@ -61,7 +61,7 @@ def variant_at(scenario: Scenario, point: Point) -> Scenario:
 def _is_switch(scenario: Scenario, key: str, value: Any) -> bool:
     named: Any = scenario
     for name in key.split("."):
-        named = getattr(named, name, None)
+        named = named.get(name) if isinstance(named, Mapping) else getattr(named, name, None)
     return isinstance(value, bool | np.bool_) and isinstance(named, Table)
 
 

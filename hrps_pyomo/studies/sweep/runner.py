@@ -16,13 +16,13 @@ from hrps_pyomo.messages import Message
 from hrps_pyomo.optimisation.given_design import require_design
 from hrps_pyomo.optimisation.strategy_run import require_extensible
 from hrps_pyomo.problem.design import Design
+from hrps_pyomo.results.controller import Controller, require_controller
 from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.runtime.workers import Pool, WorkerLost, connect, open_pool
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.strategies import Benders, Monolithic
 from hrps_pyomo.studies.runs import PENDING, Row, failed, require_runnable
 from hrps_pyomo.studies.sweep.folder import SweepFolder, open_folder
 from hrps_pyomo.studies.sweep.points import (
@@ -34,7 +34,7 @@ from hrps_pyomo.studies.sweep.points import (
     require_some_valid,
     variant_at,
 )
-from hrps_pyomo.studies.sweep.solver import Keys, PointSolver, figures_table, used_columns
+from hrps_pyomo.studies.sweep.solver import KEPT, Keys, PointSolver, figures_table, used_columns
 
 
 def sweep(
@@ -45,6 +45,7 @@ def sweep(
     constraints: Constraints | None = None,
     design: Design | None = None,
     extend: Extend | None = None,
+    controller: Controller | None = None,
     time_limit: float | None = None,
     workers: int = 1,
     client: Any = None,
@@ -63,6 +64,9 @@ def sweep(
         `Scenario.replace` takes them; or a table with a column for each key.
     strategy, constraints, design, extend, time_limit : optional
         As in `solve`, for each point.
+    controller : Controller, optional
+        Also run each point's design under this controller, which adds `kept_cost`, `kept_saving` and
+        `steps_over_limit`. A `design` that cannot keep a limit then has the status "over_limit".
     workers : int
         The number of processes on this machine.
     client, scheduler : optional
@@ -84,16 +88,19 @@ def sweep(
     >>> hrps.sweep(week, {"storage.cost_per_kwh": [100, 400]})["status"].tolist()
     ['optimal', 'optimal']
     """
-    if strategy is None:
-        strategy = Benders() if extend is None else Monolithic()
-    require_runnable(scenario, [strategy], time_limit, extend)
-    require_extensible(strategy, extend)
+    require_runnable(scenario, [] if strategy is None else [strategy], time_limit, extend)
+    if strategy is not None:
+        require_extensible(strategy, extend)
+    if controller is not None:
+        require_controller(controller)
+        if extend is not None:
+            raise InputError("The controller does not know what extend= adds. Give one of the two.")
     _require_one_place(workers, client, scheduler)
     if design is not None:
         require_design(design)
     listed, shared = list_points(points), SharedSeries.of(scenario)
     base = shared.adopt(scenario)
-    solver = PointSolver(shared, strategy, constraints, design, extend, time_limit)
+    solver = PointSolver(shared, strategy, constraints, design, extend, time_limit, controller)
     solver.constraint_rows(scenario)  # refuses constraints that no point could use
     require_some_valid(base, listed)
 
@@ -103,7 +110,8 @@ def sweep(
             client = stack.enter_context(connect(scheduler))
         pool = stack.enter_context(open_pool(workers, client)) if workers > 1 or client is not None else None
         budget = stack.enter_context(Budget())
-        table = SweepTable(listed, used_columns(base), folder, is_watched() if progress is None else progress)
+        used = [*used_columns(base, None), *KEPT * (controller is not None)]
+        table = SweepTable(listed, used, folder, is_watched() if progress is None else progress)
         stack.callback(table.close)
         with suppress(BudgetSpent):
             for job, row in _answers(solver, _jobs(base, solver, table, budget), pool, budget):
@@ -128,7 +136,7 @@ def _jobs(
         keys = row = None
         try:
             variant = variant_at(base, point)
-            used = used_columns(variant)
+            used = used_columns(variant, solver.design)
             if table.folder is not None:
                 by_rules = solver.keys(variant)
                 keys, row = by_rules[RULES], table.saved_row(variant, by_rules)
