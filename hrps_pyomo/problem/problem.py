@@ -265,6 +265,17 @@ class Problem:
         return self.power_scale / np.array(kw_per_unit)
 
     @cached_property
+    def likely_sizes(self) -> Array:
+        """Where a search starts: the typical sizes, but none that costs over a tenth of the bill."""
+        bill = self.cost_scale * np.abs(self.cases[0].load).mean() / self.power_scale
+        affordable = (
+            0.1 * bill / np.maximum(self.equipment.life_costs, 1e-9 * self.cost_scale / self.typical_sizes)
+        )
+        return (
+            np.clip(affordable, self.typical_sizes / 500, self.typical_sizes) if bill else self.typical_sizes
+        )
+
+    @cached_property
     def first_penalty(self) -> float:
         """A price per kW and step over a grid limit that is likely to exceed the cost of avoiding it."""
         equipment, dt = self.equipment, self.horizon.dt
