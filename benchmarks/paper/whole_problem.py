@@ -43,11 +43,11 @@ class WholeProblem:
         if form.matrix[rows][:, np.append(bought, sold)].nnz:
             raise ValueError("Problems (13) and (16) have no grid limits or power charges.")
 
-        unit, step_cost = (
+        unit, step_cost_scale = (
             problem.power_scale,
             problem.price_scale * problem.horizon.dt * problem.running_weight,
         )
-        self.cost_unit, prices = unit * step_cost, form.cost / step_cost
+        self.cost_unit, prices = unit * step_cost_scale, form.cost / step_cost_scale
         self._own, self._buy, self._sell = prices[kept], prices[bought], -prices[sold]
         sign = form.matrix[balance, bought]  # the compiler may have turned a row round
         self._supply = sparse.diags_array(sign) @ form.matrix[balance][:, kept]

@@ -137,7 +137,7 @@ class _Assembly:
             matrix=_matrix(self.entries, (self.height, self.width)),
             row_lower=row_lower,
             row_upper=row_upper,
-            units=master.units._replace(objective=problem.running_weight * problem.step_cost),
+            units=master.units._replace(objective=problem.running_weight * problem.step_cost_scale),
             curve_matrix=sparse.csr_array((self.height, 0)),
         )
 

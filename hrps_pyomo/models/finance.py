@@ -36,10 +36,12 @@ def investment(model: pyo.ConcreteModel, sizes: Sizes) -> Any:
 def add_total_cost(model: pyo.ConcreteModel, invested: Any, running: Sequence[Cost]) -> None:
     """The objective (9), from the investment and each case's running cost on the horizon."""
     problem: Problem = model.problem
-    risk, chances = problem.futures.risk_weight, problem.futures.probabilities.tolist()
+    risk, probabilities = problem.futures.risk_weight, problem.futures.probabilities.tolist()
     linear, curved = (_by_future(problem, costs) for costs in zip(*running, strict=True))
     mean_linear, mean_curved = (
-        pyo.quicksum((1 - risk) * p * cost for p, cost in zip(chances, costs, strict=True) if (1 - risk) * p)
+        pyo.quicksum(
+            (1 - risk) * p * cost for p, cost in zip(probabilities, costs, strict=True) if (1 - risk) * p
+        )
         for costs in (linear, curved)
     )
     tail = risk * add_cvar(model, [a + b for a, b in zip(linear, curved, strict=True)]) if risk else 0
@@ -50,7 +52,7 @@ def add_total_cost(model: pyo.ConcreteModel, invested: Any, running: Sequence[Co
 def add_cvar(model: pyo.ConcreteModel, operating: list[Any]) -> Any:
     """(X13). Returns the conditional value at risk of the futures' operating costs."""
     problem: Problem = model.problem
-    futures, chances = range(len(operating)), problem.futures.probabilities.tolist()
+    futures, probabilities = range(len(operating)), problem.futures.probabilities.tolist()
     model.risk_threshold = pyo.Var(initialize=0, doc="Money. The value at risk: (X13)")
     model.risk_excess = pyo.Var(futures, bounds=(0, None), initialize=0, doc="Money. Cost above it: (X13)")
     model.units.by_name.update(dict.fromkeys(("risk_threshold", "risk_excess"), problem.cost_scale / 1000))
@@ -60,7 +62,9 @@ def add_cvar(model: pyo.ConcreteModel, operating: list[Any]) -> Any:
         "Money. Each future's excess over the value at risk: (X13)",
     )
     share = problem.futures.worst_share
-    return model.risk_threshold + sum(p / share * model.risk_excess[f] for f, p in enumerate(chances) if p)
+    return model.risk_threshold + sum(
+        p / share * model.risk_excess[f] for f, p in enumerate(probabilities) if p
+    )
 
 
 def _by_future(problem: Problem, costs: Sequence[Any]) -> list[Any]:

@@ -15,7 +15,7 @@ from hrps_pyomo.models.structure import by_step
 from hrps_pyomo.problem.problem import Case
 
 
-def generation(block: pyo.Block, case: Case, sizes: Sizes) -> dict[int, Any]:
+def generation(container: pyo.Block, case: Case, sizes: Sizes) -> dict[int, Any]:
     """(1) and (2): the kW of all plants in each step, before any spilling."""
-    plants = [(each.area.at(sizes), by_step(block, each.output)) for each in case.generators]
-    return {t: sum(output[t] * area for area, output in plants if output[t]) for t in block.steps}
+    plants = [(each.area.at(sizes), by_step(container, each.output)) for each in case.generators]
+    return {t: sum(output[t] * area for area, output in plants if output[t]) for t in container.steps}

@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.contracts import Constraints
 from hrps_pyomo.extensions.constraints import implied_caps, read_constraints
-from hrps_pyomo.models.structure import device_block
+from hrps_pyomo.models.structure import device_container
 from hrps_pyomo.problem.devices.base import Device
 from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.solvers.rows import listed, rows
@@ -106,5 +106,5 @@ def add_fixed_costs(model: pyo.ConcreteModel, sizes: Sizes) -> Any:
 
 
 def _add(model: pyo.ConcreteModel, device: Device, name: str, component: Any) -> Any:
-    device_block(model, device).add_component(name.removeprefix(device.prefix), component)
+    device_container(model, device).add_component(name.removeprefix(device.prefix), component)
     return component

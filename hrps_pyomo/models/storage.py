@@ -17,11 +17,14 @@ Power formulation (22): the powers are the variables, and a state of charge is t
     0 ≤ stored_t ≤ E                                              (10)
     stored_last = level_start                                     (11)
 
-The paper's store has no losses. With them, charging and discharging are two variables, and
-drawn_t = charge_t − discharge_t:
+The paper's store has no losses, so its retention is 1. With conversion losses or a cost of wear, charging and
+discharging are two variables, and drawn_t = charge_t − discharge_t:
 
     stored_t = retention · stored_(t−1) + dt · (η_c · charge_t − discharge_t / η_d)     (X4)
     charge_t + discharge_t ≤ P                                                          (X5)
+
+Any store may also have to keep some energy:
+
     stored_t ≥ min_soc · E + reserve + backup_t                                         (X6)
     P ≥ the highest load that is backed up                                              (X15)
 
@@ -36,7 +39,7 @@ import pyomo.environ as pyo
 
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.models.sizes import Sizes
-from hrps_pyomo.models.structure import device_block
+from hrps_pyomo.models.structure import device_container
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.devices.storage import StorageUnit
 from hrps_pyomo.solvers.rows import listed, rows
@@ -45,9 +48,9 @@ ByStep = dict[int, Any]
 
 
 class Store(NamedTuple):
-    """A store in a model: the block that takes its components, its data, and its working sizes."""
+    """A store in a model: the container of its components, its data, and its working sizes."""
 
-    block: pyo.Block
+    container: pyo.Block
     unit: StorageUnit
     power: Any  # P
     energy: Any  # E
@@ -56,8 +59,8 @@ class Store(NamedTuple):
 
     @classmethod
     def of(cls, parent: pyo.Block, unit: StorageUnit, sizes: Sizes) -> "Store":
-        block, dt = device_block(parent, unit.device), parent.model().problem.horizon.dt
-        return cls(block, unit, unit.power.at(sizes), unit.energy.at(sizes), unit.minimum(sizes), dt)
+        container, dt = device_container(parent, unit.device), parent.model().problem.horizon.dt
+        return cls(container, unit, unit.power.at(sizes), unit.energy.at(sizes), unit.minimum(sizes), dt)
 
     def lowest(self, t: int) -> Any:
         """The right-hand side of (X6)."""
@@ -106,31 +109,37 @@ FORMULATIONS: dict[str, Formulation] = {"energy": add_energy_formulation, "power
 
 def add_end_states(store: Store, cyclic: bool) -> Any:
     """The state of charge before the first step. Returns the one after the last: in a cycle, the same."""
-    block = store.block
-    block.level_start = pyo.Var(bounds=(0, None), doc="kWh. The state of charge at the start, E_ini: (6d)")
+    container = store.container
+    container.level_start = pyo.Var(
+        bounds=(0, None), doc="kWh. The state of charge at the start, E_ini: (6d)"
+    )
     if cyclic:
-        return block.level_start
-    block.level_end = pyo.Var(bounds=(0, None), doc="kWh. The state of charge at the end, E_ini,d+1: (33)")
-    return block.level_end
+        return container.level_start
+    container.level_end = pyo.Var(
+        bounds=(0, None), doc="kWh. The state of charge at the end, E_ini,d+1: (33)"
+    )
+    return container.level_end
 
 
 def add_state_of_charge(store: Store, steps: Any) -> ByStep:
     doc = "kWh. The state of charge at the step's end, E_sto: (5d)"
-    store.block.stored_kwh = pyo.Var(steps, bounds=(0, None), doc=doc)
-    return dict(store.block.stored_kwh.items())
+    store.container.stored_kwh = pyo.Var(steps, bounds=(0, None), doc=doc)
+    return dict(store.container.stored_kwh.items())
 
 
 def add_storage_power(store: Store, steps: Any) -> ByStep:
-    store.block.storage_kw = pyo.Var(steps, doc="kW. What the store draws from the bus, -P_sto: (4d)")
-    return dict(store.block.storage_kw.items())
+    store.container.storage_kw = pyo.Var(steps, doc="kW. What the store draws from the bus, -P_sto: (4d)")
+    return dict(store.container.storage_kw.items())
 
 
 def add_charge_and_discharge(store: Store, steps: Any) -> tuple[ByStep, ByStep]:
     """(X5). Returns the kW drawn from the bus, and the kW that reach the store after losses."""
-    block = store.block
-    block.charge_kw = charge = pyo.Var(steps, bounds=(0, None), doc="kW. Charging, at the bus: (X4)")
-    block.discharge_kw = discharge = pyo.Var(steps, bounds=(0, None), doc="kW. Discharging, at the bus: (X4)")
-    block.power_rating = rows(
+    container = store.container
+    container.charge_kw = charge = pyo.Var(steps, bounds=(0, None), doc="kW. Charging, at the bus: (X4)")
+    container.discharge_kw = discharge = pyo.Var(
+        steps, bounds=(0, None), doc="kW. Discharging, at the bus: (X4)"
+    )
+    container.power_rating = rows(
         steps, lambda t: charge[t] + discharge[t] <= store.power, "kW. Both flows share the rating: (X5)"
     )
     drawn = {t: charge[t] - discharge[t] for t in steps}
@@ -149,7 +158,7 @@ def running_sums(store: Store, inflow: ByStep) -> ByStep:
     """(7d): each state of charge as the first one plus all the inflows so far, less self-discharge."""
     retention, first = store.unit.retention, min(inflow)
     return {
-        t: retention ** (t - first + 1) * store.block.level_start
+        t: retention ** (t - first + 1) * store.container.level_start
         + pyo.quicksum(store.dt * retention ** (t - s) * inflow[s] for s in range(first, t + 1))
         for t in inflow
     }
@@ -158,13 +167,13 @@ def running_sums(store: Store, inflow: ByStep) -> ByStep:
 def name_running_sums(store: Store, steps: Any, sums: ByStep) -> ByStep:
     """(7d) as constraints, which give each running sum a variable."""
     stored = add_state_of_charge(store, steps)
-    store.block.storage_balance = rows(steps, lambda t: stored[t] == sums[t], "kWh. A running sum: (7d)")
+    store.container.storage_balance = rows(steps, lambda t: stored[t] == sums[t], "kWh. A running sum: (7d)")
     return stored
 
 
 def add_storage_balance(store: Store, steps: Any, stored: ByStep, inflow: ByStep) -> None:
     """(X4): the state of charge follows from the one before and the step's flows."""
-    store.block.storage_balance = rows(
+    store.container.storage_balance = rows(
         steps,
         lambda t: stored[t] == store.unit.retention * _before(store, stored, t) + store.dt * inflow[t],
         "kWh. The state of charge, with losses: (X4)",
@@ -173,18 +182,20 @@ def add_storage_balance(store: Store, steps: Any, stored: ByStep, inflow: ByStep
 
 def add_power_limits(store: Store, steps: Any, drawn: ByStep) -> None:
     """(4d), or (14) on the states of charge."""
-    block, power = store.block, store.power
-    block.charge_rating = rows(steps, lambda t: drawn[t] <= power, "kW. Charging within P: (4d), (14)")
-    block.discharge_rating = rows(steps, lambda t: -drawn[t] <= power, "kW. Discharging within P: (4d), (14)")
+    container, power = store.container, store.power
+    container.charge_rating = rows(steps, lambda t: drawn[t] <= power, "kW. Charging within P: (4d), (14)")
+    container.discharge_rating = rows(
+        steps, lambda t: -drawn[t] <= power, "kW. Discharging within P: (4d), (14)"
+    )
 
 
 def add_energy_limits(store: Store, index: Any, stored: ByStep, step_of: Callable[[int], int] = int) -> None:
     """(5d), or (10) on running sums, and (X6). `step_of` gives the step of an index that is not one."""
-    block = store.block
-    block.level_ceiling = rows(index, lambda t: stored[t] <= store.energy, "kWh. At most E: (5d), (10)")
+    container = store.container
+    container.level_ceiling = rows(index, lambda t: stored[t] <= store.energy, "kWh. At most E: (5d), (10)")
     # A variable has a minimum of zero as its own bound.
     if store.unit.has_minimum or not all(each.is_variable_type() for each in stored.values()):
-        block.level_floor = rows(
+        container.level_floor = rows(
             index, lambda t: stored[t] >= store.lowest(step_of(t)), "kWh. The minimum: (10), (X6)"
         )
 
@@ -194,24 +205,26 @@ def add_backup_sizes(store: Store) -> None:
     unit = store.unit
     if unit.backup_kwh is not None and unit.power.columns:
         needs = store.power >= unit.backup_kw, store.energy >= store.minimum + unit.backup_kwh.max().item()
-        store.block.backup_sizes = listed(needs, "kW and kWh. The power and the room for a backup: (X15)")
+        store.container.backup_sizes = listed(needs, "kW and kWh. The power and the room for a backup: (X15)")
 
 
 def add_final_state(store: Store, last: Any, end: Any) -> None:
     """(6d) or (11) in a cycle, and (33) in a day's problem."""
-    store.block.final_level = pyo.Constraint(expr=last == end, doc="kWh. The last state: (6d), (11), (33)")
+    store.container.final_level = pyo.Constraint(
+        expr=last == end, doc="kWh. The last state: (6d), (11), (33)"
+    )
 
 
 def add_idle_store(store: Store, steps: Any) -> None:
     """The flows of a store of size zero, so that a user's constraints need not ask whether there is one."""
-    block = store.block
-    block.charge_kw, block.discharge_kw, block.stored_kwh = (
+    container = store.container
+    container.charge_kw, container.discharge_kw, container.stored_kwh = (
         pyo.Var(steps, bounds=(0, None), doc=f"{unit}. Zero, as there is no store: (5d)")
         for unit in ("kW", "kW", "kWh")
     )
-    block.no_storage = rows(
+    container.no_storage = rows(
         steps,
-        lambda t: block.charge_kw[t] + block.discharge_kw[t] + block.stored_kwh[t] <= 0,
+        lambda t: container.charge_kw[t] + container.discharge_kw[t] + container.stored_kwh[t] <= 0,
         "There is no store: (4d), (5d)",
     )
 
@@ -219,11 +232,11 @@ def add_idle_store(store: Store, steps: Any) -> None:
 def wear_costs(store: Store, steps: Any) -> list[Any]:
     """The cost of each step's discharge."""
     price = store.dt * store.unit.wear_cost
-    return [price * store.block.discharge_kw[t] for t in steps] if price else []
+    return [price * store.container.discharge_kw[t] for t in steps] if price else []
 
 
 def _before(store: Store, stored: ByStep, t: int) -> Any:
-    return stored.get(t - 1, store.block.level_start)
+    return stored.get(t - 1, store.container.level_start)
 
 
 # The store in the master problem (35).
@@ -232,7 +245,7 @@ def _before(store: Store, stored: ByStep, t: int) -> Any:
 def add_linking_states(model: pyo.ConcreteModel, unit: StorageUnit) -> Any:
     """The paper's E_ini,d: the state of charge where one block ends and the next begins."""
     doc = "kWh. The state of charge at the block's end, E_ini,d+1: (35)"
-    states = device_block(model, unit.device).level_kwh = pyo.Var(model.blocks, bounds=(0, None), doc=doc)
+    states = device_container(model, unit.device).level_kwh = pyo.Var(model.blocks, bounds=(0, None), doc=doc)
     return states
 
 
@@ -241,7 +254,7 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
 
     The paper's master leaves these out, and would need feasibility cuts in their place.
     """
-    block, unit = store.block, store.unit
+    container, unit = store.container, store.unit
     states.set_values({b: pyo.value(store.lowest(layout.steps(b)[-1])) for b in blocks})
     add_energy_limits(store, blocks, {b: states[b] for b in blocks}, lambda b: layout.steps(b)[-1])
     add_backup_sizes(store)
@@ -250,10 +263,14 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
     def after(b: int, inflow: Any, steps: int | None = None) -> Any:
         return unit.state_after(states[layout.previous[b]], inflow, store.dt, steps or len(layout.steps(b)))
 
-    block.highest_reach = rows(blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (X7)")
-    block.lowest_reach = rows(blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (X7)")
+    container.highest_reach = rows(
+        blocks, lambda b: states[b] <= after(b, charging), "kWh. Charging at P: (X7)"
+    )
+    container.lowest_reach = rows(
+        blocks, lambda b: states[b] >= after(b, discharging), "kWh. Discharging: (X7)"
+    )
     if unit.has_minimum and unit.retention < 1 and unit.power.columns:
-        block.holds_floor = pyo.Constraint(
+        container.holds_floor = pyo.Constraint(
             expr=unit.state_after(store.minimum, charging, store.dt, 1) >= store.minimum,
             doc="kWh. P makes up for self-discharge at the lowest state of charge: (X7)",
         )
@@ -261,7 +278,7 @@ def add_reachable_states(store: Store, states: Any, layout: Layout, blocks: rang
         tight = (
             (b, k) for b in blocks for k in _steepest_rises(unit, unit.backup_kwh, layout.steps(b), store.dt)
         )
-        block.backup_reach = listed(
+        container.backup_reach = listed(
             (after(b, charging, k + 1) >= store.lowest(layout.steps(b)[k]) for b, k in tight),
             "kWh. Charging at P keeps up with the backup within the block: (X7)",
         )

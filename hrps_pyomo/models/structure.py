@@ -1,4 +1,4 @@
-"""Where the components of a model stand: the model itself, a block for each case, and one for each device."""
+"""The containers of a model's components: the model itself, and a Pyomo Block for each case and device."""
 
 from typing import Any
 
@@ -25,18 +25,18 @@ def new_model(
     return model
 
 
-def case_blocks(model: pyo.ConcreteModel) -> list[pyo.Block]:
+def case_containers(model: pyo.ConcreteModel) -> list[pyo.Block]:
     """Where each case's components go: the model itself if there is one case, and else `model.case[k]`."""
     problem = model.problem
     if len(problem.cases) == 1:
         return [model]
     model.case = pyo.Block(range(len(problem.cases)), doc="The operation in one future and group of years")
-    for case, block in zip(problem.cases, model.case.values(), strict=True):
-        block.future, block.years = problem.futures.names[case.future], case.years
+    for case, container in zip(problem.cases, model.case.values(), strict=True):
+        container.future, container.years = problem.futures.names[case.future], case.years
     return list(model.case.values())
 
 
-def device_block(parent: pyo.Block, device: Device) -> pyo.Block:
+def device_container(parent: pyo.Block, device: Device) -> pyo.Block:
     """Where a device's components go: the parent for pv, wind and storage, and else `parent.device[name]`."""
     if not device.block:
         return parent
@@ -46,14 +46,14 @@ def device_block(parent: pyo.Block, device: Device) -> pyo.Block:
     return parent.device[device.block]
 
 
-def add_steps(block: pyo.Block, steps: range) -> None:
+def add_steps(container: pyo.Block, steps: range) -> None:
     """The set of steps, their start times, and their length `dt` in hours."""
-    horizon = block.model().problem.horizon
-    block.steps = pyo.RangeSet(steps[0], steps[-1], doc="The steps, counted from the horizon's start")
-    block.time, block.dt = horizon.time, horizon.dt
+    horizon = container.model().problem.horizon
+    container.steps = pyo.RangeSet(steps[0], steps[-1], doc="The steps, counted from the horizon's start")
+    container.time, container.dt = horizon.time, horizon.dt
 
 
-def by_step(block: pyo.Block, series: Array | Indices) -> dict[int, Any]:
-    """A series in the block's steps, as plain numbers, which Pyomo multiplies much faster than NumPy's."""
-    steps = block.steps
+def by_step(container: pyo.Block, series: Array | Indices) -> dict[int, Any]:
+    """A series in the container's steps, as plain numbers, which Pyomo multiplies faster than NumPy's."""
+    steps = container.steps
     return dict(zip(steps, series[steps.first() : steps.last() + 1].tolist(), strict=True))

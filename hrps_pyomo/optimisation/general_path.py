@@ -74,7 +74,7 @@ class _CaseProgramme:
         for name in flow_names(case):
             weights[form.columns_of(name)] = _NEEDLESS.get(name.rpartition(".")[2], 0.0)
         weights[form.columns_of("highest_import_kw")] = 4.0 * problem.horizon.steps
-        price = problem.running_weight * problem.step_cost / problem.power_scale
+        price = problem.running_weight * problem.step_cost_scale / problem.power_scale
         solver.set_costs(np.arange(len(weights)), form.cost + tie_break * price * weights)
         # An interior point has only a trace of the flows that are zero in every optimum. Holding those at
         # zero leaves the simplex method little to do.
@@ -166,7 +166,7 @@ def any_design(problem: Problem, constraints: SizeRows | None, budget: Budget) -
     equipment = replace(problem.equipment, fixed_costs=0 * problem.equipment.fixed_costs)
     form = full_form(problem.with_equipment(equipment), constraints).without_curves()
     sizes, cost = form.columns_at(each.key for each in equipment.purchases), np.zeros(len(form.cost))
-    cost[sizes] = problem.running_weight * problem.step_cost / problem.typical_sizes
+    cost[sizes] = problem.running_weight * problem.step_cost_scale / problem.typical_sizes
     with Budget(max(budget.remaining, _GRACE)) as own:
         return equipment.design(HighsModel(replace(form, cost=cost)).run(own).at(sizes)[0])
 

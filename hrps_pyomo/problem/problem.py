@@ -246,7 +246,7 @@ class Problem:
         return float(np.mean(scales)) or 1.0
 
     @property
-    def step_cost(self) -> float:
+    def step_cost_scale(self) -> float:
         """Of the running cost in one step."""
         return self.price_scale * self.power_scale * self.horizon.dt
 

@@ -158,7 +158,7 @@ class Monolithic(Strategy):
             return None
         if not fits_kernel(problem) or any(case.tariff.readings is not None for case in problem.cases):
             close_enough = 0.4 * self.gap.allowed(solution.objective)
-            found = tangent_bound(solution, close_enough, problem.step_cost, task.budget)
+            found = tangent_bound(solution, close_enough, problem.step_cost_scale, task.budget)
             return None if found is None else self.gap.shaded(found)
         settings = Settings(Gap(self.absolute_gap / 4, self.relative_gap / 4))
         with suppress(BudgetSpent):
