@@ -28,6 +28,7 @@ from hrps_pyomo.solvers.standard_form import StandardForm
 
 _SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-9, "max_iter": 200}
 _TOLERANCE = 1e-8  # of the check on the point and on the duals
+_RISKY_PRODUCT = 2**30  # of a column's entries and the model's rows and columns
 _MANY_ROWS = 10_000
 _QUICK_NONZEROS = 300_000  # up to here a solve takes about a second, and needs no process of its own
 
@@ -118,37 +119,49 @@ class PiqpModel(CompiledModel):
         if not free.any() or (budget is not None and budget.spent):
             return None
         bounds, sides = problem.bounds.near(), problem.row_bounds.near()
-        matrix, equal = problem.matrix[:, free], sides.lower == sides.upper
+        matrix, links = _with_long_columns_split(problem.matrix[:, free])
+        equal, zeros = sides.lower == sides.upper, np.zeros(links.shape[0])
         unequal = ~equal & (np.isfinite(sides.lower) | np.isfinite(sides.upper))
         arguments = {
-            "P": sparse.csc_matrix(sparse.diags_array(squares[free])),
-            "c": cost[free],
-            "A": sparse.csc_matrix(matrix[equal]),
-            "b": sides.lower[equal],
+            "P": sparse.csc_matrix(sparse.diags_array(np.append(squares[free], zeros))),
+            "c": np.append(cost[free], zeros),
+            "A": sparse.csc_matrix(sparse.vstack([matrix[equal], links])),
+            "b": np.append(sides.lower[equal], zeros),
             "G": sparse.csc_matrix(matrix[unequal]),
             "h_l": sides.lower[unequal],
             "h_u": sides.upper[unequal],
-            "x_l": bounds.lower[free],
-            "x_u": bounds.upper[free],
+            "x_l": np.append(bounds.lower[free], zeros - np.inf),
+            "x_u": np.append(bounds.upper[free], zeros + np.inf),
         }
         if matrix.nnz <= _QUICK_NONZEROS:
             found = piqp_process.solve(arguments, self._settings)
-        elif (
-            found := piqp_process.solve_apart(
-                arguments, self._settings, lambda: bool(budget and budget.spent)
-            )
-        ) is None:
+        elif (found := piqp_process.solve_apart(arguments, self._settings, budget)) is None:
+            return None
+        if not all(np.isfinite(each).all() for each in found):
             return None
         x, duals = problem.bounds.lower.copy(), np.zeros(len(equal))
-        x[free], duals[equal], duals[unequal] = found
-        return (
-            (np.clip(x, *problem.bounds), duals)
-            if np.isfinite(x).all() and np.isfinite(duals).all()
-            else None
-        )
+        x[free], duals[equal], duals[unequal] = found[0][: free.sum()], found[1][: equal.sum()], found[2]
+        return np.clip(x, *problem.bounds), duals
 
     def _why_not_optimal(self) -> str:
         return "PIQP found no optimum that its duals prove. Check the model for extreme values or weights."
+
+
+def _with_long_columns_split(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The matrix with each long column shared among copies of its variable, and the rows copy − variable = 0.
+
+    PIQP 0.7 crashes while it orders a large model with columns of some thousand entries, such as a month's
+    peak has. Longer ones, such as a size has, do no harm.
+    """
+    (height, width), by_column = matrix.shape, matrix.tocsc()
+    counts, most = np.diff(by_column.indptr), _RISKY_PRODUCT // (height + width) + 1
+    copies = np.where((counts > most) & (counts < 11 * np.sqrt(height + width)), (counts - 1) // most, 0)
+    column = np.repeat(np.arange(width), counts)
+    part = np.minimum((np.arange(len(column)) - by_column.indptr[column]) // most, copies[column])
+    column = np.where(part > 0, width + (np.cumsum(copies) - copies)[column] + part - 1, column)
+    originals = sparse.eye_array(width, format="csr")[np.repeat(np.arange(width), copies)]
+    links = sparse.hstack([-originals, sparse.eye_array(copies.sum())], format="csr")
+    return sparse.csr_array((by_column.data, (by_column.indices, column)), (height, links.shape[1])), links
 
 
 def suits_piqp(form: StandardForm) -> bool:

@@ -8,7 +8,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -30,10 +29,8 @@ def solve(arguments: Arguments, settings: dict[str, Any]) -> tuple[Any, Any, Any
     return np.array(found.x), -np.array(found.y), np.array(found.z_l) - np.array(found.z_u)
 
 
-def solve_apart(
-    arguments: Arguments, settings: dict[str, Any], must_stop: Callable[[], bool]
-) -> tuple[Any, Any, Any] | None:
-    """The same in a new process. None if that was stopped, crashed or could not start."""
+def solve_apart(arguments: Arguments, settings: dict[str, Any], budget: Any) -> tuple[Any, Any, Any] | None:
+    """The same in a new process. None if the budget ran out, or the process crashed or could not start."""
     with suppress(OSError), tempfile.TemporaryDirectory(prefix="hrps-") as folder:
         path = Path(folder, "problem.pickle")
         path.write_bytes(pickle.dumps((arguments, settings), pickle.HIGHEST_PROTOCOL))
@@ -41,7 +38,7 @@ def solve_apart(
         command = [sys.executable, "-P", __file__, str(path)]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             try:
-                while process.poll() is None and not must_stop():
+                while process.poll() is None and not (budget and budget.spent):
                     with suppress(subprocess.TimeoutExpired):
                         process.wait(0.02)
             finally:

@@ -92,3 +92,14 @@ def test_squares_join_the_objective():
 def test_an_unknown_setting_is_refused():
     with pytest.raises(hrps.InputError, match="no setting speed"):
         PiqpModel(build_full_model(full_site("real")), options={"speed": 11})
+
+
+def test_long_columns_are_split_without_changing_the_answer(monkeypatch, without_highs):
+    model, widths, solve = build_full_model(full_site("real")), [], piqp_process.solve
+    monkeypatch.setattr(
+        piqp_process, "solve", lambda *given: widths.append(len(given[0]["c"])) or solve(*given)
+    )
+    whole = PiqpModel(model).solve()
+    monkeypatch.setattr(piqp, "_RISKY_PRODUCT", 10_000)
+    assert PiqpModel(model).solve().objective == pytest.approx(whole.objective, rel=2e-8)
+    assert widths[1] > widths[0] + 10
