@@ -6,6 +6,7 @@ are alike share one compiled model, so joining them is quick, and the builders s
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from hrps_pyomo.solvers.compiler import Positions
 from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
 
 _MANY_STEPS = 2000  # in all cases: below this, the plain way takes a fraction of a second
+_BLOCK_STEPS = 360
 
 
 def full_form(
@@ -35,17 +37,29 @@ def full_form(
 
 
 def _is_large(problem: Problem) -> bool:
-    return problem.horizon.steps * len(problem.cases) >= _MANY_STEPS and problem.horizon.days > 2
+    return problem.horizon.steps * len(problem.cases) >= _MANY_STEPS
+
+
+class _Stretches(Layout):
+    """Blocks of a few hundred steps, which are quick to compile and not too many to join."""
+
+    @cached_property
+    def starts(self) -> Indices:
+        horizon, tariffs = self.problem.horizon, [case.tariff for case in self.problem.cases]
+        if horizon.steps > 2 * _BLOCK_STEPS * horizon.days:  # parts of a day, which cut no meter's interval
+            meters = (each.readings for each in tariffs if each.readings is not None)
+            ends = reduce(np.intersect1d, meters, np.arange(horizon.steps))
+            return np.union1d(ends[:: max(1, _BLOCK_STEPS * len(ends) // horizon.steps)], horizon.day_starts)
+        # Few weeks are alike where the tariff has charges on power.
+        has_charges = any(not each.is_limit for tariff in tariffs for each in tariff.ceilings)
+        return Layout(self.problem, "day" if has_charges or horizon.days < 70 else "week").starts
 
 
 def joined_blocks(problem: Problem, constraints: Constraints | None = None) -> StandardForm:
     """The extensive form of a linear problem's decomposition. Only the master's rows keep their names."""
-    # Weeks are fewer to join, but few of them are alike where the tariff has charges on power.
-    has_charges = any(not each.is_limit for case in problem.cases for each in case.tariff.ceilings)
-    block = "day" if has_charges or problem.horizon.days < 70 else "week"
-    layout = Layout(problem.with_extensions([None] * len(problem.cases)), block)
+    layout = _Stretches(problem.with_extensions([None] * len(problem.cases)), "stretch")
     forms = BlockForms(layout, standard_form, every_flow=problem.extension is not None)
-    whole = _Assembly(standard_form(master_model(Layout(problem, block), constraints)), layout)
+    whole = _Assembly(standard_form(master_model(_Stretches(problem, "stretch"), constraints)), layout)
     for number, blocks in enumerate(layout.by_case(layout.blocks)):
         balance = np.concatenate([whole.add_block(each, forms.of(each)) for each in blocks])
         if problem.extension is not None:

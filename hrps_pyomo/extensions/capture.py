@@ -69,8 +69,7 @@ def _captured(model: pyo.ConcreteModel, extend: Extend, problem: Problem, case: 
     model.additions.applied = False
     with PauseGC():
         before = Snapshot(model)
-    call(extend, model, problem, case)
-    with PauseGC():
+        call(extend, model, problem, case)
         before.require_unchanged()
         extension = _Reader(model, before).extension()
     if (empty := np.flatnonzero(~(extension.lower <= extension.upper))).size:

@@ -34,6 +34,7 @@ from hrps_pyomo.strategies.monolithic import Monolithic, dispatch_in
 # What breaks ties, as shares of a usual price: first the peak, then any needless flow.
 _TIE_BREAKS = (1e-5, 1e-7)
 _NEEDLESS = {"charge_kw": 1.0, "discharge_kw": 1.0, "spilled_kw": 1.0, "export_kw": 0.5}
+_MANY_STEPS = 5000
 _GRACE = 10.0  # seconds
 
 UNPROVEN = Message(
@@ -50,6 +51,8 @@ class _CaseProgramme:
         held = problem.held_at(sizes).only(case)
         self.problem = held.with_equipment(held.equipment.free_of_charge())
         self.form = full_form(self.problem)
+        # On many steps, some difference of prices is nearly always too slight for the stronger tie-break.
+        self.tie_breaks = _TIE_BREAKS[problem.horizon.steps > _MANY_STEPS :]
 
     def best(self, budget: Budget | None) -> tuple[Dispatch, bool]:
         """The cheapest dispatch, and whether it is proven so."""
@@ -131,20 +134,23 @@ def finished(
     """The final sizes and their operations, with ties broken if the answer stays as provably good."""
     dispatches = _dispatches(problem, outcome, sizes, budget)
     operations = _audited(problem, sizes, dispatches)
-    if outcome.stopped_early:
+    if outcome.stopped_early or (outcome.flows is not None and outcome.plans):  # which are final
         return sizes, operations
     cost = _cost(problem, sizes, operations)
-    room = 0.9 * max(
-        gap.allowed(cost) - (0 if outcome.lower_bound is None else cost - outcome.lower_bound), 0
-    )
-    trials = [(without_traces, room), (sizes, min(0.05 * gap.allowed(cost), room or np.inf))]
-    for instead, allowed in trials[without_traces is None :]:
-        assert instead is not None
+    allowed_gap, left = gap.allowed(cost), 0.0 if outcome.lower_bound is None else cost - outcome.lower_bound
+    room = 0.9 * max(allowed_gap - left, 0.0)
+    trials = [(sizes, min(0.05 * allowed_gap, room or np.inf))]
+    if without_traces is not None:
+        # In an exact optimum, a small size that costs more than the gap is there for a reason.
+        is_exact = problem.is_linear and outcome.lower_bound is not None and left < 0.1 * allowed_gap
+        if not is_exact or problem.equipment.life_costs @ (sizes - without_traces) < allowed_gap:
+            trials.insert(0, (without_traces, room))
+    for instead, allowed in trials:
         with suppress(InfeasibleError, SolverError, BudgetSpent):
             programmes, given = [_CaseProgramme(problem, case, instead) for case in problem.cases], dispatches
             if not problem.is_linear and instead is not sizes:  # the imports must change, at a curved cost
                 given = [each.best(budget)[0] for each in programmes]
-            for tie_break in _TIE_BREAKS:
+            for tie_break in programmes[0].tie_breaks:
                 pairs = zip(programmes, given, strict=True)
                 found = _audited(
                     problem, instead, [each.steadied(one, tie_break, budget) for each, one in pairs]
@@ -198,7 +204,7 @@ def _steadied_alone(
 
     plain, cost = operated(given)
     with suppress(InfeasibleError, SolverError, BudgetSpent):
-        for tie_break in _TIE_BREAKS:
+        for tie_break in programme.tie_breaks:
             steadier, its_cost = operated(programme.steadied(given, tie_break, budget))
             if its_cost <= cost + max(0.05 * gap.allowed(cost) / len(problem.cases), 1e-12 * abs(cost)):
                 return steadier
