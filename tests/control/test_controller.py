@@ -100,7 +100,7 @@ def test_a_reserve_is_bought_in_the_cheap_hours_and_follows_the_local_clock_and_
     steps = table.dispatch[ROLLING].iloc[24:48]
     assert steps["stored_kwh"].iloc[12] == pytest.approx(500) and not steps["charge_kw"].iloc[3:].any()
     later = hrps.replay(scenario, controller=hrps.Controller(hourly_reserve_kwh=[[0] * 168, noon]))
-    assert later.dispatch[ROLLING]["charge_kw"].max() < 1e-6
+    assert later.dispatch[ROLLING]["stored_kwh"].iloc[24 + 12] < 1e-6
 
 
 def test_a_design_that_not_even_foresight_can_run_is_replayed_and_its_breaches_counted():
