@@ -52,15 +52,24 @@ OutOption = Annotated[
 ]
 StrategyOption = Annotated[
     Literal["benders", "monolithic", "collaborative"] | None,
-    typer.Option("--strategy", help="How to solve. Default: benders."),
+    typer.Option("--strategy", help="How to solve. Default: the fastest exact way."),
 ]
 BlockOption = Annotated[
     Literal["day", "week", "month", "horizon"] | None,
     typer.Option("--block", help="The length of a Benders subproblem. Default: the fastest."),
 ]
 SubsolverOption = Annotated[
-    Literal["kernel", "highs", "ipopt"] | None,
-    typer.Option("--subsolver", help="What solves the subproblems, or the monolithic model."),
+    str | None,
+    typer.Option(
+        "--subsolver",
+        metavar="NAME",
+        help="What solves the subproblems or the monolithic model: kernel, highs, ipopt, or a solver that "
+        "Pyomo knows, such as glpk.",
+    ),
+]
+CutsOption = Annotated[
+    Literal["multi", "single"] | None,
+    typer.Option("--cuts", help="A Benders cut for each subproblem, or one for their sum. Default: multi."),
 ]
 FormulationOption = Annotated[
     Literal["energy", "power"] | None,
@@ -89,7 +98,7 @@ WorkersOption = Annotated[
 
 # For each strategy, the constructor's name for each flag that it takes.
 _STRATEGY_FLAGS = {
-    "benders": {"block": "block", "subsolver": "subsolver"},
+    "benders": {"block": "block", "subsolver": "subsolver", "cuts": "cuts"},
     "monolithic": {"formulation": "formulation", "subsolver": "solver", "method": "method"},
     "collaborative": {"subsolver": "subsolver"},
 }
@@ -129,10 +138,19 @@ def choose_strategy(
     subsolver: str | None = None,
     formulation: str | None = None,
     method: str | None = None,
-) -> "Benders | Monolithic | Collaborative":
-    """Build the strategy that these flags describe, and refuse a flag that does not apply to it."""
+    cuts: str | None = None,
+) -> "Benders | Monolithic | Collaborative | None":
+    """The strategy that these flags describe, or None to let `solve` choose. A misplaced flag is refused."""
     name = strategy or ("monolithic" if formulation or method else "benders")
-    flags = {"block": block, "subsolver": subsolver, "formulation": formulation, "method": method}
+    flags = {
+        "block": block,
+        "subsolver": subsolver,
+        "formulation": formulation,
+        "method": method,
+        "cuts": cuts,
+    }
+    if strategy is None and not any(flags.values()):
+        return None
     options: dict[str, Any] = {}
     for flag, value in flags.items():
         if value is None:
@@ -148,7 +166,7 @@ def choose_strategy(
             "--subsolver kernel does not apply to --strategy monolithic. "
             "Use --subsolver highs or ipopt, or --strategy benders."
         )
-    if method and subsolver == "ipopt":
+    if method and subsolver not in (None, "highs"):
         raise InputError(
             "--method chooses among the methods of HiGHS. Leave it out, or use --subsolver highs."
         )

@@ -16,7 +16,7 @@ from hrps_pyomo.errors import InputError
 if TYPE_CHECKING:
     from hrps_pyomo.contracts import Round
 
-_ROW = "{:>6} {:>19} {:>19} {:>17} {:>9}"
+_ROW = "{:>9} {:>19} {:>19} {:>17} {:>9}"
 
 
 ValueOption = Annotated[
@@ -33,6 +33,7 @@ def solve(
     strategy: options.StrategyOption = None,
     block: options.BlockOption = None,
     subsolver: options.SubsolverOption = None,
+    cuts: options.CutsOption = None,
     formulation: options.FormulationOption = None,
     method: options.MethodOption = None,
     priced: options.DesignOption = None,
@@ -51,8 +52,8 @@ def solve(
     import_strategies()
     from hrps_pyomo.results.folder import require_saveable
 
-    chosen = options.choose_strategy(strategy, block, subsolver, formulation, method)
-    if workers > 1 and chosen.name == "monolithic":
+    chosen = options.choose_strategy(strategy, block, subsolver, formulation, method, cuts)
+    if workers > 1 and chosen and chosen.name == "monolithic":
         raise InputError(
             "--workers does not apply to --strategy monolithic, which solves one model. "
             "Leave it out, or use --strategy benders."
@@ -66,7 +67,9 @@ def solve(
             "--value-of-futures compares the optimum for several futures with other designs. "
             "It needs at least two [[futures]] in the scenario, and no --design."
         )
-    with _iteration_table(chosen.label, enabled=on_terminal()) as callback:
+    with _iteration_table(
+        chosen.label if chosen else "the default strategy", enabled=on_terminal()
+    ) as callback:
         result = hrps.solve(
             scenario, chosen, design=design, time_limit=time_limit, callback=callback, workers=workers
         )
@@ -101,7 +104,7 @@ def _iteration_table(label: str, enabled: bool) -> Iterator[Callable[["Round"], 
     def show(step: "Round") -> None:
         nonlocal started
         if not started:
-            tell(_ROW.format("round", "lower bound", "best cost", "gap", "seconds"))
+            tell(_ROW.format("iteration", "lower bound", "best cost", "gap", "seconds"))
             started = True
         low, high = step.lower_bound, step.upper_bound
         gap = None if low is None or high is None else max(0.0, high - low)

@@ -19,8 +19,8 @@ def study(
 ) -> int:
     """Run all that a decision needs, and write DIR/report.html and DIR/study.xlsx.
 
-    It solves, replays the design without foresight, sizes it again for that controller, and finds the
-    ranges and the sensitivities. Run it again to go on after Ctrl-C.
+    It chooses the design by what a controller without foresight keeps, saves both in DIR/advised, and tries
+    them on other prices and in other years. Run it again to go on after Ctrl-C.
 
     Exit status: 0 done; 1 a part failed; 2 bad input; 3 infeasible or unbounded; 4 stopped by Ctrl-C, with
     the finished parts reported.
@@ -34,12 +34,13 @@ def study(
         print_json(found.to_dict())
     else:
         warnings, notes = warning_lines(found.result)
-        paragraphs = [headlines(found.result)[0], textwrap.fill(found.advice, 100), *warnings]
+        paragraphs = [headlines(found.result)[0], *warnings, textwrap.fill(found.advice, 100)]
         paragraphs += [f"Missing: {name} ({reason})." for name, reason in found.missing.items()]
         paragraphs += ["Run the same command again to go on."] * found.stopped
         paragraphs += ["\n  ".join([NOTES, *notes])] * bool(notes)
         say("\n" + "\n\n".join([*paragraphs, f"Wrote {found.report}\nWrote {found.workbook}"]))
-    return STOPPED_AT_LIMIT if found.stopped else SolverError.exit_status * bool(found.missing)
+    is_stopped = found.stopped or found.result.status == "limit"
+    return STOPPED_AT_LIMIT if is_stopped else SolverError.exit_status * bool(found.missing)
 
 
 # `hrps report`

@@ -1,11 +1,10 @@
 """A design's tables of money, energy and carbon."""
 
-from hrps_pyomo.problem.problem import RUNNING_PARTS
-from hrps_pyomo.report.advice import Option
+from hrps_pyomo.report import wording
 from hrps_pyomo.report.exhibits import Cell, Table, amount
 from hrps_pyomo.report.money import cost_parts
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.summary import cost_labels, nothing
+from hrps_pyomo.results.summary import cost_labels
 
 
 def costs(answer: Answer) -> Table:
@@ -17,26 +16,42 @@ def costs(answer: Answer) -> Table:
     )
 
 
-def cash_flow(option: Option) -> Table:
-    answer, finance = option.answer, option.answer.problem.finance
+def schedule(answer: Answer) -> list[Table]:
+    """What to buy and when, unless all of it is bought at the start."""
+    by_year = wording.purchases_by_year(answer.problem.equipment, answer.design)
+    if by_year.keys() <= {0}:
+        return []
+    rows = [[f"Year {year}" if year else "Now", words] for year, words in by_year.items()]
+    note = "A purchase is paid for at the end of its year, and works from the next."
+    return [Table("What to buy, and when", ["", "Purchase"], rows, note, words=1)]
+
+
+def contract(answer: Answer) -> list[Table]:
+    before = dict(answer.baseline_subscribed_kw or {})
+    rows = [[name, amount(kw), amount(before.get(name))] for name, kw in answer.subscribed_kw.items()]
+    return [Table("Subscribed power, in kW", ["", "After", "Before"], rows)] * bool(rows)
+
+
+def cash_flow(answer: Answer) -> Table:
     flows, currency = answer.cash_flows, answer.scenario.currency
-    columns = {"Purchases": flows["purchases"], "Upkeep": flows["upkeep"], "Salvage": flows["salvage"]}
     notes = ["Money coming in is positive."]
-    shortfall = -option.shortfall / finance.annuity * (flows.index > 0)
-    lost = {"Controller's shortfall": shortfall} if option.shortfall >= 0.5 else {}
-    notes += ["The controller's shortfall against foresight is spread evenly over the years."] * bool(lost)
+    columns = {name.capitalize(): flows[name] for name in ("purchases", "grants", "upkeep", "salvage")}
     if answer.baseline_cost is None:
-        columns |= {"Bill": flows["bill"], **lost}
+        columns |= {"Bill": flows["bill"], "Tax": flows["tax"]}
         columns["Net"] = sum(columns.values())
     else:
-        kept = option.investment.cash_flows()
-        columns |= {"Bill saved": flows["avoided_bill"] + flows["bill"], **lost, "Net": kept["net"]}
         columns |= {
-            "Running total": kept["cumulative"],
-            "Running total, discounted": kept["cumulative_discounted"],
+            "Bill saved": flows["avoided_bill"] + flows["bill"],
+            "Baseline's equipment": flows["avoided_equipment"],
+            "Tax": flows["tax"] + flows["avoided_tax"],
         }
-    if answer.problem.futures.risk_weight:
-        notes.append("These are means over the futures, without the premium for risk that the saving counts.")
+        columns |= {
+            "Net": flows["net"],
+            "Running total": flows["cumulative"],
+            "Running total, discounted": flows["cumulative_discounted"],
+        }
+    columns = {name: each for name, each in columns.items() if name == "Net" or each.abs().max() >= 0.5}
+    notes += ["These are means over the futures."] * (len(answer.futures) > 1)
     rows = [[str(year), *map(amount, row)] for year, *row in zip(flows.index, *columns.values(), strict=True)]
     return Table(f"Cash flow, in {currency}", ["Year", *columns], rows, " ".join(notes))
 
@@ -44,7 +59,7 @@ def cash_flow(option: Option) -> Table:
 def yearly_bill(answer: Answer) -> Table:
     """Each part as the even yearly payment that is worth the same over the study."""
     before, annuity = dict(answer.baseline_costs or {}), answer.problem.finance.annuity
-    running = (*RUNNING_PARTS, *(answer.problem.extension.costs if answer.problem.extension else ()))
+    running = answer.monthly_bill.columns
     parts = {
         cost_labels(answer)[part]: (cost / annuity, before.get(part, 0.0) / annuity)
         for part, cost in answer.costs.items()
@@ -60,10 +75,11 @@ def yearly_bill(answer: Answer) -> Table:
 
 
 def monthly_bill(answer: Answer) -> Table:
-    bill, currency = answer.monthly_bill, answer.scenario.currency
+    bill, currency = answer.shown.monthly_bill, answer.scenario.currency
     columns = {
         "Import (kWh)": bill["import_kwh"],
         "Peak (kW)": bill["peak_kw"],
+        **({"Metered peak (kW)": bill["metered_peak_kw"]} if "metered_peak_kw" in bill else {}),
         f"After ({currency})": bill["total"],
     }
     if bill["baseline_total"].notna().all():
@@ -88,7 +104,7 @@ def carbon(answer: Answer) -> Table | None:
     return _against_baseline(answer, table, 2)
 
 
-def futures(answer: Answer) -> Table:
+def futures(answer: Answer, run_by: str) -> Table:
     currency = answer.scenario.currency
     rows = [
         [
@@ -99,7 +115,7 @@ def futures(answer: Answer) -> Table:
         for each in answer.futures.itertuples()
     ]
     header = ["Future", "Probability", f"Total cost ({currency})", f"Saving ({currency})", "Peak import (kW)"]
-    return Table("Each future, with foresight", header, rows)
+    return Table(f"Each future, {run_by}", header, rows)
 
 
 def energies(answer: Answer) -> list[Table]:
@@ -129,7 +145,7 @@ def energies(answer: Answer) -> list[Table]:
 
 
 def _unbuilt(answer: Answer) -> str:
-    return f"{nothing(answer).capitalize()} built"
+    return wording.baseline(answer).capitalize()
 
 
 def _against_baseline(answer: Answer, table: Table, own_columns: int) -> Table:

@@ -11,6 +11,7 @@ from hrps_pyomo.report.labels import unit_of
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import Section
 from hrps_pyomo.scenario import Scenario, series_origins
+from hrps_pyomo.scenario.devices import Plant
 from hrps_pyomo.scenario.io.resolved import SERIES_FILE, TARIFF_FILE
 from hrps_pyomo.scenario.listing import nested
 
@@ -19,28 +20,46 @@ TITLES = {
     "economics": "Economics",
     "load": "Trains",
     "grid": "Grid",
+}
+_KINDS = {
     "pv": "PV",
     "wind": "Wind",
     "storage": "Storage",
+    "reinforcement": "Reinforcement",
+    "inverter": "Inverter",
 }
-# Each series' words and unit; ¤ stands for the currency.
+# Each series' words and unit, by its key in its table; ¤ stands for the currency.
 SERIES = {
-    "load.power": ("Load", "kW"),
-    "pv.irradiance": ("Irradiance", "W/m²"),
-    "pv.output": ("Output", "kW/kWp"),
-    "wind.speed": ("Wind speed", "m/s"),
-    "wind.output": ("Output", "kW/kW"),
-    "grid.buy_price": ("Buying price", "¤/kWh"),
-    "grid.sell_price": ("Selling price", "¤/kWh"),
-    "grid.import_limit_kw": ("Import limit", "kW"),
-    "grid.export_limit_kw": ("Export limit", "kW"),
-    "grid.co2_kg_per_kwh": ("Carbon dioxide", "kg/kWh"),
+    "power": ("Load", "kW"),
+    "irradiance": ("Irradiance", "W/m²"),
+    "speed": ("Wind speed", "m/s"),
+    "output": ("Output", "kW/kW"),
+    "buy_price": ("Buying price", "¤/kWh"),
+    "sell_price": ("Selling price", "¤/kWh"),
+    "import_limit_kw": ("Import limit", "kW"),
+    "export_limit_kw": ("Export limit", "kW"),
+    "co2_kg_per_kwh": ("Carbon dioxide", "kg/kWh"),
 }
-# By key, or by table and key. One that is missing here is spelled out as it is.
+# A setting that says nothing while another is zero.
+_NEEDS = {"backup_share": "backup_minutes", "depreciation_years": "tax_rate"}
+# By key, or by kind of device and key. One that is missing here is spelled out as it is.
 WORDS = {
     "timezone": "Clock",
     "step_minutes": "Step",
+    "step_seconds": "Step",
     "days": "Length",
+    "tax_rate": "Tax on profits",
+    "depreciation_years": "Equipment is written off over",
+    "price_index": "The grid bill, year by year, as a multiple of the first prices",
+    "build_years": "May be bought in year",
+    "cost_change_per_year": "Yearly change in its price",
+    "grant_share": "Share paid by a grant",
+    "backup_minutes": "Backup time",
+    "backup_share": "Share of the load that the backup carries",
+    "reinforcement.cost_per_kw": "Purchase cost",
+    "inverter.cost_per_kw": "Purchase cost",
+    "reinforcement.module_kw": "One unit",
+    "inverter.module_kw": "One unit",
     "years": "Length of the study",
     "price_growth_per_year": "Yearly growth of the grid bill",
     "salvage": "Unused life is credited at the end",
@@ -105,7 +124,7 @@ WORDS = {
 # How the keys end that are shown as percentages.
 SHARES = (
     "efficiency",
-    "discount_rate",
+    "_rate",
     "_per_year",
     "_per_day",
     "_share",
@@ -132,7 +151,10 @@ def assumptions(result: Answer) -> list[Section]:
     if scenario.futures:
         sections.append(Section("Risk", list(_rows(scenario, "risk", _tables(scenario)["risk"]))))
         sections += [
-            Section(f"Future: {name}", [("Probability", f"{100 * chance:.4g}", "%"), *_changes(common, own)])
+            Section(
+                f"{'Future' if chance else 'Stress future'}: {name}",
+                [("Probability", f"{100 * chance:.4g}", "%"), *_changes(common, own)],
+            )
             for name, chance, own in scenario.future_scenarios
         ]
     return [section for section in sections if section.rows]
@@ -141,17 +163,22 @@ def assumptions(result: Answer) -> list[Section]:
 def _tables(scenario: Scenario) -> dict[str, Any]:
     tables = nested(scenario, defaults=True, nones=False)
     tables["time"] |= {"start": scenario.data.grid.start, "days": scenario.data.grid.days}
-    for name in ("pv", "wind"):
-        if (plant := getattr(scenario, name)) is not None and plant.in_kw:
+    tables |= {f"devices.{name}": table for name, table in tables.pop("devices", {}).items()}
+    for name, device in scenario.equipment.items():
+        key = scenario.table_of(name)
+        if isinstance(device, Plant) and device.in_kw:
             # Bounds that bind nothing are told in the unit of the others.
-            idle = {("min_area_m2", 0): f"min_{plant.KW}", ("max_area_m2", math.inf): f"max_{plant.KW}"}
-            tables[name] = {
-                next((new for old, new in idle.items() if old == (key, value)), key): value
-                for key, value in tables[name].items()
+            idle = {("min_area_m2", 0): f"min_{device.KW}", ("max_area_m2", math.inf): f"max_{device.KW}"}
+            tables[key] = {
+                next((new for old, new in idle.items() if old == (own, value)), own): value
+                for own, value in tables[key].items()
             }
-    # A saved result holds the irradiance on the panels, and knows their tilt only from its origin.
-    if (sun := series_origins(scenario).get("pv.irradiance")) and sun.tilt is not None:
-        tables["pv"] |= {"tilt": sun.tilt, "azimuth": "the equator" if sun.azimuth is None else sun.azimuth}
+        # A saved result holds the irradiance on the panels, and knows their tilt only from its origin.
+        if (sun := series_origins(scenario).get(f"{key}.irradiance")) and sun.tilt is not None:
+            tables[key] |= {
+                "tilt": sun.tilt,
+                "azimuth": "the equator" if sun.azimuth is None else sun.azimuth,
+            }
     return tables
 
 
@@ -162,6 +189,10 @@ def _sections(scenario: Scenario) -> Iterator[Section]:
     for name, title in TITLES.items():
         if name in tables:
             yield Section(title, list(_rows(scenario, name, tables[name])))
+    for name, device in scenario.equipment.items():
+        key = scenario.table_of(name)
+        title = _KINDS[device.kind] + f": {name}" * (key != name)
+        yield Section(title, list(_rows(scenario, key, tables[key], device.kind)))
     if tariff is not None:
         yield Section("Tariff record", list(_record(scenario)))
     for each in charges:
@@ -184,9 +215,9 @@ def _changes(common: list[Section], future: Scenario) -> Iterator[Row]:
         yield f"Grid › {WORDS['nonlinear']}", "none", ""
 
 
-def _rows(scenario: Scenario, name: str, table: dict[str, Any]) -> Iterator[Row]:
+def _rows(scenario: Scenario, name: str, table: dict[str, Any], kind: str = "") -> Iterator[Row]:
     for key, value in table.items():
-        if f"{name}.{key}" in SERIES:
+        if f"{name}.{key}" in scenario.series_keys:
             yield from _series(scenario, f"{name}.{key}", value)
         elif key == "nonlinear":
             formula = value.get("formula") or f"{value['coefficient']:g} × p^{value['exponent']:g}"
@@ -194,25 +225,32 @@ def _rows(scenario: Scenario, name: str, table: dict[str, Any]) -> Iterator[Row]
         elif key == "power_curve":
             for speed, kw in zip(value["speed"], value["kw"], strict=True):
                 yield f"One turbine at {speed:g} m/s", f"{kw:,.10g}", "kW"
-        elif key not in ("name", "classes", *_CALENDAR):
-            yield _setting(name, key, value, scenario.currency)
+        elif key not in ("name", "kind", "classes", *_CALENDAR) and table.get(_NEEDS.get(key, ""), True):
+            yield _setting(kind, key, value, scenario.currency)
 
 
-def _setting(table: str, key: str, value: Any, currency: str) -> Row:
-    words = WORDS.get(f"{table}.{key}") or WORDS.get(key) or key.replace("_", " ").capitalize()
+def _setting(kind: str, key: str, value: Any, currency: str) -> Row:
+    words = WORDS.get(f"{kind}.{key}") or WORDS.get(key) or key.replace("_", " ").capitalize()
     if isinstance(value, bool):
         return words, "yes" if value else "no", ""
+    if isinstance(value, list | tuple):
+        listed = ", ".join(f"{each:g}" for each in value)
+        return (words, listed, "") if len(value) <= 4 else (f"{words}: {listed}", "", "")
     if not isinstance(value, int | float):
         return words, str(value) if key == "timezone" else str(value).replace("_", " "), ""
     if math.isinf(value):
         return words, "no limit", ""
     if key.endswith(SHARES):
         return words, f"{100 * value:.6g}", "%"
-    return words, f"{value:,.10g}", "degrees" if key.endswith("itude") else unit_of(key, currency)
+    unit = "degrees" if key.endswith("itude") else "s" if key.endswith("_seconds") else unit_of(key, currency)
+    return words, f"{value:,.10g}", unit
 
 
 def _series(scenario: Scenario, key: str, source: Any = None) -> Iterator[Row]:
-    words, unit = SERIES[key]
+    table, _, own_key = key.rpartition(".")
+    words, unit = SERIES[own_key]
+    if own_key == "output" and scenario.equipment[table.removeprefix("devices.")].kind == "pv":
+        unit = "kW/kWp"
     values, unit = scenario.data.series[key], unit.replace("¤", scenario.currency)
     if values.min() == values.max():
         yield words, _shown(values[0]), unit * bool(np.isfinite(values[0]))
@@ -223,6 +261,9 @@ def _series(scenario: Scenario, key: str, source: Any = None) -> Iterator[Row]:
     for period in source.get("periods", ()) if isinstance(source, dict) else ():
         own = (source.get("unit") or unit) * math.isfinite(period["value"])
         yield f"{words} for {_when(period)}", _shown(period["value"]), own
+    terms = source.get("terms", [source]) if isinstance(source, dict) else source
+    if isinstance(terms, list) and len(terms) > 1:
+        yield f"{words} is the sum of {len(terms)} series", "", ""
     origin = series_origins(scenario).get(key)
     if origin and origin.file not in (None, SERIES_FILE):  # a result of release 0.1.0 kept no names
         column = "" if origin.column is None else f", column {origin.column}"

@@ -36,10 +36,11 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     has_total: bool = False
+    words: int = 0  # how many columns after the label hold sentences, which are set to the left
 
     @property
     def is_wide(self) -> bool:
-        return len(self.header) > 4
+        return len(self.header) > 4 or bool(self.words)
 
     @classmethod
     def of(cls, section: Section, title: str = "") -> "Table":

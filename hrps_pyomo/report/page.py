@@ -7,17 +7,15 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.report import first_page as decision
-from hrps_pyomo.report import wording
+from hrps_pyomo.report import first_page, wording
 from hrps_pyomo.report.advice import advise
+from hrps_pyomo.report.cautions import cautions
 from hrps_pyomo.report.chapters import chapters
 from hrps_pyomo.report.parts import PAGE, WRITER, Parts, read_parts
 from hrps_pyomo.report.pictures import pictures
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.summary import concerns
 from hrps_pyomo.runtime.files import as_folder
-
-_LINE, _ROOM = 125, 11  # characters in a printed line, and the lines that the first page has for warnings
 
 
 def write_report(result: Answer, path: str | os.PathLike[str]) -> Path:
@@ -54,6 +52,7 @@ def write_report(result: Answer, path: str | os.PathLike[str]) -> Path:
 
 
 def render(result: Answer, parts: Parts) -> str:
+    """The page's HTML."""
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -62,34 +61,19 @@ def render(result: Answer, parts: Parts) -> str:
         lstrip_blocks=True,
     )
     advice, (warnings, notes) = advise(result, parts), concerns(result.warnings)
-    fitting = _fitting(warnings, _ROOM - sum(map(_lines, advice.cautions)))
     return templates.get_template(PAGE).render(
         result=result,
         name=wording.title(result),
-        date=dt.date.today().isoformat(),
+        date=dt.date.today(),
         basis=wording.basis(result),
         advice=advice,
-        cards=decision.cards(advice),
-        glance=decision.at_a_glance(advice),
+        cautions=cautions(advice, parts),
+        cards=first_page.cards(advice),
+        glance=first_page.at_a_glance(advice),
         proof=wording.proof(result),
-        horizon_notes=wording.horizon_notes(result),
-        missing=wording.listed(list(parts.missing)),
-        warnings=warnings[:fitting],
-        further_warnings=warnings[fitting:],
+        missing=wording.listed([name.replace("_", "-") for name in parts.missing]),
+        warnings=warnings,
         notes=notes,
         chapters=chapters(advice, parts),
         pictures=pictures(advice, parts),
     )
-
-
-def _fitting(warnings: tuple[str, ...], room: float) -> int:
-    """How many of the first warnings the first page can hold."""
-    for count, warning in enumerate(warnings):
-        room -= _lines(warning)
-        if room < 0:
-            return count
-    return len(warnings)
-
-
-def _lines(text: str) -> float:
-    return 1.8 + len(text) // _LINE  # with the space around it

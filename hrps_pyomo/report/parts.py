@@ -5,7 +5,7 @@ import json
 import math
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -16,13 +16,32 @@ from pydantic import BaseModel, ValidationError
 
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.folder import DOCUMENT, read_answer
+from hrps_pyomo.results.folder import DOCUMENT, read_answer, with_figures
 from hrps_pyomo.runtime.folders import Writer
 
-INDEX, PAGE, WORKBOOK, RESIZED = "study.json", "report.html", "study.xlsx", "resized"
-NAMES = ("replay", "resize", "ranges", "sensitivities")
+INDEX, PAGE, WORKBOOK = "study.json", "report.html", "study.xlsx"
+RESIZED, ADVISED = "resized", "advised"  # subfolders, each a saved result
+OPERATION = "controller_"  # before the name of the file with the controller's dispatch
+FORMAT = 2  # of the index. Release 0.2.0 wrote format 1
+# Each part in the order of running, with its name in a sentence.
+NAMES = {
+    "replay": "The replay under a real controller",
+    "resize": "The search for the controller's best sizes",
+    "alternatives": "The comparison of the alternatives",
+    "ranges": "The ranges of the sizes",
+    "sensitivities": "The sensitivities to prices and costs",
+    "stress": "The stress tests",
+    "unseen": "The test on unseen futures",
+    "break_even": "The prices at which the design breaks even",
+    "backup": "The cost of the backup",
+}
+MAIN_PARTS = ("replay", "resize", "ranges", "sensitivities")
+# The parts that must be found again if one of these is.
+DEPENDANTS = {"alternatives": ("sensitivities", "stress", "unseen", "break_even", "backup")}
+DEPENDANTS["resize"] = ("alternatives", *DEPENDANTS["alternatives"])
 FORESIGHT, CONTROLLER = "perfect foresight", "rolling horizon"
 NOT_RUN = "not run"
+LONGEST_REAL_LOOK_AHEAD = 48  # hours: prices are not published further ahead
 
 Document = dict[str, Any]
 # The sheets that release 0.2.0 could write.
@@ -42,8 +61,9 @@ def _is_of_a_study(path: Path) -> bool:
         if path.name == INDEX:
             return b'"hrps_pyomo"' in path.read_bytes()[:200]
         # The others belong to a saved result, which must be the one that the study's index names.
-        if path.parent.name == RESIZED and not (path.parent / INDEX).exists():
-            named = json.loads((path.parent.parent / INDEX).read_bytes())["parts"]["resize"]["answer"]
+        if path.parent.name in (RESIZED, ADVISED) and not (path.parent / INDEX).exists():
+            parts = json.loads((path.parent.parent / INDEX).read_bytes())["parts"]
+            named = parts["resize" if path.parent.name == RESIZED else "alternatives"]["answer"]
         else:
             named = json.loads((path.parent / INDEX).read_bytes())["answer"]
         return bool(named["total_cost"] == json.loads((path.parent / DOCUMENT).read_bytes())["total_cost"])
@@ -68,9 +88,9 @@ WRITER = Writer("study", _is_of_a_study, backup="previous", repairs=(INDEX,))
 
 
 class Index(BaseModel):
-    """`study.json`"""
+    """The content of `study.json`: the finished parts, and the result that they belong to."""
 
-    format: int = 1
+    format: int = FORMAT
     hrps_pyomo: str  # the version that wrote it
     fingerprints: list[str]  # of the scenario as given, and as saved
     answer: Document
@@ -83,78 +103,119 @@ class Index(BaseModel):
         return hashlib.sha256(json.dumps(self.parts, sort_keys=True).encode()).hexdigest()
 
     def belongs_to(self, result: Answer) -> bool:
-        return self.answer == identity(result) and result.scenario.fingerprint in self.fingerprints
+        return _is_identity(self.answer, result) and result.scenario.fingerprint in self.fingerprints
 
 
-@dataclass(frozen=True)
+@dataclass
 class Parts:
-    documents: Mapping[str, Document] = field(default_factory=dict)
-    not_applicable: Mapping[str, str] = field(default_factory=dict)  # each with the reason
-    failed: Mapping[str, str] = field(default_factory=dict)
+    """What is known of a result besides itself."""
+
+    documents: dict[str, Document] = field(default_factory=dict)
+    not_applicable: dict[str, str] = field(default_factory=dict)  # each with the reason
+    failed: dict[str, str] = field(default_factory=dict)
     resized: Answer | None = None  # the design of `resize`, run with foresight, if it is another one
+    subject: Answer | None = None  # likewise, the advised design, or the best one that is not advised
+    operated: Answer | None = None  # that design under its controller
+    expected: Collection[str] = MAIN_PARTS
+    release: str | None = None  # the one that saved the study, if its format is an earlier one
 
     @property
     def missing(self) -> dict[str, str]:
-        """What the scenario could have and has not, and why."""
+        """The parts that the scenario could have and has not, each with the reason."""
         settled = {*self.documents, *self.not_applicable}
-        return {name: self.failed.get(name, NOT_RUN) for name in NAMES if name not in settled}
+        return {name: self.failed.get(name, NOT_RUN) for name in self.expected if name not in settled}
+
+    def discard(self, name: str) -> None:
+        """Forget a part, and those that rest on it."""
+        for each in (name, *DEPENDANTS.get(name, ())):
+            self.documents.pop(each, None)
+        if "alternatives" not in self.documents:
+            self.subject = self.operated = None
+        if "resize" not in self.documents:
+            self.resized = None
 
 
 def identity(result: Answer) -> Document:
-    sizes = result.problem.equipment.sizes_of(result.design)
-    figures = {"sizes": sizes.tolist(), "total_cost": result.total_cost}
+    """The few figures that tell one result of a scenario from another."""
+    figures = {"sizes": result.sizes.tolist(), "total_cost": result.total_cost}
     posed = {"constraints": list(result.constraints), "design_given": result.design_given}
     return figures | posed | {"extended": result.extended}
 
 
 def read_index(folder: Path) -> Index | None:
-    """None where there is none, or one that was damaged or written in a later format."""
+    """The folder's index. None where there is none, or one that is damaged or in a later format."""
     try:
         index = Index.model_validate(json.loads((folder / INDEX).read_bytes()))
     except (OSError, ValueError, RecursionError, ValidationError):
         return None
-    return index if index.format == 1 and index.checksum == index.digest() else None
+    return index if index.format <= FORMAT and index.checksum == index.digest() else None
 
 
 def read_parts(result: Answer, folder: Path) -> Parts:
-    index, documents = read_index(folder), _from_tables(result, folder)
+    """The parts in a folder that belong to this result. One whose files are gone counts as missing."""
+    index, parts = read_index(folder), Parts(_from_tables(result, folder))
     if index is None or not index.belongs_to(result):
-        return Parts(documents)
-    documents |= index.parts
-    resized = None
-    if (expected := documents.get("resize", {}).get("answer")) is not None:
-        resized = _resized(folder / RESIZED, expected)
-        if resized is None:  # and what was found for that design goes with it
-            documents = {name: each for name, each in documents.items() if name in ("replay", "ranges")}
-    return Parts(documents, index.not_applicable, index.failed, resized)
+        return parts
+    parts.documents |= index.parts
+    parts.not_applicable, parts.failed = dict(index.not_applicable), dict(index.failed)
+    if index.format == FORMAT:
+        parts.expected = tuple(NAMES)
+    else:
+        parts.release = index.hrps_pyomo
+    if (named := parts.documents.get("resize", {}).get("answer")) is not None:
+        parts.resized = _saved(folder / RESIZED, named)
+        if parts.resized is None:
+            parts.discard("resize")
+    if (weighed := parts.documents.get("alternatives")) is not None:
+        try:
+            _read_subject(result, folder, weighed, parts)
+        except (InputError, LookupError):
+            parts.discard("alternatives")
+    return parts
 
 
-def _resized(folder: Path, expected: Document) -> Answer | None:
+def _read_subject(result: Answer, folder: Path, weighed: Document, parts: Parts) -> None:
+    if (advised := _saved(folder / ADVISED, weighed["answer"])) is None:
+        raise LookupError(ADVISED)
+    candidates = [each for each in (advised, result, parts.resized) if each is not None]
+    parts.subject = next((each for each in candidates if _is_identity(weighed["subject"], each)), None)
+    if parts.subject is None:
+        raise LookupError(RESIZED)
+    if weighed["figures"] is not None:
+        parts.operated = with_figures(parts.subject, weighed["figures"], folder / weighed["dispatch"])
+
+
+def _saved(folder: Path, named: Document) -> Answer | None:
     try:
         found = read_answer(folder, Answer)
     except InputError:
         return None
-    return found if identity(found) == expected else None
+    return found if _is_identity(named, found) else None
+
+
+def _is_identity(named: Document, result: Answer) -> bool:
+    """Whether `identity` gave this for the result. Saving a size in another unit may round its last digit."""
+    own = identity(result)
+    sizes, stated = own.pop("sizes"), named.get("sizes", ())
+    is_alike = len(sizes) == len(stated) and all(map(math.isclose, sizes, stated))
+    return is_alike and all(named.get(name) == value for name, value in own.items())
 
 
 def _from_tables(result: Answer, folder: Path) -> dict[str, Document]:
     """What `hrps replay` and `hrps ranges` saved here after the result, if it agrees with the result."""
-    documents = {}
-    equipment = result.problem.equipment
-    totals = {
-        size.measure: equipment.total(size).at(equipment.sizes_of(result.design))
+    documents, equipment = {}, result.problem.equipment
+    rows = _rows(folder, "replay.csv", "controller")
+    if CONTROLLER in rows and _agree(rows.get(FORESIGHT, {}).get("total_cost"), result.total_cost):
+        # Earlier releases did not save what the controller was told, so it may have been the future.
+        hours = rows[CONTROLLER].get("look_ahead_hours") or math.inf
+        is_real = rows[CONTROLLER].get("forecast") == "persistence" and hours <= LONGEST_REAL_LOOK_AHEAD
+        documents["replay"] = {"rows": list(rows.values()), "knows_future": not is_real}
+    rows = _rows(folder, "ranges.csv", "size")
+    best = result.design.sizes | {
+        size.measure.name: size.measure.per_size * equipment.total(size).at(result.sizes)
         for size in equipment.columns
     }
-    rows = _rows(folder, "replay.csv", "controller")
-    if {FORESIGHT, CONTROLLER} <= rows.keys() and _agree(
-        rows[FORESIGHT].get("total_cost"), result.total_cost
-    ):
-        documents["replay"] = {"rows": list(rows.values())}
-    rows = _rows(folder, "ranges.csv", "size")
-    if all(
-        _agree(rows.get(measure.name, {}).get("optimal"), measure.per_size * size, 1e-3)
-        for measure, size in totals.items()
-    ):
+    if rows and all(_agree(row.get("optimal"), best.get(name, math.nan), 1e-3) for name, row in rows.items()):
         documents["ranges"] = {"rows": list(rows.values())}
     return documents
 

@@ -14,65 +14,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from hrps_pyomo.report import chapters as findings
-from hrps_pyomo.report import style
-from hrps_pyomo.report.advice import Advice
+from hrps_pyomo.report import style, wording
+from hrps_pyomo.report.advice import Advice, Option, runner_up
+from hrps_pyomo.report.chapters import spans, swings
 from hrps_pyomo.report.parts import Parts
 from hrps_pyomo.report.plots import ResultPlots
 from hrps_pyomo.report.table_plots import plot_ranges
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.summary import nothing
 
-
-def kept(advice: Advice, *, ax: Axes) -> Axes:
-    """Each design's saving with foresight, over its futures, and with the controller."""
-    ax, result, columns = style.axes(ax), advice.first.answer, advice.columns
-    saves = result.baseline_cost is not None
-    for place, option in enumerate(columns.values()):
-        real = option.cost if option.saving is None else option.saving
-        promised = real + (option.shortfall if saves else -option.shortfall)
-        bars = [("Foresight", promised, style.SKY), ("Controller", real, style.BLUE)]
-        for x, (label, value, colour) in zip((place - 0.2, place + 0.2), bars, strict=True):
-            ax.bar(x, value, 0.38, color=colour, label=None if place else label)
-        spread = option.answer.futures["saving" if saves else "total_cost"]
-        if len(spread) > 1:
-            label = "" if place else "Each future"
-            ax.plot([place - 0.2] * len(spread), spread, "_-", color=style.INK, lw=1, ms=9, label=label)
-    ax.set_xticks(range(len(columns)), list(columns))
-    ax.set_xlim(-0.7, len(columns) - 0.3)
-    ax.axhline(0, color=style.INK, linewidth=0.6)
-    style.measure(ax, "y", _quantity(result))
-    style.legend(ax)
-    return ax
-
-
-def tornado(result: Answer, swings: pd.DataFrame, *, ax: Axes) -> Axes:
-    """For each factor, bars to each side of the unchanged figure: design fixed above, design free below."""
-    ax, centre = style.axes(ax), swings.attrs["centre"]
-    places, factors = pd.factorize(swings["factor"])
-    for column, shift, alpha in (("fixed", -0.19, 1.0), ("free", 0.19, 0.45)):
-        for side, colour in (("low", style.BLUE), ("high", style.VERMILION)):
-            own = (swings["side"] == side).to_numpy()
-            label = f"{side.capitalize()}er, design {column}"
-            widths = np.nan_to_num(swings[column][own] - centre)
-            ax.barh(places[own] + shift, widths, 0.36, centre, color=colour, alpha=alpha, label=label)
-    changes = swings.groupby("factor")["change"].agg(", ".join)
-    ax.set_yticks(range(len(factors)), [f"{factor}\n{changes[factor]}" for factor in factors])
-    ax.set_ylim(len(factors) - 0.5, -0.5)
-    ax.use_sticky_edges = False
-    ax.axvline(centre, color=style.INK, linewidth=1)
-    if result.baseline_cost is not None and swings["fixed"].min() < 0:
-        ax.axvspan(ax.get_xlim()[0], 0, color=style.GREY, alpha=0.15, linewidth=0, zorder=0, label="A loss")
-    style.measure(ax, "x", _quantity(result))
-    style.legend(ax)
-    return ax
-
-
-def _quantity(result: Answer) -> str:
-    return f"{'Total cost' if result.baseline_cost is None else 'Saving'} ({result.scenario.currency})"
-
-
-_NARROW, _HALF, _LOW, _WHOLE = (3.7, 3.4), (4.7, 3.2), (9.6, 3.7), (9.6, 5.0)  # inches
+_NARROW, _HALF, _LOW, _WHOLE = (3.7, 2.9), (4.7, 3.2), (9.6, 3.7), (9.6, 5.0)  # inches
+_CLOSE_UP_MINUTES = 15
 # Text stays text, so the browser supplies any script. The salt makes the same result give the same file.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hrps", "savefig.dpi": 160, "font.size": 11}
 
@@ -85,12 +36,12 @@ class Picture(NamedTuple):
 
 
 def pictures(advice: Advice, parts: Parts) -> dict[str, list[Picture]]:
-    """By chapter."""
-    result, answer, found = advice.first.answer, advice.subject.answer, parts.documents
+    """Every plot of the report, by chapter."""
+    result, answer, found = advice.result, advice.subject.figures, parts.documents
     plot, has_baseline = ResultPlots(answer), answer.baseline_cost is not None
-    beside = f", beside the same with {nothing(answer)} built." if has_baseline else "."
+    beside = f", beside the same with {wording.baseline(answer)}." if has_baseline else "."
     balance = (
-        "Each year's saving with foresight, less what the equipment costs in that year."
+        "Each year's saving, less what the equipment costs in that year."
         if has_baseline
         else "What the site pays in each year, for equipment and for energy."
     )
@@ -102,27 +53,32 @@ def pictures(advice: Advice, parts: Parts) -> dict[str, list[Picture]]:
         "Bill": [_draw(plot.monthly_bill, "The bill by month", "What each month pays to run the site.")],
         "Operation": _operation(answer),
     }
-    if advice.first.replayed is not None and advice.first.purchases:
-        drawn["Decision"] = [_draw(partial(kept, advice), "Promised and kept", "", _NARROW)]
+    if any(each.year for each in answer.problem.equipment.purchases):
+        caption = "What works in each year, beside what the trains need."
+        drawn["Money"].append(_draw(plot.capacity, "Capacity against need", caption, _LOW))
+    if advice.subject.replayed is not None and advice.subject.purchases:
+        drawn["Decision"] = [_draw(partial(outcomes, advice, parts), "The choice", "", _NARROW)]
     if len(answer.futures) > 1:
         size = _LOW[0], 1.2 + 0.25 * min(len(answer.futures), 25)
         drawn["Futures"] = [_draw(plot.futures, "The spread", "The same design, in each future.", size)]
     if "sensitivities" in found:
-        swings = partial(tornado, result, findings.swings(result, found["sensitivities"]))
-        drawn["Sensitivities"] = [_draw(swings, "What matters most", "The widest bar comes first.", _LOW)]
+        table = swings(advice, parts)
+        size = _LOW[0], 1.2 + 0.4 * table["factor"].nunique()
+        drawn["Sensitivities"] = [
+            _draw(partial(tornado, advice, table), "What matters most", "The widest bar comes first.", size)
+        ]
     if "ranges" in found:
-        spans = partial(plot_ranges, findings.spans(result, found["ranges"]))
-        drawn["Ranges"] = [_draw(spans, "The ranges", "")]
+        drawn["Ranges"] = [_draw(partial(plot_ranges, spans(result, found["ranges"])), "The ranges", "")]
     closing = "The least possible cost lies between the two lines."
     if result.history["lower_bound"].isna().all():
-        closing = "The cost of the best design found, round by round."
+        closing = "The cost of the best design found, in each iteration."
     if result.iterations > 1:
         drawn["Proof"] = [_draw(ResultPlots(result).convergence, "The search", closing)]
     return drawn
 
 
 def _operation(answer: Answer) -> list[Picture]:
-    plot = ResultPlots(answer)
+    plot, shown = ResultPlots(answer), answer.shown
     flows = (
         "Above zero is what feeds the substation; below, what it stores, sells or spills. "
         "The difference is the trains' load."
@@ -130,15 +86,24 @@ def _operation(answer: Answer) -> list[Picture]:
     ranked = "Every step, sorted by its power. Below zero the site exports."
     drawn = [
         _draw(plot.duration, "Power from the grid", ranked),
+        _draw(plot.year_map, "The grid, day by day", "Each column is one day, from midnight at the bottom."),
         *(
             _draw(partial(plot.dispatch, start), title, flows, _WHOLE)
-            for title, start in _weeks(answer).items()
+            for title, start in _weeks(shown).items()
         ),
-        _draw(plot.year_map, "The grid, day by day", "Each column is one day, from midnight at the bottom."),
     ]
-    if answer.indicators.storage_cycles_per_year is not None:
-        level = partial(plot.year_map, "stored_kwh")
-        drawn.append(_draw(level, "The storage, day by day", "Bright where it is full, dark where empty."))
+    if answer.problem.horizon.dt < 1 / 60:
+        close_up = partial(plot.dispatch, minutes=_CLOSE_UP_MINUTES)
+        drawn.append(
+            _draw(close_up, "The minutes around the highest load", "Single trains show here.", _WHOLE)
+        )
+    for column, values in shown.dispatch_columns().items():
+        if column.endswith("stored_kwh") and values.any():
+            store = column.removesuffix("stored_kwh").removesuffix("_")
+            title = f"The store “{store}”, day by day" if store else "The storage, day by day"
+            drawn.append(
+                _draw(partial(plot.year_map, column), title, "Bright where it is full, dark where empty.")
+            )
     return drawn
 
 
@@ -170,3 +135,60 @@ def _draw(plot: Callable[..., Any], title: str, caption: str, size: tuple[float,
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     address = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return Picture(title, caption, address, size[0] > _HALF[0])
+
+
+def outcomes(advice: Advice, parts: Parts, *, ax: Axes) -> Axes:
+    """Plot the design's saving beside the bound and the runner-up. Without a baseline, plot their costs."""
+    ax, subject = style.axes(ax), advice.subject
+    figure = "total_cost" if subject.saving is None else "saving"
+    bars = [
+        ("Advised" if advice.builds else "Not advised", subject.replayed, style.BLUE),
+        ("Runner-up", runner_up(parts) if advice.builds else None, style.GREY),
+        (
+            "Bound, with\nforesight",
+            {"total_cost": advice.result.total_cost, "saving": Option(advice.result).saving},
+            style.SKY,
+        ),
+    ]
+    labels, values, colours = zip(
+        *((label, row[figure], colour) for label, row, colour in bars if row and row[figure] is not None),
+        strict=True,
+    )
+    ax.bar_label(
+        ax.bar(labels, values, 0.6, color=colours),
+        [style.brief(round(each)) for each in values],
+        fontsize="small",
+    )
+    ax.margins(y=0.12)
+    ax.axhline(0, color=style.INK, linewidth=0.6)
+    style.measure(ax, "y", _quantity(advice))
+    return ax
+
+
+def tornado(advice: Advice, table: pd.DataFrame, *, ax: Axes) -> Axes:
+    """Plot, for each factor, a bar to each side of the unchanged figure."""
+    ax, centre = style.axes(ax), table.attrs["centre"]
+    places, factors = pd.factorize(table["factor"])
+    for side, shift, colour in (("low", -0.19, style.BLUE), ("high", 0.19, style.VERMILION)):
+        own = (table["side"] == side).to_numpy()
+        widths = np.nan_to_num(table["shown"][own] - centre)
+        ax.barh(places[own] + shift, widths, 0.36, centre, color=colour, label=f"{side.capitalize()}er")
+    changes = table.groupby("factor")["change"].agg(", ".join)
+    labels = [style.literal(f"{style.shortened(factor, 32)} ({changes[factor]})") for factor in factors]
+    ax.set_yticks(range(len(factors)), labels)
+    ax.set_ylim(len(factors) - 0.5, -0.5)
+    ax.use_sticky_edges = False
+    ax.axvline(centre, color=style.INK, linewidth=1)
+    if advice.subject.saving is not None and table["shown"].min() < 0:
+        left, right = ax.get_xlim()
+        ax.axvspan(left, min(right, 0), color=style.GREY, alpha=0.15, linewidth=0, zorder=0, label="A loss")
+        ax.set_xlim(left, right)
+    style.measure(ax, "x", _quantity(advice))
+    style.legend(ax)
+    return ax
+
+
+def _quantity(advice: Advice) -> str:
+    return (
+        f"{'Total cost' if advice.subject.saving is None else 'Saving'} ({advice.result.scenario.currency})"
+    )

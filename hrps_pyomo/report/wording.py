@@ -4,7 +4,6 @@ from hrps_pyomo.problem.design import Design
 from hrps_pyomo.problem.devices.base import Device, Size
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.summary import nothing
 from hrps_pyomo.results.text import counted, number
 
 _KINDS = {
@@ -28,6 +27,13 @@ def device_name(device: Device) -> str:
 
 def purchases(equipment: Equipment, design: Design) -> str:
     """What a design buys and when, in the scenario's own units. It is empty if nothing is new."""
+    by_year = purchases_by_year(equipment, design)
+    if by_year.keys() <= {0}:
+        return by_year.get(0, "")
+    return "; ".join(f"{words} {f'in year {year}' if year else 'now'}" for year, words in by_year.items())
+
+
+def purchases_by_year(equipment: Equipment, design: Design) -> dict[int, str]:
     new, by_year = equipment.sizes_of(design) - equipment.existing, dict[int, list[str]]()
     for project, (device, year, *_) in enumerate(equipment.projects):
         columns = [
@@ -36,11 +42,7 @@ def purchases(equipment: Equipment, design: Design) -> str:
         bought = {equipment.purchases[column].size: float(new[column]) for column in columns}
         if words := _purchase(device, bought):
             by_year.setdefault(year, []).append(words)
-    if by_year.keys() <= {0}:
-        return listed(by_year.get(0, []))
-    return "; ".join(
-        f"{listed(words)} {f'in year {year}' if year else 'now'}" for year, words in sorted(by_year.items())
-    )
+    return {year: listed(words) for year, words in sorted(by_year.items())}
 
 
 def _purchase(device: Device, bought: dict[Size, float]) -> str:
@@ -52,7 +54,9 @@ def _purchase(device: Device, bought: dict[Size, float]) -> str:
     )
     if not amounts:
         return ""
-    words = _KINDS.get(device.kind, "{} of " + device.kind).format(amounts)
+    if device.kind not in (*_KINDS, "wind"):  # an extension's, which has the user's own word for a label
+        return f"{amounts} of {next(iter(bought)).measure.label}"
+    words = _KINDS.get(device.kind, "").format(amounts)
     if device.kind == "wind":
         ((size, area),) = bought.items()
         count = round(area / size.order_unit, 9) if size.order_unit else 0.5
@@ -67,29 +71,59 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def lowered(words: str) -> str:
+    """The words as the middle of a sentence has them."""
+    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
+
+
+def has_existing(result: Answer) -> bool:
+    return any(size.existing for size in result.problem.equipment.columns)
+
+
+def baseline_purchases(result: Answer) -> str:
+    """What the railway would have to buy anyway. It is empty unless the connection needs reinforcing."""
+    design = result.baseline_design
+    return "" if design is None else purchases(result.problem.equipment, design)
+
+
+def baseline(result: Answer) -> str:
+    """What a saving is measured against, as it follows "with" or "than"."""
+    if baseline_purchases(result):
+        return "reinforcement alone"
+    return "nothing new built" if has_existing(result) else "nothing built"
+
+
+def expected_saving(result: Answer) -> float | None:
+    """The net present value, as a plain mean over the futures whatever the weight on risk."""
+    figures = result.indicators
+    return figures.npv if figures.expected_npv is None else figures.expected_npv  # as saved before 0.3.0
+
+
 def verdict(result: Answer) -> str:
-    """What to build and what that is worth."""
-    equipment = result.problem.equipment
-    built = purchases(equipment, result.design)
+    """What a result builds, and what that is worth with foresight."""
+    built = purchases(result.problem.equipment, result.design)
+    nothing = "nothing new" if has_existing(result) else "nothing"
     which = "The cheapest design" if result.status == "optimal" else "The best design found"
     which = (
         "The given design"
         if result.design_given
         else which + " under the constraints" * bool(result.constraints)
     )
-    has = f"adds {built} to what exists" if equipment.existing.any() else f"has {built}"
+    has = f"adds {built} to what exists" if has_existing(result) else f"has {built}"
     years, total = counted(result.problem.finance.years, "year"), money(result, result.total_cost)
-    opening = f"{which} {has if built else f'builds {nothing(result)}'}. Over {years} it costs {total}"
-    if len(futures := result.problem.futures.names) > 1:
-        premium = ", with a premium for risk" * bool(result.problem.futures.risk_weight)
-        opening += f" (the mean of {len(futures)} futures{premium})"
-    saving = result.indicators.npv
-    if saving is None:
-        return f"{opening}. With {nothing(result)} built, the site could not run."
-    if not built:
+    opening = f"{which} {has if built else f'builds {nothing}'}. Over {years} it costs {total}"
+    if result.problem.futures.risk_weight:
+        opening += " with a premium for risk"
+    if (saving := expected_saving(result)) is None:
+        return f"{opening}. With {baseline(result)}, the site could not run."
+    if built == baseline_purchases(result):
         return f"{opening}."
-    side = "less" if saving >= 0 else "more"
-    return f"{opening}, {money(result, abs(saving))} {side} than building {nothing(result)}."
+    against = "reinforcement alone" if baseline_purchases(result) else f"building {nothing}"
+    expected = "and on average " * bool(result.problem.futures.risk_weight)
+    return (
+        f"{opening}, {expected}{money(result, abs(saving))} {'less' if saving >= 0 else 'more'} "
+        f"than {against}."
+    )
 
 
 def title(result: Answer) -> str:
@@ -99,25 +133,26 @@ def title(result: Answer) -> str:
 def basis(result: Answer) -> str:
     """What the first page's figures rest on."""
     finance, horizon, futures = result.problem.finance, result.problem.horizon, result.problem.futures
+    start = horizon.time[0]
     text = (
-        f"From {counted(horizon.days, 'day')} of data, starting on {horizon.time[0]:%Y-%m-%d}. A saving is "
-        f"a net present value (NPV): the bills avoided over {counted(finance.years, 'year')}, less all that "
-        f"the equipment costs, discounted at {100 * finance.discount_rate:g}% a year."
+        f"From {counted(horizon.days, 'day')} of data, starting on {start.day} {start:%B %Y}. A saving "
+        f"is a net present value (NPV): the bills avoided over {counted(finance.years, 'year')}, less all "
+        f"that the equipment costs{', after tax' * bool(finance.tax_rate)}, discounted at "
+        f"{100 * finance.discount_rate:g}% a year."
     )
-    if len(futures.names) > 1:
-        text += f" It is the mean of {len(futures.names)} futures"
-        text += ", with more weight on the dearest." if futures.risk_weight else "."
+    if needed := baseline_purchases(result):
+        text += f" It is measured against what the railway would build anyway: {needed}."
+    if (count := int((futures.probabilities > 0).sum())) > 1:
+        text += f" It is the mean of {count} futures."
+    if futures.risk_weight:
+        text += " The design is chosen, and total costs are stated, with more weight on the dearest futures."
+    if stress := len(futures.names) - count:
+        text += f" The grid's limits must also hold in {counted(stress, 'stress future')}."
     if result.costs.get("carbon") or dict(result.baseline_costs or {}).get("carbon"):
         text += " The bills include the price that the scenario puts on carbon."
     if result.constraints:
         text += f" The assumptions list {counted(len(result.constraints), 'constraint')} on the sizes."
     return text
-
-
-def horizon_notes(result: Answer) -> list[str]:
-    days = result.problem.horizon.days
-    scaled = "Yearly figures are scaled from that to 365 days, so they miss the other seasons."
-    return [f"The data cover {counted(days, 'day')}. {scaled}"] * (days < 365)
 
 
 def proof(result: Answer) -> tuple[str, str]:
@@ -158,7 +193,8 @@ def shown_case(result: Answer) -> str:
     """Which of several dispatches the plots of operation show; empty if all years and futures are alike."""
     problem = result.problem
     future = f" of the future “{problem.futures.names[0]}”" * (len(problem.futures.names) > 1)
-    if not future and not result.scenario.yearly_rates():
+    year = "the first year" if result.shown.year == 1 else f"year {result.shown.year}"
+    if len(problem.cases) == 1:
         return ""
     over = "the years and the futures" if future else "the years"
-    return f"Yearly figures are means over {over}. Months and plots are of the first year{future}."
+    return f"Yearly figures are means over {over}. Months and plots are of {year}{future}."

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font
@@ -11,6 +12,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from hrps_pyomo.report import accounts, wording
 from hrps_pyomo.report.advice import advise
+from hrps_pyomo.report.cautions import cautions
 from hrps_pyomo.report.chapters import chapters
 from hrps_pyomo.report.exhibits import Amount, Cell, Chapter
 from hrps_pyomo.report.first_page import at_a_glance
@@ -21,23 +23,26 @@ from hrps_pyomo.results.summary import NOTES, concerns
 from hrps_pyomo.runtime.files import spreadsheet_safe
 
 _SHOWN_NUMBER = re.compile(r"-?\d{1,3}(,\d{3})*(?:\.(\d+))?")
+# A true minus sign, as in "−0.05 to 0.3", starts no formula, so it needs no apostrophe before it.
+_MINUS = re.compile(r"(?:^|(?<=\s))-(?=\d[\d,.]*(?:e[+-]\d+)?(?:[\s%]|$))")
 _LABEL_WIDTH, _WIDTH, _COLUMNS = 56, 19, 9  # in characters
 
 
 def render(result: Answer, parts: Parts) -> bytes:
+    """The workbook's file. Figures are numbers, and no cell is a formula."""
     book, advice, (warnings, notes) = Workbook(), advise(result, parts), concerns(result.warnings)
     book.properties.creator = "hrps_pyomo"
     book.remove(book.active)
-    said = [advice.headline, *advice.reasons, *advice.cautions, *wording.horizon_notes(result), *warnings]
+    said = [advice.headline, *advice.reasons, *chain(*cautions(advice, parts)), wording.basis(result)]
     sheets = [
         Chapter("Decision", wording.title(result), said, [at_a_glance(advice)]),
         *chapters(advice, parts),
     ]
-    if advice.subject.answer is not result:
-        tables = [accounts.costs(result), accounts.cash_flow(advice.first), accounts.monthly_bill(result)]
-        sheets.append(
-            Chapter("Best with foresight", "The best design with foresight", [advice.first.purchases], tables)
-        )
+    if advice.subject.figures is not result:
+        tables = [accounts.costs(result), accounts.cash_flow(result), accounts.monthly_bill(result)]
+        title = "The bound: the best design, with perfect foresight"
+        sheets.append(Chapter("Best with foresight", title, [advice.first.purchases], tables))
+    sheets += [Chapter("Warnings", "Warnings in full", warnings)] * bool(warnings)
     for chapter in sheets + [Chapter("Notes", NOTES, notes)] * bool(notes):
         _fill(book.create_sheet(chapter.name), chapter)
     content = io.BytesIO()
@@ -68,7 +73,8 @@ def _fill(sheet: Worksheet, chapter: Chapter) -> None:
                 )
             elif value:
                 # Text by its type, and also after someone exports the sheet as CSV.
-                cell.value, cell.data_type = spreadsheet_safe(UNPRINTABLE.sub(" ", value)), "s"
+                text = _MINUS.sub("−", UNPRINTABLE.sub(" ", value))
+                cell.value, cell.data_type = spreadsheet_safe(text), "s"
         if len(cells) == 1:
             sheet.merge_cells(start_row=number, end_row=number, start_column=1, end_column=4)
             lines = 1 + len(str(cells[0])) // (_LABEL_WIDTH + 3 * _WIDTH)

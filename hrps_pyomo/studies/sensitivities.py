@@ -1,31 +1,29 @@
-"""How the saving moves with the main prices and costs, with the design fixed and with it chosen again.
-
-Prices are scaled in the problem, where a file, a tariff record and a future's own prices are all alike.
-"""
+"""How a design's saving moves with the main prices and costs, and at which prices it breaks even."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
-from hrps_pyomo.contracts import Gap
-from hrps_pyomo.decomposition.cutting_planes import CuttingPlanes, Settings
 from hrps_pyomo.errors import UnboundedError
-from hrps_pyomo.formulas.formula import Formula
-from hrps_pyomo.optimisation.baseline import baselines
-from hrps_pyomo.optimisation.fixed_sizes import all_operated, best_plans
-from hrps_pyomo.optimisation.preflight import require_an_optimum
-from hrps_pyomo.problem.blocks import Layout, fastest_block
+from hrps_pyomo.optimisation.solve import solve_problem
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.equipment import SizeRows
-from hrps_pyomo.problem.problem import Case, Problem
+from hrps_pyomo.problem.problem import Problem
 from hrps_pyomo.report.wording import device_name
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.costs import account
+from hrps_pyomo.studies.variants import (
+    Candidate,
+    Score,
+    with_power_charges,
+    with_price_level,
+    with_price_spread,
+)
 
 SWING, RATE_SWING = 0.2, 0.02
-_GAP = Gap(relative=1e-6)
+HIGHEST_FACTOR = 4.0  # on prices, in the search for a break-even
+_FACTOR_TOLERANCE = 0.002
 
 
 class Variant(NamedTuple):
@@ -35,93 +33,117 @@ class Variant(NamedTuple):
     problem: Problem
 
 
-def sensitivities(result: Answer, resized: Answer | None, tell: Callable[[str], None]) -> dict[str, Any]:
-    """A row for each factor and side. `fixed_cost` is that of the result's design, and so on."""
+def sensitivities(
+    result: Answer, resized: Answer | None, advised: Candidate, score: Score, tell: Callable[[str], None]
+) -> dict[str, Any]:
+    """Change one price or cost at a time, and run the advised design again under its controller.
+
+    A row has that run's `total_cost`, `saving` and breaches. Its other costs are with foresight: of the
+    baseline, of the result's design (`fixed_cost`), of the resized one, and of the best for the change
+    (`free_cost`), whose sizes follow.
+    """
     designs = {"fixed_cost": result} | ({} if resized is None else {"resized_cost": resized})
-    rows = []
+    rows, warm_start = [], dict[Any, Any]()
     for factor, side, change, problem in _variants(result):
         tell(f"{factor}: {change}")
-        row = {"factor": factor, "side": side, "change": change, "baseline_cost": _baseline(result, problem)}
-        costs = {name: _held(each, result.problem, problem) for name, each in designs.items()}
-        free = _chosen_again(problem, result.size_rows)
-        if free["free_cost"] is not None:  # it stops within a gap, which the fixed design may be inside
-            free["free_cost"] = min(free["free_cost"], costs["fixed_cost"])
-        rows.append(row | costs | free)
-    return {"rows": rows}
+        run, best = _run(result, advised, score, problem), _best(result, problem, warm_start)
+        costs = {name: _foreseen_cost(each, result.problem, problem) for name, each in designs.items()}
+        if best["free_cost"] is not None:  # the search stops within a gap, which a fixed design may be inside
+            best["free_cost"] = min(best["free_cost"], costs["fixed_cost"])
+        rows.append({"factor": factor, "side": side, "change": change} | run._asdict() | costs | best)
+    return {"rows": rows, "total_cost": score.total_cost, "saving": score.saving}
+
+
+def break_even(
+    problem: Problem, advised: Candidate, score: Score, tell: Callable[[str], None]
+) -> dict[str, Any]:
+    """Find the level of energy prices, and their daily spread, at which the design saves nothing."""
+    case = problem.cases[
+        int(np.argmax([problem.futures.probabilities[each.future] for each in problem.cases]))
+    ]
+    prices, days = case.energy_prices["energy_bought"], problem.horizon.day_starts[:-1]
+    spread = np.maximum.reduceat(prices, days) - np.minimum.reduceat(prices, days)
+    measures = {
+        "Mean energy price": (float(prices.mean()), with_price_level),
+        "Daily spread of prices": (float(spread.mean()), with_price_spread),
+    }
+    rows = []
+    for measure, (now, vary) in measures.items():
+        if now > 1e-9:
+            tell(measure)
+
+            @cache
+            def saving(factor: float, vary: Callable[[Problem, float], Problem] = vary) -> float:
+                return (score if factor == 1 else advised.score(vary(problem, factor))).saving or 0.0
+
+            factor = _root(saving)
+            rows.append(
+                {"measure": measure, "now": now, "factor": factor, "break_even": factor and factor * now}
+            )
+    return {"rows": rows, "highest_factor": HIGHEST_FACTOR}
+
+
+def _root(saving: Callable[[float], float]) -> float | None:
+    """A factor at which the saving changes sign: below 1 if there is one, or else above."""
+    for end in (0.0, HIGHEST_FACTOR):
+        if saving(end) * saving(1.0) < 0:
+            return float(brentq(saving, end, 1.0, xtol=_FACTOR_TOLERANCE))
+    return None
 
 
 def _variants(result: Answer) -> Iterator[Variant]:
-    problem, scenario = result.problem, result.scenario
-    equipment, cases = problem.equipment, problem.cases
+    problem, equipment = result.problem, result.problem.equipment
     is_for_sale = (equipment.largest > equipment.existing) & (equipment.life_costs > 0)
     for side, scale in (("low", 1 - SWING), ("high", 1 + SWING)):
         change = f"{SWING:.0%} {side}er"
-        energy = tuple(_with_energy_prices(case, scale) for case in cases)
-        yield Variant("Energy prices", side, change, replace(problem, cases=energy))
-        if any(case.tariff.prices.any() for case in cases):
-            power = tuple(_with_power_prices(case, scale) for case in cases)
-            yield Variant("Charges on power", side, change, replace(problem, cases=power))
+        yield Variant("Energy prices", side, change, with_price_level(problem, scale))
+        if any(case.tariff.prices.any() for case in problem.cases):
+            yield Variant("Charges on power", side, change, with_power_charges(problem, scale))
         for device in equipment.devices:
-            sizes = equipment.columns_of(device)
-            if is_for_sale[sizes].any():
-                costs = equipment.life_costs.copy()
-                costs[sizes] *= scale
-                dearer = problem.with_equipment(replace(equipment, life_costs=costs))
-                yield Variant(f"Cost of {device_name(device)}", side, change, dearer)
+            if is_for_sale[equipment.columns_of(device)].any():
+                priced = problem.with_equipment(equipment.with_prices(device, scale))
+                yield Variant(f"Cost of {device_name(device)}", side, change, priced)
     rate = problem.finance.discount_rate
-    for side, other in (
-        ("low", max(rate - RATE_SWING, min(rate, 0.0))),
-        ("high", min(rate + RATE_SWING, 0.99)),
-    ):
+    lower, higher = max(rate - RATE_SWING, min(rate, 0.0)), min(rate + RATE_SWING, 0.99)
+    for side, other in (("low", lower), ("high", higher)):
         if other != rate:
-            discounted = build_problem(scenario.replace({"economics.discount_rate": other}))
+            scenario = result.scenario.replace({"economics.discount_rate": other})
+            discounted = build_problem(scenario, result.design if result.design_given else None)
             if result.design_given:
-                discounted = discounted.with_equipment(discounted.equipment.held_at(equipment.largest))
+                discounted = discounted.with_equipment(discounted.equipment.held_at(result.sizes))
             yield Variant("Discount rate", side, f"{100 * other:.4g}%", discounted)
 
 
-def _with_energy_prices(case: Case, scale: float) -> Case:
-    """Buying and selling together, so that neither overtakes the other."""
-    prices = case.energy_prices | {"energy_bought": scale * case.energy_prices["energy_bought"]}
-    return replace(
-        case,
-        energy_prices=prices,
-        import_price=np.sum(list(prices.values()), axis=0),
-        sell=scale * case.sell,
-        nonlinear=case.nonlinear and Formula(f"{scale!r} * ({case.nonlinear.text})"),
-    )
+def _run(result: Answer, advised: Candidate, score: Score, varied: Problem) -> Score:
+    """The design's score on a variant, without a new run if only the price of its own equipment differs."""
+    before, after, baseline = result.problem.equipment, varied.equipment, result.baseline_sizes
+    is_run_alike = varied.cases is result.problem.cases
+    if not is_run_alike or (baseline is not None and before.cost(baseline) != after.cost(baseline)):
+        return advised.score(varied)
+    more = after.cost(advised.sizes) - before.cost(advised.sizes)
+    saving = None if score.saving is None else score.saving - more
+    return score._replace(total_cost=score.total_cost + more, saving=saving)
 
 
-def _with_power_prices(case: Case, scale: float) -> Case:
-    capacities = tuple(each._replace(price=scale * each.price) for each in case.tariff.capacities)
-    return replace(case, tariff=replace(case.tariff, capacities=capacities))
+def _foreseen_cost(design: Answer, problem: Problem, varied: Problem) -> float:
+    if varied.cases is problem.cases:  # only equipment prices differ, so it is run as before
+        return design.total_cost + varied.equipment.cost(design.sizes) - problem.equipment.cost(design.sizes)
+    return solve_problem(
+        varied.with_equipment(varied.equipment.held_at(design.sizes)), baseline=False
+    ).total_cost
 
 
-def _baseline(result: Answer, varied: Problem) -> float | None:
-    if result.baseline_cost is None or varied.cases is result.problem.cases:
-        return result.baseline_cost
-    return account(
-        varied, varied.equipment.existing, [each and each.bill for each in baselines(varied)]
-    ).total
-
-
-def _held(design: Answer, problem: Problem, varied: Problem) -> float:
-    sizes = problem.equipment.sizes_of(design.design)
-    if varied.cases is problem.cases:  # it is run as before
-        return design.total_cost + varied.equipment.cost(sizes) - problem.equipment.cost(sizes)
-    operations = all_operated(varied, sizes, best_plans(varied, sizes, _GAP))
-    return account(varied, sizes, [each.bill for each in operations]).total
-
-
-def _chosen_again(problem: Problem, rows: SizeRows | None) -> dict[str, Any]:
-    """Nothing where ever more equipment would pay."""
+def _best(result: Answer, problem: Problem, warm_start: dict[Any, Any]) -> dict[str, Any]:
+    """The cost and the sizes of the optimum, and the baseline's cost. None where ever more would pay."""
     try:
-        require_an_optimum(problem, rows)
-        best = CuttingPlanes(Layout(problem, fastest_block(problem)), rows, Settings(_GAP)).run()
+        best = solve_problem(problem, result.size_rows, warm_start=warm_start)
     except UnboundedError:
-        best = None
-    if best is None:
-        return {"free_cost": None}
-    equipment = problem.equipment
-    totals = {size.measure: equipment.total(size).at(best.point) for size in equipment.columns}
-    return {"free_cost": best.cost} | {each.name: each.per_size * total for each, total in totals.items()}
+        return {
+            "baseline_cost": Candidate(result.sizes, None).score(problem).baseline_cost,
+            "free_cost": None,
+        }
+    totals = {
+        size.measure: problem.equipment.total(size).at(best.sizes) for size in problem.equipment.columns
+    }
+    sizes = {measure.name: measure.per_size * total for measure, total in totals.items()}
+    return {"baseline_cost": best.baseline_cost, "free_cost": best.total_cost} | sizes

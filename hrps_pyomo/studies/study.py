@@ -1,8 +1,9 @@
-"""`study`: solve, replay, resize, ranges and sensitivities, and the report of them all."""
+"""`study`: all that a decision needs, from the solve to the report, in one folder."""
 
 import os
 import time
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -10,17 +11,18 @@ from typing import Any
 import pandas as pd
 
 from hrps_pyomo.contracts import Constraints
-from hrps_pyomo.control.replay import replay
 from hrps_pyomo.errors import HrpsError, InputError
 from hrps_pyomo.extensions.constraints import read_constraints
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
 from hrps_pyomo.problem.builder import build_problem
-from hrps_pyomo.problem.design import FIELDS, Design
+from hrps_pyomo.problem.design import Design
 from hrps_pyomo.report import page, workbook
 from hrps_pyomo.report.advice import advise
-from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Document, Index, Parts, identity
+from hrps_pyomo.report.cautions import cautions
+from hrps_pyomo.report.parts import NAMES, PAGE, WORKBOOK, Parts
 from hrps_pyomo.results.answer import Answer
+from hrps_pyomo.results.controller import Controller
 from hrps_pyomo.results.migration import corrections
 from hrps_pyomo.results.summary import Text
 from hrps_pyomo.runtime.budget import Budget
@@ -28,98 +30,73 @@ from hrps_pyomo.runtime.files import as_folder, json_ready
 from hrps_pyomo.runtime.folders import locked
 from hrps_pyomo.runtime.progress import StatusLine, is_watched
 from hrps_pyomo.scenario import Scenario
-from hrps_pyomo.studies.ranges import ranges
-from hrps_pyomo.studies.sensitivities import sensitivities
 from hrps_pyomo.studies.study_folder import StudyFolder
+from hrps_pyomo.studies.study_steps import Steps
 
-
-class Progress:
-    def __init__(self, names: tuple[str, ...], shown: bool) -> None:
-        self.shown, self._names = shown, names
-        self._line, self._title, self._started = StatusLine(False), "", 0.0
-
-    def start(self, name: str) -> None:
-        self._line, self._started = StatusLine(self.shown), time.monotonic()
-        self._title = f"{self._names.index(name) + 1}/{len(self._names)} {name}"
-        self.tell("")
-
-    def tell(self, detail: str) -> None:
-        """Only where the line can be redrawn."""
-        if self._line.redraws:
-            self._line.show(f"{self._title} ... {detail}")
-
-    def end(self, outcome: str = "") -> None:
-        self._line.finish(f"{self._title}: {outcome or f'done in {time.monotonic() - self._started:.1f} s'}")
-
-
-@dataclass
-class Steps:
-    """A method for each part, which returns its document."""
-
-    result: Result
-    folder: StudyFolder
-    resized: Answer | None
-    progress: Progress
-
-    def why_not(self, name: str) -> str | None:
-        result, equipment = self.result, self.result.problem.equipment
-        if result.extended:
-            return "the model was extended, and only the solve knows the extension"
-        if name in ("resize", "ranges") and result.design_given:
-            return "the sizes were given"
-        if name in ("resize", "ranges") and (equipment.smallest == equipment.largest).all():
-            return "the scenario leaves no size to choose"
-        if name == "resize" and not (result.design.storage_energy_kwh and result.design.storage_power_kw):
-            return "the design has no storage, so a controller has nothing to decide"
-        return None
-
-    def replay(self) -> Document:
-        return _without_breaches(replay(self.result).to_dict())
-
-    def resize(self) -> Document:
-        found = _without_breaches(replay(self.result, resize=True, progress=self.progress.shown).to_dict())
-        design = Design(**{name: found["design"][name] for name in FIELDS.values()})
-        if design == self.result.design:
-            self.resized = None
-            return found
-        self.resized = solve(self.result.scenario, design=design)
-        self.folder.add_resized(self.resized)
-        return found | {"answer": identity(self.resized)}
-
-    def ranges(self) -> Document:
-        table = ranges(self.result)
-        return json_ready({**table.attrs, "rows": table.reset_index().to_dict("records")})
-
-    def sensitivities(self) -> Document:
-        return json_ready(sensitivities(self.result, self.resized, self.progress.tell))
-
-
-def _without_breaches(replayed: Document) -> Document:
-    """The rows count them; a list of every step could run to megabytes."""
-    return {key: value for key, value in replayed.items() if key != "breaches"}
+_FIGURES = (
+    "total_cost",
+    "baseline_cost",
+    "design",
+    "subscribed_kw",
+    "costs",
+    "indicators",
+    "cash_flows",
+    "monthly_bill",
+    "futures",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """What `study` found and wrote."""
+    """What `study` found and wrote.
 
-    result: Result  # the optimum with foresight
-    design: Design  # the one that is advised
+    Attributes
+    ----------
+    advice : str
+        The advice, with its reasons and cautions.
+    design, controller : Design, Controller or None
+        What is advised. Where nothing is, `design` is the baseline's.
+    saving : float or None
+        The first page's figure: the expected net present value under that controller. None without a
+        baseline, or if the solve was stopped.
+    operated : Answer or None
+        The costs, indicators, cash flows, bill and dispatch of the report's design under its controller.
+    result : Result
+        The optimum with perfect foresight, which is the bound.
+    tables : dict
+        A DataFrame for each finished part, by name.
+    not_applicable, missing : dict
+        The other parts, each with the reason.
+    report, workbook : pathlib.Path
+        The two files.
+    stopped : bool
+        Whether Ctrl-C stopped the study.
+    """
+
+    result: Result
+    design: Design
     advice: str
-    tables: dict[str, pd.DataFrame]  # by part
-    not_applicable: dict[str, str]  # by part, the reason
-    missing: dict[str, str]  # likewise, for those that were stopped or failed
+    tables: dict[str, pd.DataFrame]
+    not_applicable: dict[str, str]
+    missing: dict[str, str]
     report: Path
     workbook: Path
     stopped: bool
+    saving: float | None = None
+    controller: Controller | None = None
+    operated: Answer | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `hrps study --json` prints."""
+        figures = self.operated and self.operated.to_dict()
         document = {
             "format": 1,
             "status": "limit" if self.stopped else "error" if self.missing else self.result.status,
             "advice": self.advice,
+            "saving": self.saving,
             "design": self.design.to_dict(),
+            "controller": self.controller and self.controller.to_dict(),
+            "operated": figures and {name: figures[name] for name in _FIGURES},
             "result": self.result.to_dict(),
             "parts": {name: table.to_dict("records") for name, table in self.tables.items()},
             "not_applicable": self.not_applicable,
@@ -139,14 +116,28 @@ def study(
     constraints: Constraints | None = None,
     progress: bool | None = None,
 ) -> Study:
-    """Run all that a decision needs, and write `report.html` and `study.xlsx` in the folder `out`.
+    """Run all that a decision needs, and write `report.html`, `study.xlsx` and `advised/` in a folder.
 
-    scenario: or a result, which is then not solved again.
-    out: becomes a saved result. Parts that it holds of the same scenario are not run again.
-    constraints: as in `solve`.
-    progress: whether to show it. By default, on a terminal and in Jupyter.
+    Parameters
+    ----------
+    scenario : Scenario or Result
+        A result is not solved again.
+    out : path
+        The folder, which also becomes a saved result. Parts that it holds of the same scenario are kept.
+    constraints : callable, optional
+        As in `solve`.
+    progress : bool, optional
+        Whether to show it. By default it is shown on a terminal and in Jupyter.
 
-    After Ctrl-C, the finished parts are kept and reported, and `missing` names the others.
+    Returns
+    -------
+    Study
+        After Ctrl-C, it has the finished parts, and `missing` names the others.
+
+    Examples
+    --------
+    >>> found = hrps.study(scenario, "out")
+    >>> found.saving, found.design, found.controller
     """
     _require_arguments(scenario, constraints)
     path = as_folder(out)
@@ -156,25 +147,42 @@ def study(
         with _Interruption() as stop:
             shown.start("solve")
             result, is_saved = _solved(scenario, constraints, folder)
-            index, earlier = folder.begin(result, is_saved)
-            folder.save_progress(index)
+            parts = folder.begin(result, is_saved)
+            folder.save_progress(parts)
             shown.end("kept from before" * is_saved)
-            steps = Steps(result, folder, earlier.resized, shown)
-            index.parts = {name: each for name, each in index.parts.items() if name in earlier.documents}
             try:
-                _complete(steps, index, stop)
+                _complete(Steps(result, parts, folder, shown.tell, shown.shown), shown, stop)
             except KeyboardInterrupt:
                 shown.end("stopped")
         shown.start("report")
-        resized = steps.resized if "resize" in index.parts else None
-        parts = Parts(index.parts, index.not_applicable, index.failed, resized)
         reports: dict[Path, str | bytes] = {
             path / PAGE: page.render(result, parts),
             path / WORKBOOK: workbook.render(result, parts),
         }
-        folder.save(index, reports.items())
+        folder.save(parts, reports.items())
     shown.end()
-    return _study(result, parts, path / PAGE, path / WORKBOOK, stop.interrupted)
+    return _study(result, parts, path, stop.interrupted)
+
+
+class Progress:
+    """A line on standard error for each part."""
+
+    def __init__(self, names: tuple[str, ...], shown: bool) -> None:
+        self.shown, self._names = shown, names
+        self._line, self._title, self._started = StatusLine(False), "", 0.0
+
+    def start(self, name: str) -> None:
+        self._line, self._started = StatusLine(self.shown), time.monotonic()
+        self._title = f"{self._names.index(name) + 1}/{len(self._names)} {name}"
+        self.tell("")
+
+    def tell(self, detail: str) -> None:
+        """Only where the line can be redrawn."""
+        if self._line.redraws:
+            self._line.show(f"{self._title} ... {detail}")
+
+    def end(self, outcome: str = "") -> None:
+        self._line.finish(f"{self._title}: {outcome or f'done in {time.monotonic() - self._started:.1f} s'}")
 
 
 class _Interruption(Budget):
@@ -196,50 +204,53 @@ def _solved(
     return earlier or solve(scenario, constraints=constraints), earlier is not None
 
 
-def _complete(steps: Steps, index: Index, stop: Budget) -> None:
-    shown = steps.progress
-    index.failed = {}
+def _complete(steps: Steps, shown: Progress, stop: Budget) -> None:
+    """Run each part that applies and is not finished yet. One part's failure does not cost the others."""
+    parts = steps.parts
+    parts.failed, parts.not_applicable = {}, {}
     for name in NAMES:
         shown.start(name)
         if stop.interrupted:
             raise KeyboardInterrupt
         outcome = "kept from before"
         if reason := steps.why_not(name):
-            index.not_applicable[name], outcome = reason, f"does not apply, as {reason}"
-        elif name not in index.parts:
-            outcome = _run(steps, name, index, stop)
-        steps.folder.save_progress(index)
+            parts.not_applicable[name], outcome = reason, f"does not apply, as {reason}"
+        elif name not in parts.documents:
+            parts.discard(name)
+            try:
+                document, outcome = json_ready(getattr(steps, name)()), ""
+            except HrpsError as error:
+                parts.failed[name], outcome = f"failed: {error}".rstrip("."), "failed"
+            if stop.interrupted:  # which may have cut the part short
+                parts.discard(name)
+                raise KeyboardInterrupt
+            if not outcome:
+                parts.documents[name] = document
+        steps.folder.save_progress(parts)
         shown.end(outcome)
 
 
-def _run(steps: Steps, name: str, index: Index, stop: Budget) -> str:
-    """One part's failure does not cost the others."""
-    try:
-        document = getattr(steps, name)()
-    except HrpsError as error:
-        index.failed[name] = f"failed: {error}".rstrip(".")
-        return "failed"
-    if stop.interrupted:  # which may have cut it short
-        raise KeyboardInterrupt
-    index.parts[name] = document
-    if name == "resize":  # they price its design too
-        index.parts.pop("sensitivities", None)
-    return ""
-
-
-def _study(result: Result, parts: Parts, report: Path, tables: Path, stopped: bool) -> Study:
-    advice = advise(result, parts)
-    equipment = result.problem.equipment
+def _study(result: Result, parts: Parts, folder: Path, stopped: bool) -> Study:
+    advice, equipment = advise(result, parts), result.problem.equipment
+    design = (
+        advice.subject.answer.design
+        if advice.builds
+        else result.baseline_design or equipment.design(equipment.existing)
+    )
+    saved = parts.documents.get("alternatives", {}).get("advised_controller")
     return Study(
         result,
-        advice.chosen.answer.design if advice.chosen else equipment.design(equipment.existing),
-        Text(" ".join([advice.headline, *advice.reasons, *advice.cautions])),
-        {name: pd.DataFrame(document["rows"]) for name, document in parts.documents.items()},
+        design,
+        Text(" ".join([advice.headline, *advice.reasons, *chain(*cautions(advice, parts))])),
+        {name: pd.DataFrame(parts.documents[name]["rows"]) for name in NAMES if name in parts.documents},
         dict(parts.not_applicable),
         parts.missing,
-        report,
-        tables,
+        folder / PAGE,
+        folder / WORKBOOK,
         stopped,
+        advice.saving,
+        saved and Controller.from_dict(saved),
+        parts.operated,
     )
 
 

@@ -7,7 +7,11 @@ from tempfile import TemporaryDirectory
 from hrps_pyomo.errors import InputError
 from hrps_pyomo.optimisation.result import Result, read_result
 from hrps_pyomo.report.parts import (
+    ADVISED,
+    FORMAT,
     INDEX,
+    NAMES,
+    OPERATION,
     PAGE,
     RESIZED,
     WORKBOOK,
@@ -19,7 +23,7 @@ from hrps_pyomo.report.parts import (
     read_parts,
 )
 from hrps_pyomo.results.answer import Answer
-from hrps_pyomo.results.folder import FILES, result_files
+from hrps_pyomo.results.folder import FILES, dispatch_file, result_files
 from hrps_pyomo.results.record import RULES
 from hrps_pyomo.runtime.files import json_text, write_in_order
 from hrps_pyomo.runtime.folders import File
@@ -34,8 +38,9 @@ class StudyFolder:
     def __init__(self, path: Path) -> None:
         self.path, self._older = path, read_index(path)
         self._result_paths = [path / name for name in FILES]
-        self._resized_paths = [path / RESIZED / name for name in FILES]
-        WRITER.require_replaceable([*(path / name for name in (INDEX, PAGE, WORKBOOK)), *self._resized_paths])
+        self._part_paths = [path / folder / name for folder in (RESIZED, ADVISED) for name in FILES]
+        self._part_paths += path.glob(f"{OPERATION}dispatch.*")
+        WRITER.require_replaceable([*(path / name for name in (INDEX, PAGE, WORKBOOK)), *self._part_paths])
         self._unsaved: list[File] = []
         self._stale: list[Path] = []
         self._replaces = False
@@ -63,29 +68,41 @@ class StudyFolder:
         WRITER.require_replaceable(self._result_paths)
         return None
 
-    def begin(self, result: Result, is_saved: bool) -> tuple[Index, Parts]:
-        """The index of this result, and the parts that an earlier run has finished."""
-        index = self._older
-        fingerprints = {result.scenario.fingerprint, _saved_fingerprint(result.scenario)}
+    def begin(self, result: Result, is_saved: bool) -> Parts:
+        """Start the study of this result, and return the parts that an earlier run has finished."""
         if not is_saved:
-            self._unsaved += _files_of(result, self.path)
+            self.add_result(result)
             self._stale += self._result_paths
-        if index is not None and index.hrps_pyomo == __version__ and index.belongs_to(result):
-            return index, read_parts(result, self.path)
+        older = self._older
+        if older and (older.format, older.hrps_pyomo) == (FORMAT, __version__) and older.belongs_to(result):
+            self._index, parts = older, read_parts(result, self.path)
+            for name in parts.documents.keys() - older.parts.keys():  # the tables of other commands
+                parts.discard(name)
+            return parts
         self._replaces = any((self.path / name).exists() for name in (INDEX, PAGE, WORKBOOK))
-        self._stale += self._resized_paths
-        return Index(
+        self._stale += self._part_paths
+        fingerprints = {result.scenario.fingerprint, _saved_fingerprint(result.scenario)}
+        self._index = Index(
             hrps_pyomo=__version__, fingerprints=sorted(fingerprints), answer=identity(result)
-        ), Parts()
+        )
+        return Parts(expected=tuple(NAMES))
 
-    def add_resized(self, resized: Answer) -> None:
-        self._unsaved += _files_of(resized, self.path / RESIZED)
+    def add_result(self, result: Answer, subfolder: str = "") -> None:
+        self._unsaved += [(self.path / subfolder / name, content) for name, content in result_files(result)]
 
-    def save_progress(self, index: Index) -> None:
+    def add_operation(self, operated: Answer) -> str:
+        """Keep the controller's dispatch, and return the name of its file."""
+        name, content = dispatch_file(operated)
+        self._unsaved.append((self.path / (OPERATION + name), content))
+        return OPERATION + name
+
+    def save_progress(self, parts: Parts) -> None:
         if not self._replaces:
-            self.save(index)
+            self.save(parts)
 
-    def save(self, index: Index, reports: Iterable[File] = ()) -> None:
+    def save(self, parts: Parts, reports: Iterable[File] = ()) -> None:
+        index = self._index
+        index.parts, index.not_applicable, index.failed = parts.documents, parts.not_applicable, parts.failed
         index.checksum = index.digest()
         files = [*self._unsaved, (self.path / INDEX, json_text(index.model_dump())), *reports]
         WRITER.write(files, remove=self._stale)
@@ -97,10 +114,6 @@ class StudyFolder:
             scenario.fingerprint,
             _saved_fingerprint(scenario),
         )
-
-
-def _files_of(result: Answer, folder: Path) -> list[File]:
-    return [(folder / name, content) for name, content in result_files(result)]
 
 
 def _saved_fingerprint(scenario: Scenario) -> str:

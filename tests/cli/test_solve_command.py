@@ -58,7 +58,8 @@ def test_the_example_is_the_default_and_init_writes_it(hrps):
 @pytest.mark.parametrize(
     ("flags", "kind", "settings"),
     [
-        ({}, "Benders", {}),
+        ({"strategy": "benders"}, "Benders", {}),
+        ({"cuts": "single"}, "Benders", {"cuts": "single"}),
         ({"block": "week", "subsolver": "highs"}, "Benders", {"block": "week", "subsolver": "highs"}),
         ({"strategy": "monolithic"}, "Monolithic", {}),
         ({"strategy": "monolithic", "subsolver": "ipopt"}, "Monolithic", {"solver": "ipopt"}),
@@ -74,6 +75,10 @@ def test_flags_choose_the_strategy(flags, kind, settings):
     assert options.choose_strategy(**flags) == getattr(hrps_pyomo, kind)(**settings)
 
 
+def test_without_flags_the_choice_is_left_to_solve():
+    assert options.choose_strategy() is None
+
+
 @pytest.mark.parametrize(
     ("words", "named"),
     [
@@ -83,6 +88,8 @@ def test_flags_choose_the_strategy(flags, kind, settings):
         ("site.toml --strategy benders --formulation energy", "--formulation does not apply"),
         ("site.toml --strategy monolithic --subsolver kernel", "--subsolver kernel does not apply"),
         ("site.toml --strategy monolithic --workers 2", "--workers does not apply"),
+        ("site.toml --subsolver no_such_solver", "no_such_solver"),
+        ("site.toml --strategy monolithic --cuts single", "--cuts does not apply"),
         ("site.toml --strategy simplex", "simplex"),
         ("site.toml --workers 0", "--workers"),
         ("site.toml --time-limit -1", "--time-limit"),

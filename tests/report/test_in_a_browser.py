@@ -57,15 +57,15 @@ def test_a_crowded_study_fits_a_phone_and_its_first_page_stands_alone(browser, t
     for words in (
         found.advice.split(". ")[0],
         "Investment",
-        "Saving (NPV) with foresight",
-        "Saving (NPV) with a controller",
-        "Payback with a controller",
+        "Saving (NPV, EUR)",
+        "Bound, with foresight",
+        "The runner-up",
         "Lowest saving in 2 futures",
-        "Warnings that follow this page",
+        "warnings at the end",
         page.locator("header p.remark").last.text_content().strip()[-40:],  # its last words
     ):
         assert "".join(words.split()) in first
-    assert second.startswith("Warnings")
+    assert second.startswith("Whythischoice?")
 
 
 def test_a_result_alone_says_on_its_first_page_what_is_missing(browser, tmp_path):

@@ -10,11 +10,12 @@ import hrps_pyomo as hrps
 from hrps_pyomo.cli import main
 from hrps_pyomo.report import page
 from hrps_pyomo.report.parts import NAMES, read_parts
-from hrps_pyomo.studies.sensitivities import sensitivities
-from hrps_pyomo.studies.study import Steps
+from hrps_pyomo.studies.study_steps import Steps
 from tests.report.cases import HOSTILE, spiky
 from tests.studies.two_prices import SITE, two_prices
 
+RUN = ["replay", "resize", "alternatives", "ranges", "sensitivities", "break_even"]  # of `two_prices`
+MAIN = ["replay", "resize", "ranges", "sensitivities"]
 FIXTURES = Path(__file__).resolve().parents[2] / "fixtures"
 
 
@@ -45,8 +46,8 @@ def test_the_command_leaves_a_folder_that_every_other_command_opens(tmp_path, ca
     printed = capsys.readouterr()
     document = json.loads(printed.out)
     assert document["advice"].startswith("Build storage of 12,000 kWh and 1,000 kW.")
-    assert list(document["parts"]) == list(NAMES) and not document["missing"]
-    assert all(f"{name}: done" in printed.err for name in ("solve", *NAMES, "report"))
+    assert list(document["parts"]) == RUN and not document["missing"]
+    assert all(f"{name}: done" in printed.err for name in ("solve", *RUN, "report"))
     assert hrps.read_result(out).to_dict() == document["result"]
     first = Path(out, "report.html").read_bytes()
     for command in (["ranges", out], ["solve", str(site), "--design", out], ["report", out]):
@@ -58,13 +59,13 @@ def test_ctrl_c_keeps_the_finished_parts_and_the_next_run_does_only_the_rest(tmp
     with monkeypatch.context() as patch:
         patch.setattr(Steps, "ranges", lambda self: signal.raise_signal(signal.SIGINT))
         stopped = hrps.study(two_prices(), tmp_path)
-    assert stopped.stopped and list(stopped.missing) == ["ranges", "sensitivities"]
-    assert "Missing from this report: ranges and sensitivities" in text_of(stopped)
+    assert stopped.stopped and list(stopped.missing)[:2] == ["ranges", "sensitivities"]
+    assert "Missing from this report: ranges, sensitivities" in text_of(stopped)
     found = hrps.study(two_prices(), tmp_path)
-    assert ran == list(NAMES) and not found.missing and not found.stopped
+    assert ran == RUN and not found.missing and not found.stopped
     assert found.result.seconds == stopped.result.seconds
     hrps.study(hrps.read_result(tmp_path), tmp_path)
-    assert ran == list(NAMES)
+    assert ran == RUN
 
 
 def test_a_part_that_fails_is_named_and_tried_again(tmp_path, monkeypatch):
@@ -82,26 +83,28 @@ def test_a_part_that_fails_is_named_and_tried_again(tmp_path, monkeypatch):
 def test_parts_of_another_scenario_are_never_used_even_with_the_same_answer(tmp_path, ran):
     capped = two_prices().replace({"storage.max_energy_kwh": 12_010})
     hrps.study(two_prices(), tmp_path)
-    assert list(read_parts(hrps.solve(capped), tmp_path).missing) == list(NAMES)
+    assert list(read_parts(hrps.solve(capped), tmp_path).missing) == MAIN
     assert hrps.study(capped, tmp_path).tables["ranges"]["largest"].iloc[-1] == 12_010
     tied = hrps.study(capped, tmp_path, constraints=lambda d: [d.storage_energy_kwh <= 6000])
     assert tied.design.storage_energy_kwh == pytest.approx(6000)
-    assert ran == 3 * list(NAMES)
+    assert ran == 3 * RUN
 
 
 def test_parts_that_a_scenario_cannot_have_are_named_and_are_no_error(tmp_path):
     bare = hrps.study(two_prices().replace({"storage": None}), tmp_path / "bare")
-    assert list(bare.not_applicable) == ["resize", "ranges"] and not bare.missing
+    assert list(bare.tables) == ["replay", "alternatives", "sensitivities"] and not bare.missing
     assert bare.advice.startswith("Build nothing.") and "leaves no size to choose" in text_of(bare)
     given = hrps.solve(two_prices(), design=hrps.Design(0, 0, 500, 2000))
-    assert set(hrps.study(given, tmp_path / "given").not_applicable.values()) == {"the sizes were given"}
+    found = hrps.study(given, tmp_path / "given")
+    assert found.not_applicable["resize"] == found.not_applicable["ranges"] == "the sizes were given"
+    assert found.design == given.design and not found.missing
 
 
 def test_a_design_that_pays_only_with_foresight_is_not_advised(tmp_path):
     found = hrps.study(spiky(), tmp_path)
     saving = found.tables["replay"].set_index("controller")["saving"]
     assert saving["rolling horizon"] < 0 < saving["perfect foresight"]
-    assert found.advice.startswith("Build less than foresight suggests")
+    assert "Under a real controller, that design loses" in found.advice
     assert found.design == hrps.read_result(tmp_path / "resized").design != found.result.design
     assert found.tables["resize"].set_index("controller").loc["rolling horizon", "saving"] > 0
 
@@ -115,10 +118,15 @@ def test_a_design_that_pays_only_with_foresight_is_not_advised(tmp_path):
     assert [value for value in last_year if value is not None][-1] == pytest.approx(kept)
 
     shutil.rmtree(tmp_path / "resized")
-    assert list(read_parts(found.result, tmp_path).missing) == ["resize", "sensitivities"]
+    assert list(read_parts(found.result, tmp_path).missing) == [
+        "resize",
+        "alternatives",
+        "sensitivities",
+        "break_even",
+    ]
 
 
-def test_each_sensitivity_is_what_a_sweep_of_its_keys_gives():
+def test_each_sensitivity_is_what_a_sweep_and_a_replay_of_its_keys_give(tmp_path):
     site = spiky().replace({"grid.nonlinear": {"coefficient": 1e-6, "exponent": 2}})
     result = hrps.solve(site)
     keys = {
@@ -128,7 +136,8 @@ def test_each_sensitivity_is_what_a_sweep_of_its_keys_gives():
         "Cost of storage": {"storage.cost_per_kwh": 200, "storage.cost_per_kw": 200},
         "Discount rate": {"economics.discount_rate": 0.1},  # of which 20% is two points
     }
-    rows = sensitivities(result, None, lambda _: None)["rows"]
+    found = hrps.study(result, tmp_path)
+    rows = found.tables["sensitivities"].to_dict("records")
     scales = {"low": 0.8, "high": 1.2}
     points = [{key: x * scales[row["side"]] for key, x in keys[row["factor"]].items()} for row in rows]
     free, fixed = hrps.sweep(site, points), hrps.sweep(site, points, design=result.design)
@@ -139,6 +148,9 @@ def test_each_sensitivity_is_what_a_sweep_of_its_keys_gives():
         ("baseline", free.baseline_cost),
     ):
         assert [row[f"{name}_cost"] for row in rows] == pytest.approx(list(column), rel=2e-6)
+    for row, point in zip(rows, points, strict=True):
+        replayed = hrps.replay(site.replace(point), design=found.design, controller=found.controller)
+        assert row["saving"] == pytest.approx(replayed.loc["rolling horizon", "saving"], abs=1)
 
 
 @pytest.mark.parametrize("name", ["study.xlsx", "study.json", "report.html"])
@@ -173,7 +185,7 @@ def test_the_datasheet_template_is_a_whole_year_with_nothing_to_warn_of(tmp_path
     assert main(["init", str(tmp_path), "--template", "datasheet"]) == 0
     site = hrps.load(tmp_path / "scenario.toml")
     result = hrps.solve(site)
-    assert (result.problem.horizon.days, len(result.futures), result.warnings) == (365, 3, ())
+    assert (result.problem.horizon.days, len(result.futures), result.warnings) == (365, 4, ())
     assert site.data.load_kw.mean() == pytest.approx(hrps.example(braking=True).data.load_kw.mean(), abs=0.05)
     assert 0.05 < result.indicators.npv / result.baseline_cost < 0.15
 
@@ -181,5 +193,5 @@ def test_the_datasheet_template_is_a_whole_year_with_nothing_to_warn_of(tmp_path
 def test_parts_that_were_edited_count_as_missing(tmp_path):
     found, index = hrps.study(two_prices(), tmp_path), tmp_path / "study.json"
     index.write_text(index.read_text().replace('"steps_over_limit"', '"steps"'))
-    assert list(read_parts(found.result, tmp_path).missing) == list(NAMES)
+    assert list(read_parts(found.result, tmp_path).missing) == MAIN
     assert not hrps.study(two_prices(), tmp_path).missing
