@@ -38,6 +38,7 @@ _TIE_BREAK = (
     1e-8  # of the typical price, added to imports: of two equal dispatches, the meter needs the lower
 )
 
+_WORTH_APPROXIMATING = 10  # steps in an interval
 _MOST_STAGES_KEPT = 50_000  # in HiGHS between solves, for all blocks and cases together
 
 
@@ -115,9 +116,12 @@ class MeteredDispatcher(Dispatcher):
         super().__init__(problem, case, breaks)
         self.site = self.site._replace(buy=case.import_price.copy())  # to which μ is added
         self._blocks: dict[tuple[int, int], _Block] = {}
+        assert case.tariff.readings is not None
+        leaks, steps = self.site.store.retention < 1, np.diff(case.tariff.readings).max()
         # A floor or a marginal price that differs by step leaves nothing to merge.
         self._merges = case.nonlinear is None and not len(self.site.backup)
-        self._is_exact = self.site.store.retention == 1 or not self._merges
+        self._merges &= not leaks or steps >= _WORTH_APPROXIMATING
+        self._is_exact = not (leaks and self._merges)
 
     def values(self, design: FixedDesign, spans: Spans, site: Site | None = None) -> tuple[Array, Array]:
         assert site is None, "the meter's intervals are those of the case's own steps"
@@ -207,7 +211,6 @@ class MeteredDispatcher(Dispatcher):
     ) -> None:
         """Solve each block's programme, add its μ to the site's buying price, and fill λ and π if asked."""
         site, limits = self.site._replace(buy=self.case.import_price), self._limits(design)
-
         keep = multipliers is not None  # a solve for a cut is followed by others
 
         def solve(number: int) -> None:
