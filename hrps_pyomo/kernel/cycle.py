@@ -8,9 +8,9 @@ from hrps_pyomo.arrays import Array
 from hrps_pyomo.kernel.dispatcher import Dispatcher
 from hrps_pyomo.kernel.dynamic_programme import Spans
 from hrps_pyomo.kernel.meter import MeteredDispatcher, open_dispatcher
-from hrps_pyomo.kernel.recovery import NOTES, best_responses, lowest_peak, recover_flows
+from hrps_pyomo.kernel.recovery import NOTES, TREND, best_responses, lowest_peak, recover_flows
 from hrps_pyomo.kernel.regeneration import reordered, stored_after, trends
-from hrps_pyomo.kernel.stage_cost import FixedDesign, Site, floor_at
+from hrps_pyomo.kernel.stage_cost import FixedDesign, floor_at
 from hrps_pyomo.problem.design import Flows, Plan, StoreFlows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 
@@ -44,30 +44,40 @@ def _best_cycle(dispatcher: Dispatcher, design: FixedDesign, stored: float) -> F
         run_up = min(steps, round(_RUN_UP_DAYS * 24 / problem.horizon.dt))
         longer = reordered(site, np.s_[-run_up:], np.s_[:], np.s_[:run_up])
         value = dispatcher.values(design, _cycle(steps + 2 * run_up, stored), longer)[0][run_up:-run_up]
-        trend = trends(site, value, np.roll(value, -1))
+        del longer
         # The cycle is cut at its first regeneration point, where the state of charge is known.
+        trend = np.append(trends(site, value[:-1], value[1:]), trends(site, value[-1:], value[:1]))
         point = np.array([(trend != 0).argmax()])
-        first, known = int(point[0]) + 1, float(stored_after(site, design, point, trend[point])[0])
-        rolled = reordered(site, np.s_[first:], np.s_[:first])
-        flows, missed = _steadiest(
-            dispatcher, rolled, design, np.roll(value, -first), known if trend[first - 1] else math.nan
-        )
+        known = float(stored_after(site, design, point, trend[point])[0]) if trend.any() else math.nan
+        flows, missed = _steadiest(dispatcher, design, value, known, int(point[0] + 1) % steps)
         if missed <= NEGLIGIBLE * min(problem.power_scale * problem.horizon.dt, design.energy):
-            return Flows(*(np.roll(flow, first) for flow in flows))
+            return flows
     value, _ = dispatcher.values(design, _cycle(steps, stored))
-    return _steadiest(dispatcher, site, design, value, stored)[0]
+    return _steadiest(dispatcher, design, value, stored, 0)[0]
 
 
 def _steadiest(
-    dispatcher: Dispatcher, site: Site, design: FixedDesign, value: Array, stored: float
+    dispatcher: Dispatcher, design: FixedDesign, value: Array, stored: float, first: int
 ) -> tuple[Flows, float]:
-    """The flows, and the kWh by which they fail to respond to λ, which is then not the optimum's."""
-    steps = len(value)
-    scratch, flows = dispatcher.scratch(steps, NOTES), Flows(*np.empty((len(Flows._fields), steps)))
-    best_responses(site, design, _cycle(steps, 0.0), scratch, value)
+    """Dispatch the cycle that starts at step `first` with `stored` kWh.
+
+    Returns the flows, and the kWh by which they fail to respond to λ, which is then not the optimum's.
+    """
+    site, steps = dispatcher.site, len(value)
+    scratch, seam = dispatcher.scratch(steps, NOTES), steps - first
+    best_responses(site, design, _span(first, steps), scratch, value[first:])
+    if first:
+        best_responses(site, design, _span(0, first), scratch._replace(notes=scratch.notes[seam:]), value)
+        scratch.notes[seam - 1, TREND] = trends(site, value[-1:], value[:1])[0]
     cap, stored, missed = lowest_peak(site, design, scratch.notes, stored)
-    recover_flows(site, design, _cycle(steps, stored), scratch.notes, cap, flows)
-    return flows, missed
+    flows = np.empty((len(Flows._fields), first + steps))
+    recover_flows(site, design, _cycle(steps, stored), scratch.notes, cap, Flows(*flows[:, first:]))
+    flows[:, :first] = flows[:, steps:]
+    return Flows(*flows[:, :steps]), missed
+
+
+def _span(first: int, stop: int) -> Spans:
+    return Spans(np.array([first, stop]), np.zeros(1), np.zeros(1))
 
 
 def _cycle(steps: int, stored: float) -> Spans:
