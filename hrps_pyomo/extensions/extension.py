@@ -70,7 +70,7 @@ class AddedSize(NamedTuple):
             key=self.name,
             variable=self.name,
             part=self.name,
-            measure=Measure(self.name, label, unit, 1.0, f"upper in add_size({self.name!r})"),
+            measure=Measure(self.name, label, unit, 1.0, f"the upper bound of {self.name}"),
             asset=Asset(self.cost, self.life_years or years, self.om_fraction_per_year),
             smallest=self.lower,
             largest=cap(math.inf if self.upper is None else self.upper),

@@ -28,6 +28,7 @@ from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.solvers import HighsModel, IpoptModel
 from hrps_pyomo.solvers.compiler import Positions
 from hrps_pyomo.solvers.highs import require_an_optimum
+from hrps_pyomo.solvers.piqp import PiqpModel, suits_piqp
 from hrps_pyomo.solvers.standard_form import StandardForm
 from hrps_pyomo.strategies.monolithic import Monolithic, dispatch_in
 
@@ -58,7 +59,11 @@ class _CaseProgramme:
         """The cheapest dispatch, and whether it is proven so."""
         if self.form.curves:
             require_an_optimum(self.form, budget)  # Ipopt cannot prove that there is none
-        solution = (IpoptModel(self.form) if self.form.curves else self._linear).run(budget)
+            solution = IpoptModel(self.form).run(budget)
+        elif self.problem.active_stores and suits_piqp(self.form):  # without a store, presolve leaves little
+            solution = PiqpModel(self.form).run(budget)
+        else:
+            solution = self._linear.run(budget)
         return dispatch_in(self.problem, 0, solution), solution.optimal
 
     def steadied(self, given: Dispatch, tie_break: float, budget: Budget | None) -> Dispatch:

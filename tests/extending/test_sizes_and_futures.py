@@ -51,7 +51,7 @@ def test_a_size_is_an_investment_with_a_life_and_upkeep():
     result = hrps.solve(two_prices(economics={"years": 3}), extend=extend)
     assert result.costs["diesel_kw"] == pytest.approx(800 * (300 + 300 - 150 + 3 * 30))
     assert result.indicators.investment == pytest.approx(240_000)
-    assert result.marginal_values["upper in add_size('diesel_kw')"] == pytest.approx(3 * 438 - 540)
+    assert result.marginal_values["the upper bound of diesel_kw"] == pytest.approx(3 * 438 - 540)
     assert "diesel" in result.summary()
 
 

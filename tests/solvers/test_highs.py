@@ -10,7 +10,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.models import build_full_model
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
-from hrps_pyomo.solvers import HighsModel, highs
+from hrps_pyomo.solvers import HighsModel, highs, highs_runner
 from hrps_pyomo.solvers.highs import Rows
 from tests.sites import full_site
 from tests.solvers.budgets import SpentAfter
@@ -129,7 +129,9 @@ print(HighsModel(m, "interior").solve().objective)
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "1.0\n"
 
 
-def test_second_tries_leave_the_options_as_they_were():
+def test_second_tries_leave_the_options_as_they_were(monkeypatch):
+    rays = []
+    monkeypatch.setattr(highs_runner, "_ray_proves_infeasible", rays.append)  # so that every retry runs
     model = in_containers()
     compiled = HighsModel(model, relax=True)
     names = ("presolve", "simplex_scale_strategy", "simplex_strategy", "solver")
@@ -137,6 +139,7 @@ def test_second_tries_leave_the_options_as_they_were():
     with pytest.raises(hrps.InfeasibleError):
         compiled.solve([(model.containers, 1), (model.storage_energy_kwh, 5)])
     assert [compiled._highs.getOptionValue(name) for name in names] == before
+    assert len(rays) > 1
 
 
 def test_an_added_row_binds_and_can_be_set_aside():
