@@ -30,8 +30,8 @@ def add_extension(block: pyo.Block, case: Case, penalty: float | None, share: Sh
     own = np.flatnonzero(here[extension.first.own :])
     block.add_component(OWN, added := pyo.Var(own.tolist(), doc="The variables of extend=, by number"))
     bounds = zip(or_none(extension.lower[own]), or_none(extension.upper[own]), strict=True)
-    for (number, variable), sides in zip(added.items(), bounds, strict=True):
-        variable.bounds, variables[extension.first.own + number] = sides, variable
+    for (number, variable), pair in zip(added.items(), bounds, strict=True):
+        variable.bounds, variables[extension.first.own + number] = pair, variable
     for number in np.intersect1d(extension.free_integers, own).tolist():
         added[number].domain = pyo.Integers
 

@@ -95,7 +95,7 @@ def checked_number(subject: str, value: Any, least: float = 0.0, most: float = m
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
-        or not (least <= value <= most and value < math.inf)
+        or not (least <= float(value) <= most and math.isfinite(value))
     ):
         span = f"from {least:g} {'up' if most == math.inf else f'to {most:g}'}"
         raise InputError(f"{subject} must be a finite number {span}, not {value!r}.")

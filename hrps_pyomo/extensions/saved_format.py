@@ -28,9 +28,9 @@ def extension_text(problem: Problem, own: Array) -> str:
     """The first case's extension and values, then each other case's, or the number of one that is alike."""
     extensions = [case.extension for case in problem.cases if case.extension is not None]
     first, *others = documents = list(map(_document, extensions))
-    others = [k if (k := documents.index(each)) < number else each for number, each in enumerate(others, 1)]
+    later = [k if (k := documents.index(each)) < number else each for number, each in enumerate(others, 1)]
     sizes = [size._asdict() for size in extensions[0].sizes]
-    document = first | {"values": own.tolist(), "sizes": sizes, "other_cases": others}
+    document = first | {"values": own.tolist(), "sizes": sizes, "other_cases": later}
     return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
 
 

@@ -129,7 +129,7 @@ def baselines(problem: Problem, gap: Gap, budget: Budget) -> tuple[list[Operatio
             return none, []
         except BudgetSpent:
             return none, [_NO_TIME]
-    warnings = [*_sizes_in_baseline(problem, operations)]
+    warnings: list[str] = [*_sizes_in_baseline(problem, operations)]
     return operations, warnings if proven else [UNPROVEN, *warnings]
 
 

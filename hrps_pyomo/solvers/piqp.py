@@ -101,8 +101,8 @@ class PiqpModel(CompiledModel):
         if not is_feasible(self._matrix, *self._scaled_bounds(), x, _TOLERANCE):
             return None
         # A convex objective lies above its tangent at x.
-        slopes, quadratic = cost + squares * x, squares @ x**2 / 2
-        objective = cost @ x + quadratic
+        slopes, quadratic = cost + squares * x, float(squares @ x**2) / 2
+        objective = float(cost @ x) + quadratic
         bound = dual_bound(slopes, problem.matrix, problem.bounds, problem.row_bounds, x, duals, _TOLERANCE)
         bound -= quadratic
         total = abs(objective + self.form.offset / self._cost_unit)
@@ -133,6 +133,7 @@ class PiqpModel(CompiledModel):
             "x_l": np.append(bounds.lower[free], zeros - np.inf),
             "x_u": np.append(bounds.upper[free], zeros + np.inf),
         }
+        found: Any
         if matrix.nnz <= _QUICK_NONZEROS:
             found = piqp_process.solve(arguments, self._settings)
         elif (found := piqp_process.solve_apart(arguments, self._settings, budget)) is None:

@@ -44,7 +44,7 @@ def solve_apart(arguments: Arguments, settings: dict[str, Any], budget: Any) -> 
             finally:
                 process.kill()
         if process.returncode == 0:
-            return pickle.loads(path.read_bytes())  # type: ignore[no-any-return]
+            return pickle.loads(path.read_bytes())
     return None
 
 

@@ -29,7 +29,7 @@ class Solution:
     _duals: Array
 
     def __repr__(self) -> str:
-        rows, columns = self._form.matrix.shape
+        rows, columns = self.form.matrix.shape
         return (
             f"Solution({'optimal' if self.optimal else 'feasible'}, objective={self.objective:,.10g}, "
             f"bound={self.bound:,.10g}, variables={columns:,}, constraints={rows:,})"
@@ -38,7 +38,7 @@ class Solution:
     def _repr_html_(self) -> str:
         """The objective, then each variable's value, or the range of its members' values."""
         lines = [("Objective", f"{self.objective:,.10g}"), ("Bound", f"{self.bound:,.10g}")]
-        for name, (_, at) in self._form.columns.items():
+        for name, (_, at) in self.form.columns.items():
             if len(values := self._values[at] + 0.0) > 1:
                 lines.append((name, f"{len(at):,} values, from {values.min():,.6g} to {values.max():,.6g}"))
             elif len(values):

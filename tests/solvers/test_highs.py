@@ -152,3 +152,13 @@ def test_an_added_row_binds_and_can_be_set_aside():
     with compiled.without_row(binding):
         assert compiled.run(None).objective == pytest.approx(first.objective)
     assert compiled.run(None).objective == pytest.approx(held.objective)
+
+
+def test_a_solution_displays_its_figures_and_keeps_names_as_text():
+    model = pyo.ConcreteModel()
+    model.add_component("<b>", size := pyo.Var(bounds=(2, 3)))
+    model.flow = pyo.Var(range(3), bounds=lambda _, t: (t, 9))
+    model.cost = pyo.Objective(expr=size + sum(model.flow.values()))
+    found = HighsModel(model).solve()
+    assert repr(found) == "Solution(optimal, objective=5, bound=5, variables=4, constraints=0)"
+    assert "3 values, from 0 to 2" in found._repr_html_() and "<b>" not in found._repr_html_()
