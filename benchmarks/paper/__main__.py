@@ -1,7 +1,7 @@
 """Redo the paper's Table 2 and Figures 2, 3, 6 and 8. Runs on Linux and macOS.
 
-Each row is added to OUT/runs.json or OUT/sizes.json as it comes; the figures and tables.md are made from
-them. A part that is run again replaces its own rows and keeps the others.
+Each row is added to OUT/runs.json or OUT/sizes.json as it comes; the figures, tables.md and runs.csv are
+made from them. A part that is run again replaces its own rows and keeps the others.
 """
 
 import argparse
@@ -42,12 +42,10 @@ def _parse(words: list[str] | None) -> tuple[argparse.Namespace, hrps.Scenario]:
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(_parts())} (default: all)")
     add("--days", type=int, default=runs.HORIZONS[-1], metavar="N", help="the longest horizon")
-    add("--limit", type=float, metavar="S", help="seconds per run (default: 10 to 60, by method)")
+    add("--limit", type=float, metavar="S", help="CPU seconds per run (default: 10 to 60, by method)")
     add("--plot", action="store_true", help="run nothing, and draw from the rows saved in OUT")
     add("--cases", type=Path, default=cases.default_folder(), metavar="DIR", help="the folder of scenarios")
     add("--out", type=Path, default=_RESULTS / "paper", metavar="DIR")
-    speed_help = "the results.json of `python -m benchmarks`, whose whole-year runs are not repeated"
-    add("--speed", type=Path, default=_RESULTS / "results.json", metavar="FILE", help=speed_help)
     options = parser.parse_args(words)
     if unknown := [word for word in options.parts if word not in _parts()]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(_parts())}")
@@ -64,15 +62,10 @@ def _parse(words: list[str] | None) -> tuple[argparse.Namespace, hrps.Scenario]:
 def _run(method: runs.Method, scenario: hrps.Scenario, options: argparse.Namespace) -> None:
     file, same_case = options.out / "runs.json", {"fingerprint": scenario.fingerprint}
     kept = [row for row in _rows_of(scenario, file) if row["strategy"] != method.label]
-    finished = [
-        row
-        for row in _rows_of(scenario, options.speed)
-        if row["name"] == method.measurement and row["status"] in ("optimal", "converged")
-    ]
-    for row in runs.experiment(method, scenario, options.days, finished[-1] if finished else None):
+    for row in runs.experiment(method, scenario, options.days):
         kept.append(records.circumstances() | row | same_case)
         records.write(file, kept)
-        print("{strategy:<30}{days:>3} days{seconds:8.2f} s  {status}".format(**row), file=sys.stderr)
+        print("{strategy:<34}{days:>3} days{seconds:8.2f} s  {status}".format(**row), file=sys.stderr)
 
 
 def _rows_of(scenario: hrps.Scenario, file: Path) -> list[records.Record]:
@@ -90,6 +83,8 @@ def _draw(scenario: hrps.Scenario, out: Path) -> None:
             parts += [f"## Figure {which}", figures.runs_table(shown)]
         if len({row["days"] for row in shown}) > 1:
             figures.draw_comparison(shown, out / f"paper-figure-{which}.png")
+    if rows:
+        figures.write_rows(rows, out / "runs.csv")
     text = "\n\n".join([*parts, records.describe(rows)]).strip() + "\n"
     (out / "tables.md").write_text(text, encoding="utf-8")
     print(text)

@@ -40,7 +40,7 @@ def draw_comparison(rows: list[Record], file: Path) -> None:
     failed = runs[runs["status"] == "failed"]
     # A solver that gives up has still spent its time, and may hold a feasible design.
     drawn = runs.replace({"status": {"failed": "converged"}})
-    labels = {"excess": f"Relative excess cost (floor {_EXACT:g})", "seconds": "Seconds"}
+    labels = {"excess": f"Relative excess cost (floor {_EXACT:g})", "seconds": "CPU seconds"}
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     for ax, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         plot_comparison(drawn, column, ax=ax)
@@ -51,7 +51,7 @@ def draw_comparison(rows: list[Record], file: Path) -> None:
         ax.set_ylabel(label)
         ax.get_legend().remove()
     ax.yaxis.set_major_formatter("{x:g}")  # the seconds
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     _save(figure, file)
 
 
@@ -67,6 +67,12 @@ def runs_table(rows: list[Record]) -> str:
     cells = runs.assign(cell=runs.apply(_cell, axis=1)).pivot(index="days", columns="strategy", values="cell")
     cells = cells[runs["strategy"].unique()].fillna("")
     return markdown_table(["Days", *cells.columns], cells.itertuples())
+
+
+def write_rows(rows: list[Record], file: Path) -> None:
+    """One line for each run, short enough to keep in the repository."""
+    table = _runs(rows)[["strategy", "days", "status", "iterations", "seconds", "excess"]]
+    table.rename(columns={"seconds": "cpu_seconds"}).to_csv(file, index=False, float_format="%.2g")
 
 
 def _cell(run: pd.Series) -> str:

@@ -5,7 +5,6 @@ from benchmarks import cases, records
 from benchmarks.paper import figures, runs, sizes
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.whole_problem import Answer, WholeProblem, slsqp
-from benchmarks.plan import BY_NAME
 from hrps_pyomo.runtime.budget import Budget
 
 BUNDLED = cases.ROOT / "scenarios"
@@ -46,7 +45,7 @@ def test_limits_and_failures_are_rows_and_a_rerun_replaces_only_its_own(tmp_path
     linear_program, second, third = runs.METHODS[:3]
     methods = (linear_program, second._replace(solve=endless, limit=0.01), third._replace(solve=broken))
     monkeypatch.setattr(runs, "METHODS", methods)
-    words = ["--cases", str(BUNDLED), "--out", str(tmp_path), "--speed", str(tmp_path / "absent.json")]
+    words = ["--cases", str(BUNDLED), "--out", str(tmp_path)]
 
     def statuses():
         return [row["status"] for row in records.read(tmp_path / "runs.json")]
@@ -60,17 +59,3 @@ def test_limits_and_failures_are_rows_and_a_rerun_replaces_only_its_own(tmp_path
     monkeypatch.setattr(figures, "draw_comparison", lambda rows, file: None)
     main([*words, "--days", "1", "lp"])
     assert statuses() == ["limit", "limit", "failed", "failed", "optimal"]
-
-
-def test_a_run_of_the_speed_benchmark_is_used_even_past_the_limit(published):
-    nine_days = cases.shortened(published, 9)
-    measured = {"status": "optimal", "seconds": 300.0, "cost": 5.0, "rounds": 1} | records.circumstances()
-    method = runs.METHODS[0]._replace(solve=endless, limit=0.01)
-    *stopped, reused = runs.experiment(method, nine_days, 365, measured)
-    assert [(row["days"], row["status"]) for row in stopped] == [(1, "limit"), (2, "limit"), (3, "limit")]
-    assert (reused["days"], reused["seconds"], reused["total_cost"]) == (9, 300.0, 5.0)
-    assert reused["optimum"] == pytest.approx(hrps.solve(nine_days).total_cost)
-
-
-def test_reused_measurements_are_planned():
-    assert {method.measurement for method in runs.METHODS} - {None} <= set(BY_NAME)
