@@ -22,7 +22,7 @@ from hrps_pyomo.decomposition.iterates import Iterate, Iterates
 from hrps_pyomo.decomposition.master import Master, MasterSolution
 from hrps_pyomo.decomposition.outcomes import master_values, outcome_of
 from hrps_pyomo.decomposition.stabilisation import Stabiliser
-from hrps_pyomo.decomposition.subsolvers import default_subsolver
+from hrps_pyomo.decomposition.subsolvers import default_subsolver, stacked
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.equipment import Equipment
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
@@ -86,7 +86,11 @@ class CuttingPlanes:
         """Solve the subproblems at a point, add their cuts to the master, and update the upper bound."""
         accuracy, penalty = self._accuracy() if accuracy is None else accuracy, self.limits.penalty
         found = self.subsolver.evaluate(point, penalty, accuracy, budget)
-        self._add_cuts(found, point)
+
+        self.master.add(found.cuts, point)
+        if found.forbidden is not None:
+            self.master.add_feasibility_cuts(found.forbidden)
+
         iterate = Iterate(point, self.layout.total_cost(point, found.costs), found, penalty, accuracy)
         upper_bound = math.inf if self.best is None else self.best.cost
         self.iterates.add(iterate)
@@ -133,10 +137,16 @@ class CuttingPlanes:
     def resume(self, earlier: list[Iterate]) -> None:
         """Take over the cuts of a search whose blocks had the same running costs, and its best point."""
         self.limits.penalty = max(self.limits.penalty, *(each.penalty for each in earlier))
-        for each in earlier:
-            self._add_cuts(each.found, each.point)
-            if not each.found.excess_kw and self.master.region.holds(each.point, 1e-9):
-                self.iterates.add(each._replace(cost=self.layout.total_cost(each.point, each.found.costs)))
+        self.master.add(stacked([each.found.cuts for each in earlier]), *(each.point for each in earlier))
+        if forbidden := [each.found.forbidden for each in earlier if each.found.forbidden]:
+            self.master.add_feasibility_cuts(stacked(forbidden))
+        feasible = (each for each in earlier if not each.found.excess_kw)
+        priced = [
+            each._replace(cost=self.layout.total_cost(each.point, each.found.costs)) for each in feasible
+        ]
+        for each in sorted(priced, key=lambda each: each.cost):
+            if self.best is None and self.master.region.holds(each.point, 1e-9):
+                self.iterates.add(each)
         wanted = self.master.solve().point
         centre = self.iterates.centre(wanted)
         self.point = wanted if centre is None else self.master.region.between(centre.point, wanted)
@@ -213,11 +223,6 @@ class CuttingPlanes:
             self.iterates.add(incumbent)
         self._stabiliser = Stabiliser(self.master, self.settings.stabilise)
         self._stalled = self._late = 0
-
-    def _add_cuts(self, found: Evaluation, point: Array) -> None:
-        self.master.add(found.cuts, point)
-        if found.forbidden is not None:
-            self.master.add_feasibility_cuts(found.forbidden)
 
     def _require_time(self) -> None:
         self._late += self.budget is not None and self.budget.spent

@@ -70,22 +70,25 @@ class Master:
         self.trust_region = np.maximum(8 * self.problem.typical_sizes, 4 * self.smallest[self._sizes])
         self.choose_among(equipment)
 
-    def add(self, cuts: Cuts, made_at: Array) -> None:
-        """Add an optimality cut for each block b: block_cost[b] − slopes @ point ≥ constant."""
-        slopes, estimates = cuts.slopes, self.block_columns
+    def add(self, cuts: Cuts, *made_at: Array) -> None:
+        """Add an optimality cut for each block b: block_cost[b] − slopes @ point ≥ constant.
+
+        The cuts of several points may be given at once, one point's after another's.
+        """
+        count, constants, slopes = len(self.block_columns), cuts.constants, cuts.slopes
+        blocks = np.arange(len(constants)) % count
         # Single cuts leave most blocks with block_cost ≥ 0, which need be said only once.
-        is_zero = (np.diff(slopes.indptr) == 0) & (cuts.constants == 0)
-        if (new := ~(is_zero & self._is_nonnegative)).any() and not new.all():
-            slopes, estimates = slopes[np.flatnonzero(new)], estimates[new]
-            cuts = Cuts(cuts.constants[new], slopes)
-        self._is_nonnegative |= is_zero
+        if len(made_at) == 1 and (is_zero := (np.diff(slopes.indptr) == 0) & (constants == 0)).any():
+            if 0 < len(new := np.flatnonzero(~(is_zero & self._is_nonnegative))) < count:
+                blocks, constants, slopes = new, constants[new], slopes[new]
+            self._is_nonnegative |= is_zero
         starts = slopes.indptr + np.arange(len(slopes.indptr))
         is_slope = np.ones(starts[-1], dtype=bool)
         is_slope[starts[1:] - 1] = False  # each row's last entry is its block_cost
-        columns, values = np.repeat(estimates, starts[1:] - starts[:-1]), np.ones(starts[-1])
+        columns, values = np.repeat(self.block_columns[blocks], starts[1:] - starts[:-1]), np.ones(starts[-1])
         columns[is_slope], values[is_slope] = self.columns[slopes.indices], -slopes.data
-        rows = self.solver.add_rows(Rows(starts, columns, values), cuts.constants, self.block_columns[0])
-        self._cut_points[rows.start] = made_at
+        rows = self.solver.add_rows(Rows(starts, columns, values), constants, self.block_columns[0])
+        self._cut_points.update(zip(rows[::count], made_at, strict=True))
 
     def add_feasibility_cuts(self, cuts: Cuts) -> None:
         """Add cuts in kW: constants + slopes @ point ≤ 0."""

@@ -165,15 +165,15 @@ def _joined(parts: list[Evaluation]) -> Evaluation:
     forbidden = [part.forbidden for part in parts if part.forbidden is not None]
     return Evaluation(
         np.concatenate([part.costs for part in parts]),
-        _stacked([part.cuts for part in parts]),
+        stacked([part.cuts for part in parts]),
         sum(part.excess_kw for part in parts),
         Flows.joined(flows) if flows else None,
         np.sum(own, axis=0) if own else None,
-        _stacked(forbidden) if forbidden else None,
+        stacked(forbidden) if forbidden else None,
     )
 
 
-def _stacked(cuts: list[Cuts]) -> Cuts:
+def stacked(cuts: list[Cuts]) -> Cuts:
     slopes = sparse.vstack([each.slopes for each in cuts], format="csr")
     return Cuts(np.concatenate([each.constants for each in cuts]), slopes)
 

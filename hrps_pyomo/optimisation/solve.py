@@ -198,7 +198,20 @@ def default_strategy(problem: Problem, gap: Gap) -> tuple[Strategy, list[str]]:
     if not fits_kernel(problem):
         text = "The site has several stores, so it was solved as one model, by Monolithic."
         return whole, [Message(text, "general_path", "note")]
+    if _has_many_charges(problem):
+        text = "The tariff has many charges on power, so it was solved as one model, by Monolithic."
+        return whole, [Message(text, "general_path", "note")]
     return Benders(absolute_gap=gap.absolute, relative_gap=gap.relative), []
+
+
+def _has_many_charges(problem: Problem) -> bool:
+    """Whether one linear programme would beat Benders, whose iterations grow with each month's variables."""
+    tariffs = [case.tariff for case in problem.cases]
+    chosen = max(len(each.capacities) - len(each.limits) for each in tariffs)
+    charges = max(len(each.ceilings) - len(each.limits) for each in tariffs)
+    # Seconds for one case, fitted to years and months of hourly steps with 4 to 24 demand charges.
+    by_cuts, as_one = 6e-4 * chosen * charges**1.5, 2e-4 * problem.horizon.steps
+    return by_cuts > max(as_one, 1.0) and problem.is_linear and not problem.equipment.has_integers
 
 
 @contextmanager

@@ -148,3 +148,14 @@ def test_a_problem_that_is_not_separable_is_refused():
             WEEK.replace({"futures": FUTURES, "risk": {"weight": 0.5, "worst_share": 0.5}}),
             lambda task: task.split(),
         )
+
+
+def test_many_demand_charges_are_solved_as_one_model():
+    charges = [
+        {"name": f"h{k}", "price_per_kw": 0.4, "hours": [f"{k:02}:00-{(k + 1) % 24:02}:00"]}
+        for k in range(24)
+    ]
+    assert hrps.solve(WEEK.replace({"grid.demand_charges": charges[:4]})).strategy == "benders"
+    result = hrps.solve(WEEK.replace({"grid.demand_charges": charges}))
+    assert (result.strategy, result.status) == ("monolithic", "optimal")
+    assert "general_path" in [each.code for each in result.warnings]
