@@ -46,6 +46,7 @@ nav:
       - notebooks/07_extend_the_model.md
       - notebooks/08_your_own_strategy.md
       - notebooks/09_from_one_year_to_ten.md
+      - notebooks/12_dual_decomposition.md
   - For developers:
       - architecture.md
       - kernel.md

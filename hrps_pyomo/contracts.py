@@ -300,7 +300,7 @@ class Evaluation(NamedTuple):
     excess_kw: float  # over the grid limits, summed over the steps
     flows: Flows | None  # None where the kernel is to find them again
     own: Array | None = None  # an extension's variables, with zeros for those of other blocks
-    forbidden: Cuts | None = None  # feasibility cuts in kW: above zero here, but at no feasible point
+    feasibility_cuts: Cuts | None = None  # in kW: above zero here, but at no feasible point
 
 
 class Subsolver(Protocol):

@@ -51,7 +51,7 @@ def best_plan(fixed: Problem, gap: Gap) -> Plan:
     open_gaps: list[float] = []
     while True:
         search.step()
-        least, solution = search.iterates.least, search.solution
+        least, solution = search.iterates.best_penalised, search.solution
         assert least is not None and solution is not None
         open_gaps.append(least.cost - solution.objective)
         stalled = len(open_gaps) > _PATIENCE and not open_gaps[-1] <= 0.99 * open_gaps[-_PATIENCE]

@@ -2,13 +2,22 @@
 
 Start with `CuttingPlanes.step` in `cutting_planes.py`, which is one iteration. It adds a cut for each block,
 which makes it the multi-cut L-shaped method [1, 2, 3]. With a convex cost it is generalised Benders
-decomposition [4]. The plain method needs some safeguards, each of which is known from the literature:
+decomposition [4].
+
+A *future* is one way that prices, traffic and weather may turn out, and a *case* is one future in some years
+of the study. A *block* is a stretch of a case's steps, and has a subproblem of its own. A *point* holds the
+linking variables, which the master chooses, and a `Layout` says where each of them stands in it.
+
+By default a dynamic programme solves the subproblems, usually with the whole horizon as one block. The
+paper's method is `Benders(block="day", subsolver="highs", stabilise=False)`.
+
+The plain method needs some safeguards, each of which is known from the literature:
 
     Safeguard                      What it cures                                     Where
     trust region [5]               the first masters are unbounded                   master.py
     in-out stabilisation [6]       the master's solution oscillates                  stabilisation.py
     exact penalty [7]              a subproblem cannot keep a grid limit             grid_limits.py
-    feasibility cuts [1]           the same, where cost has no say                   grid_limits.py
+    feasibility cuts [1]           the same, in a future of no weight                grid_limits.py
     continuous relaxation [8]      early masters with integers are wasted work       cutting_planes.py
     branch and bound [9]           whole units and fixed costs                       branch_and_bound.py
     inexact cuts [10]              early subproblems need not be solved precisely    cutting_planes.py

@@ -5,7 +5,11 @@
         add each block's cut (34) to the master
         solve the master (35)                                  its optimum is a lower bound
         move x towards the master's solution
-    until the two bounds meet (36)
+    until the two bounds meet                                  in place of (36)
+
+A cost is an upper bound only if x keeps the grid limits, and the master's optimum is a lower bound only if
+its trust region is not active. The cut (34) is written in `model_subsolver.cuts_of` for a general solver, and
+in `kernel_subsolver.CutFormula` for the default one.
 
 The package's docstring lists the safeguards around this loop, with their references.
 """
@@ -29,6 +33,7 @@ from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 
 _STALL = 60  # iterations without progress in either bound, after which only rounding errors are left
 _LATE_ITERATIONS = 20  # that may follow the time limit: an answer needs a feasible design and a baseline
+_HIGH_RISK_WEIGHT = 0.5  # above which the cheaper futures weigh too little for a penalty to act soon
 _RELAXATION_GAP = 1e-4  # of the cost's scale: the gap at which the continuous relaxation ends
 
 
@@ -64,7 +69,7 @@ class CuttingPlanes:
         self.master = Master(layout, constraints, budget)
         self.limits = GridLimits(self.master)
         self.point = self.master.towards(first_guess(layout))
-        self.bound, self._leeway = -math.inf, 1.0
+        self.bound, self._tolerance_factor = -math.inf, 1.0
         self._start(layout.problem.equipment, layout.problem.equipment.continuous_relaxation(), None)
 
     def step(self, budget: Budget | None = None) -> Iterate:
@@ -88,8 +93,8 @@ class CuttingPlanes:
         found = self.subsolver.evaluate(point, penalty, accuracy, budget)
 
         self.master.add(found.cuts, point)
-        if found.forbidden is not None:
-            self.master.add_feasibility_cuts(found.forbidden)
+        if found.feasibility_cuts is not None:
+            self.master.add_feasibility_cuts(found.feasibility_cuts)
 
         iterate = Iterate(point, self.layout.total_cost(point, found.costs), found, penalty, accuracy)
         upper_bound = math.inf if self.best is None else self.best.cost
@@ -102,7 +107,7 @@ class CuttingPlanes:
 
     @property
     def converged(self) -> bool:
-        """The stopping test (36), a little inside the gap so that the independent bill lies within it too."""
+        """Whether incumbent − bound ≤ 0.8 · the allowed gap. The rest is room for the independent bill."""
         return self.best is not None and self.best.cost - self.bound <= 0.8 * self._allowed(self.best.cost)
 
     @property
@@ -116,6 +121,7 @@ class CuttingPlanes:
 
     @property
     def lower_bound(self) -> float | None:
+        """The best `bound` that the master has proven, less a margin for rounding, as a result states it."""
         return None if self.bound == -math.inf else self.settings.gap.shaded(self.bound)
 
     def run(self, budget: Budget | None = None) -> Iterate | None:
@@ -138,14 +144,14 @@ class CuttingPlanes:
         """Take over the cuts of a search whose blocks had the same running costs, and its best point."""
         self.limits.penalty = max(self.limits.penalty, *(each.penalty for each in earlier))
         self.master.add(stacked([each.found.cuts for each in earlier]), *(each.point for each in earlier))
-        if forbidden := [each.found.forbidden for each in earlier if each.found.forbidden]:
-            self.master.add_feasibility_cuts(stacked(forbidden))
+        if feasibility := [each.found.feasibility_cuts for each in earlier if each.found.feasibility_cuts]:
+            self.master.add_feasibility_cuts(stacked(feasibility))
         feasible = (each for each in earlier if not each.found.excess_kw)
         priced = [
             each._replace(cost=self.layout.total_cost(each.point, each.found.costs)) for each in feasible
         ]
         for each in sorted(priced, key=lambda each: each.cost):
-            if self.best is None and self.master.region.holds(each.point, 1e-9):
+            if self.best is None and self.master.region.contains(each.point, 1e-9):
                 self.iterates.add(each)
         wanted = self.master.solve().point
         centre = self.iterates.centre(wanted)
@@ -164,7 +170,7 @@ class CuttingPlanes:
 
     def _enlarge_trust_region(self, solution: MasterSolution) -> None:
         """Move out each active bound that the iterates have come near, or within which no more is gained."""
-        if solution.active_bounds.any() and (least := self.iterates.least) is not None:
+        if solution.active_bounds.any() and (least := self.iterates.best_penalised) is not None:
             near_edge = least.point[self.layout.size_columns] > self.master.trust_region / 2
             solved = least.cost - solution.objective <= self._allowed(solution.objective)
             if (sizes := solution.active_bounds & (near_edge | solved | (self._stalled > _STALL / 2))).any():
@@ -175,33 +181,36 @@ class CuttingPlanes:
         """Raise the penalty while exceeding a grid limit pays, and add feasibility cuts where it cannot."""
         if not (self.settings.raise_penalty and iterate.found.excess_kw):
             return
-        has_stress_future = not self.layout.problem.futures.probabilities.all()
-        if has_stress_future and (iterate.found.forbidden or self.limits.add_feasibility_cuts(iterate.point)):
-            self.iterates.forget_penalised()  # its cost leaves out what that future would pay
-            self._stalled = min(self._stalled, _STALL // 2)
-            return
+        if not self.layout.problem.futures.probabilities.all():  # a stress future pays no penalty
+            is_cut_off = bool(iterate.found.feasibility_cuts) or self.limits.add_feasibility_cuts(
+                iterate.point
+            )
+            if is_cut_off:
+                self.iterates.forget_penalised()
+                self._stalled = min(self._stalled, _STALL // 2)
+                return
         if not self.limits.is_too_cheap(iterate, solution):
             return
         if risen := self.limits.raise_penalty():
             self.iterates.forget_penalised()
             self._stalled = 0
-        if not risen or self.layout.problem.futures.risk_weight > 0.5:
+        if not risen or self.layout.problem.futures.risk_weight > _HIGH_RISK_WEIGHT:
             self.limits.add_feasibility_cuts(iterate.point)
 
     def _end_relaxation(self, solution: MasterSolution) -> None:
         """Ask for whole units once the continuous relaxation is nearly solved. Its cuts stay valid."""
-        if self._is_relaxed and (least := self.iterates.least) is not None:
+        if self._is_relaxed and (least := self.iterates.best_penalised) is not None:
             gap = max(_RELAXATION_GAP * self.layout.problem.cost_scale, self._allowed(least.cost))
             if least.cost - solution.objective <= gap or self._stalled > _STALL / 2:
                 self._start(self._equipment, self._equipment, self.best)
                 self.point = self.master.solve().point
 
     def _accuracy(self) -> float:
-        """The error allowed in the subproblems, as a share of the cost's scale: a tenth of the gap."""
-        if (least := self.iterates.least) is None or self.solution is None:
+        """The error allowed in the subproblems, over the cost's scale: a tenth of the gap, times a factor."""
+        if (least := self.iterates.best_penalised) is None or self.solution is None:
             return 1e-4
         gap = max(least.cost - self.solution.objective, self._allowed(least.cost))
-        return min(1e-3, 0.1 * self._leeway * gap / self.layout.problem.cost_scale)
+        return min(1e-3, 0.1 * self._tolerance_factor * gap / self.layout.problem.cost_scale)
 
     def _calibrate_accuracy(self, found: Evaluation, point: Array, accuracy: float) -> None:
         """Allow more error next time if the true one was far below the allowance, which is a worst case."""
@@ -209,7 +218,7 @@ class CuttingPlanes:
         if not problem.is_linear:
             error = problem.running_weight / len(problem.cases) * (found.costs - found.cuts.at(point)).sum()
             spare = 0.5 * accuracy * problem.cost_scale / max(error, 1e-16 * problem.cost_scale)
-            self._leeway = min(max(spare, 1.0), 2 * self._leeway, 1e3)
+            self._tolerance_factor = min(max(spare, 1.0), 2 * self._tolerance_factor, 1e3)
 
     # Bookkeeping.
 

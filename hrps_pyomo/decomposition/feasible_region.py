@@ -32,24 +32,24 @@ class FeasibleRegion:
         values = self.matrix @ point
         return np.maximum(values - self.row_upper, self.row_lower - values)
 
-    def holds(self, point: Array, tolerance: float = 1e-12) -> bool:
+    def contains(self, point: Array, tolerance: float = 1e-12) -> bool:
         """Whether the point keeps every bound, and every row to within this share of its terms."""
         inside = ((self.lower <= point) & (point <= self.upper)).all()
         return bool(inside and (self.excess(point) <= tolerance * (self._magnitudes @ np.abs(point))).all())
 
     def between(self, start: Array, end: Array, share: float = 0.5) -> Array:
-        return self.tidy(start + share * (end - start))
+        return self.clip_to_bounds(start + share * (end - start))
 
     def towards(self, start: Array, target: Array) -> Array:
         """The target, or else a point most of the way from `start` to the first row that stands between."""
-        direction = self.tidy(target) - start
+        direction = self.clip_to_bounds(target) - start
         rows, change = self.matrix @ start, self.matrix @ direction
         moving = np.abs(change) > 1e-12 * (self._magnitudes @ np.abs(direction))
         room = np.where(change > 0, self.row_upper, self.row_lower)[moving] - rows[moving]
         share = np.clip((room / change[moving]).min(initial=np.inf), 0.0, np.inf)
-        return self.tidy(start + (1.0 if share >= 1 else 0.9 * share) * direction)
+        return self.clip_to_bounds(start + (1.0 if share >= 1 else 0.9 * share) * direction)
 
-    def tidy(self, point: Array) -> Array:
+    def clip_to_bounds(self, point: Array) -> Array:
         """Put a point exactly inside the bounds that a solver meets only to its tolerance."""
         point, states = np.minimum(np.maximum(point, self.lower), self.upper), self.layout.state_columns
         lowest, highest = self.layout.state_bounds(point)
@@ -81,7 +81,7 @@ def first_guess(layout: Layout) -> Array:
     """A starting point well inside the bounds, whose cuts say more than those of a corner."""
     problem, equipment, point = layout.problem, layout.problem.equipment, np.zeros(layout.width)
     purchases = np.array([len(equipment.columns[each.size]) for each in equipment.purchases])
-    some = np.minimum(problem.typical_sizes / 3, (equipment.smallest + equipment.largest) / 2) / purchases
+    some = np.minimum(problem.likely_sizes / 3, (equipment.smallest + equipment.largest) / 2) / purchases
     point[layout.size_columns] = np.maximum(equipment.smallest, some)
     point[layout.state_columns] = np.mean(layout.state_bounds(point), axis=0)
     for case, columns in zip(problem.cases, layout.tariff_columns, strict=True):

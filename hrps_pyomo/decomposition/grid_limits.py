@@ -27,7 +27,8 @@ class GridLimits:
     def is_too_cheap(self, iterate: Iterate, solution: MasterSolution) -> bool:
         """Whether the penalty is under twice the shadow price.
 
-        At twice that price or more, an iterate lies above the lower bound by half of what it pays.
+        If the penalty is at least twice the shadow price, the iterate's cost exceeds the lower bound by at
+        least half of the penalty paid.
         """
         paid = self.problem.running_weight / len(self.problem.cases) * self.penalty * iterate.found.excess_kw
         return paid > 0 and paid > 2 * (iterate.cost - solution.objective)

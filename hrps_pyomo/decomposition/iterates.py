@@ -23,15 +23,15 @@ class Iterates:
     def __init__(self, allowed: Equipment, searched: Equipment) -> None:
         self._allowed, self._searched = allowed, searched
         self.best: Iterate | None = None  # the incumbent: it can be built, and it keeps the grid limits
-        self.least: Iterate | None = None  # the cheapest, counting penalties
+        self.best_penalised: Iterate | None = None  # the cheapest of all, counting penalties
         self._centres: dict[bytes, Iterate] = {}  # by the integer part of the design
 
     def add(self, iterate: Iterate) -> None:
         sizes = iterate.point[: self._allowed.width]
         if not self._searched.allows(sizes):
             return
-        if self.least is None or iterate.cost < self.least.cost:
-            self.least = iterate
+        if self.best_penalised is None or iterate.cost < self.best_penalised.cost:
+            self.best_penalised = iterate
         is_feasible = not iterate.found.excess_kw and self._allowed.allows(sizes)
         if is_feasible and (self.best is None or iterate.cost < self.best.cost):
             self.best = iterate
@@ -45,7 +45,7 @@ class Iterates:
     def forget_penalised(self) -> None:
         """Drop the iterates that exceed a grid limit, whose costs change with the penalty."""
         self._centres = {choice: each for choice, each in self._centres.items() if not each.found.excess_kw}
-        self.least = min(self._centres.values(), key=_rank, default=None)
+        self.best_penalised = min(self._centres.values(), key=_rank, default=None)
 
 
 def _rank(iterate: Iterate) -> tuple[bool, float]:

@@ -67,7 +67,7 @@ class Master:
         self._is_nonnegative = np.zeros(len(self.block_columns), dtype=bool)
         self._bounds_set: bytes | None = None
         self.smallest = self._smallest()
-        self.trust_region = np.maximum(8 * self.problem.typical_sizes, 4 * self.smallest[self._sizes])
+        self.trust_region = np.maximum(8 * self.problem.likely_sizes, 4 * self.smallest[self._sizes])
         self.choose_among(equipment)
 
     def add(self, cuts: Cuts, *made_at: Array) -> None:
@@ -82,9 +82,10 @@ class Master:
             if 0 < len(new := np.flatnonzero(~(is_zero & self._is_nonnegative))) < count:
                 blocks, constants, slopes = new, constants[new], slopes[new]
             self._is_nonnegative |= is_zero
+        # In compressed-row form, each row is the negated slopes and then a 1 for its block_cost.
         starts = slopes.indptr + np.arange(len(slopes.indptr))
         is_slope = np.ones(starts[-1], dtype=bool)
-        is_slope[starts[1:] - 1] = False  # each row's last entry is its block_cost
+        is_slope[starts[1:] - 1] = False
         columns, values = np.repeat(self.block_columns[blocks], starts[1:] - starts[:-1]), np.ones(starts[-1])
         columns[is_slope], values[is_slope] = self.columns[slopes.indices], -slopes.data
         rows = self.solver.add_rows(Rows(starts, columns, values), constants, self.block_columns[0])
@@ -100,15 +101,15 @@ class Master:
     def solve(self, relax: Callable[[Branch], MasterSolution | None] | None = None) -> MasterSolution:
         """The optimum over the cuts so far, in whole units."""
         solution = self._tree.lowest(relax or self.relax, self.budget)
-        return solution._replace(point=self.region.tidy(solution.point))
+        return solution._replace(point=self.region.clip_to_bounds(solution.point))
 
     def relax(self, branch: Branch) -> MasterSolution | None:
         """A branch's continuous optimum, or None. The trust region grows until it holds a feasible point."""
         while (found := self._solve_within(branch, self.trust_region)) is None:
-            covers_branch = (self.trust_region >= np.minimum(branch.upper, self.far)).all()
-            if covers_branch or self._solve_within(branch, self.far) is None:
+            covers_branch = (self.trust_region >= np.minimum(branch.upper, self.size_limit)).all()
+            if covers_branch or self._solve_within(branch, self.size_limit) is None:
                 return None
-            self.widen(self.trust_region < self.far)
+            self.widen(self.trust_region < self.size_limit)
         return found
 
     def widen(self, sizes: Mask) -> None:
@@ -131,7 +132,7 @@ class Master:
         return bool(self._cut_points)
 
     @property
-    def far(self) -> Array:
+    def size_limit(self) -> Array:
         """Sizes beyond any that a real site could need."""
         return FAR * np.maximum(self.problem.typical_sizes, self.smallest[self._sizes])
 
@@ -158,7 +159,7 @@ class Master:
         try:
             tree = BranchAndBound(equipment, NEGLIGIBLE * self.problem.typical_sizes)
             found = tree.lowest(lambda branch: self._solve_within(branch, self._caps), self.budget)
-            return self.region.tidy(found.point)
+            return self.region.clip_to_bounds(found.point)
         finally:
             self.solver.set_bounds(self.block_columns, -free, free)
             self.solver.set_costs(sizes, self.solver.form.cost[sizes])
@@ -174,7 +175,8 @@ class Master:
         except InfeasibleError:
             return None
         point, reduced_costs = found.at(self.columns)
-        # By convexity, the cost falls no faster beyond the trust region than it does at its edge.
+        # A size on the trust region's edge has a negative reduced cost. By convexity the optimum falls no
+        # faster beyond the edge, so that slope, carried on to the size's own cap, gives a bound everywhere.
         slope, edge = np.minimum(reduced_costs[self._sizes], 0.0), np.where(upper < branch.upper, upper, 0.0)
         active = -slope * edge > 1e-4 * self.gap.allowed(found.objective)
         bound = found.objective + float(slope[active] @ (branch.upper[active] - upper[active]))

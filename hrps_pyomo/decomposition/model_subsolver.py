@@ -87,7 +87,7 @@ class Subproblem:
         return replace(found, objective=objective, _reduced_costs=slopes)
 
     def _make_reachable(self, pinned: Array) -> None:
-        """Add the trace of power by which the master's rounding can leave a final state out of reach."""
+        """Raise a power rating very slightly if the master's rounding left a final state out of reach."""
         stores, dt, steps = self.problem.stores_of(self.case), self.problem.horizon.dt, len(self.steps)
         states = pinned[len(pinned) - 2 * len(stores) :].reshape(-1, 2)
         for store, (start, end) in zip(stores, states, strict=True):
@@ -103,7 +103,11 @@ Solved = Sequence[tuple[Subproblem, Solution]]
 
 
 def cuts_of(solved: Solved, width: int) -> Cuts:
-    """The cuts (34). Their slopes are the reduced costs of the pinned variables."""
+    """The cuts (34), as cost ≥ C(x̂) + r · (x − x̂), where x̂ is the point at which the blocks were solved.
+
+    r holds the reduced costs of the pinned variables. Each is the sum of the multipliers that (34) writes out
+    in front of that variable.
+    """
     constants, slopes = [], []
     for model, solution in solved:
         pinned, reduced_costs = solution.at(model.in_model)

@@ -72,5 +72,5 @@ class Stabiliser:
             point[states] = wanted[states] / energy * self.layout.state_bounds(point)[1]  # equally full
         elif (point == inside).all():
             return inside
-        point = region.tidy(point)
-        return point if region.holds(point) else inside
+        point = region.clip_to_bounds(point)
+        return point if region.contains(point) else inside

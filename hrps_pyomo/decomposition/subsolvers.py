@@ -138,7 +138,7 @@ class SpreadSubsolver:
 
     def __init__(self, opener: OpenSubsolver, layout: Layout, pool: "Pool") -> None:
         self.pool = pool
-        dealt = deal(len(layout.blocks), pool.size, 1 if opener is KernelSubsolver else _STRETCHES)
+        dealt = partition(len(layout.blocks), pool.size, 1 if opener is KernelSubsolver else _STRETCHES)
         pool.settle([Shard(opener, layout, stretches) for stretches in dealt])
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
@@ -148,7 +148,7 @@ class SpreadSubsolver:
         return _joined([by_first_block[first] for first in sorted(by_first_block)])
 
 
-def deal(blocks: int, workers: int, stretches: int) -> list[list[range]]:
+def partition(blocks: int, workers: int, stretches: int) -> list[list[range]]:
     """Up to so many stretches for each worker, dealt in turn. Their totals differ by at most one block."""
     workers = min(workers, blocks)
     count = workers * min(stretches, blocks // workers)
@@ -162,14 +162,14 @@ def _joined(parts: list[Evaluation]) -> Evaluation:
     """The evaluations of consecutive stretches of blocks, as one."""
     flows = [part.flows for part in parts if part.flows is not None]
     own = [part.own for part in parts if part.own is not None]
-    forbidden = [part.forbidden for part in parts if part.forbidden is not None]
+    feasibility = [part.feasibility_cuts for part in parts if part.feasibility_cuts is not None]
     return Evaluation(
         np.concatenate([part.costs for part in parts]),
         stacked([part.cuts for part in parts]),
         sum(part.excess_kw for part in parts),
         Flows.joined(flows) if flows else None,
         np.sum(own, axis=0) if own else None,
-        stacked(forbidden) if forbidden else None,
+        stacked(feasibility) if feasibility else None,
     )
 
 

@@ -110,7 +110,10 @@ class KernelAppraiser:
         search, problem = self._least_excess, self._least_excess.layout.problem
         search.restart(search.layout.problem.equipment.held_at(sizes))
         while search.best is None and not search.finished:
-            least = min(search.step().cost, search.iterates.least.cost if search.iterates.least else math.inf)
+            least = min(
+                search.step().cost,
+                search.iterates.best_penalised.cost if search.iterates.best_penalised else math.inf,
+            )
             if least <= search.bound * (1 + 1e-6):
                 break
         if search.best is not None:

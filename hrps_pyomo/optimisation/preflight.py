@@ -90,10 +90,10 @@ def find_feasible(
     cost_per_kw = search.limits.penalty * layout.problem.running_weight / len(problem.cases)
     while search.best is None:
         last = search.step()
-        least = search.iterates.least or last
+        least = search.iterates.best_penalised or last
         proven = search.bound > cost_per_kw * NEGLIGIBLE * problem.power_scale
         proven &= least.cost <= search.bound * (1 + 1e-6)
-        too_large = (search.master.trust_region > search.master.far).any()
+        too_large = (search.master.trust_region > search.master.size_limit).any()
         if search.best is None and (proven or too_large or search.finished):
             allowed = "the size bounds" if constraints is None else "the size bounds and constraints"
             if too_large and not proven:

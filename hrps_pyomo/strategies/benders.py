@@ -135,7 +135,7 @@ class Benders(Strategy):
                 if search.finished or task.budget.spent:
                     break
                 if not fits_kernel(task.problem):  # so the preflight has not proven it bounded
-                    too_far = search.master.trust_region > 10 * search.master.far
+                    too_far = search.master.trust_region > 10 * search.master.size_limit
                     if (too_far & np.isinf(search.master.equipment.largest)).any():
                         raise UnboundedError("The sizes grow without end.")
         return iterates

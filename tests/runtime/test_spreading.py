@@ -7,7 +7,7 @@ import pytest
 import hrps_pyomo as hrps
 from hrps_pyomo.decomposition.feasible_region import first_guess
 from hrps_pyomo.decomposition.master import Master
-from hrps_pyomo.decomposition.subsolvers import ONE_BLOCK, SUBSOLVERS, SpreadSubsolver, deal
+from hrps_pyomo.decomposition.subsolvers import ONE_BLOCK, SUBSOLVERS, SpreadSubsolver, partition
 from hrps_pyomo.problem.blocks import Layout
 from hrps_pyomo.problem.builder import build_problem
 from hrps_pyomo.runtime.budget import Budget
@@ -24,7 +24,7 @@ def five_days():
 @pytest.mark.parametrize("blocks", [2, 3, 12, 53, 365])
 @pytest.mark.parametrize("workers", [1, 2, 7, 400])
 def test_each_block_is_dealt_once_and_evenly(blocks, workers):
-    hands = [[block for stretch in hand for block in stretch] for hand in deal(blocks, workers, 6)]
+    hands = [[block for stretch in hand for block in stretch] for hand in partition(blocks, workers, 6)]
     assert sorted(block for hand in hands for block in hand) == list(range(blocks))
     assert len(hands) == min(blocks, workers)
     assert max(map(len, hands)) - min(map(len, hands)) <= 1

@@ -151,7 +151,7 @@ class OuterProblem:
 
     def _feasible(self, y: Array) -> Array:
         """The point of y, with its states drawn towards the lowest until every day can reach its end."""
-        point = self.region.tidy(self.point(y))
+        point = self.region.clip_to_bounds(self.point(y))
         excess = self.region.excess(point)[self.reach_rows]
         over = excess > 1e-10 * self.layout.problem.power_scale
         if over.any():
