@@ -187,7 +187,10 @@ def random_points(layout, seed):
     for _ in range(3):
         master.set_costs(master.columns, rng.normal(-0.5, 1, len(master.columns)))
         corners.append(master.solve().point)
-    return [*corners, *(master.region.tidy(weights @ corners) for weights in rng.dirichlet(np.ones(4), 3))]
+    return [
+        *corners,
+        *(master.region.clip_to_bounds(weights @ corners) for weights in rng.dirichlet(np.ones(4), 3)),
+    ]
 
 
 def evaluations(name, layout, points):
