@@ -31,7 +31,10 @@ from hrps_pyomo.solvers.compiler import Compiler
 def extended(problem: Problem, extend: Extend, build: Callable[[Problem], pyo.ConcreteModel]) -> Problem:
     """The problem with what the function adds. `build` makes a full model with every flow as a variable."""
     require_function(extend)
-    found = [_captured(build(problem.only(case)), extend, problem, case) for case in problem.cases]
+    found = []
+    for case in problem.cases:
+        with PauseGC():  # Python's collector would search the model again and again while it lives
+            found.append(_captured(build(problem.only(case)), extend, problem, case))
     for case, extension in zip(problem.cases, found, strict=True):
         if extension.sizes != found[0].sizes:
             raise InputError(
@@ -67,11 +70,10 @@ def _with_the_same_names(extensions: list[Extension]) -> list[Extension]:
 def _captured(model: pyo.ConcreteModel, extend: Extend, problem: Problem, case: Case) -> Extension:
     """Call the function on the model of one case. The model is of no use after."""
     model.additions.applied = False
-    with PauseGC():
-        before = Snapshot(model)
-        call(extend, model, problem, case)
-        before.require_unchanged()
-        extension = _Reader(model, before).extension()
+    before = Snapshot(model)
+    call(extend, model, problem, case)
+    before.require_unchanged()
+    extension = _Reader(model, before).extension()
     if (empty := np.flatnonzero(~(extension.lower <= extension.upper))).size:
         name = extension.own_name(int(empty[0]))
         raise InfeasibleError(f"No value lies within the bounds of the extension's {name}.")
