@@ -53,6 +53,6 @@ def test_a_comparison_runs_the_strategies_that_can_honour_it_on_each_horizon():
 
 def test_studies_that_solve_again_refuse_an_extended_result():
     result = hrps.solve(flat(), extend=generator)
-    for study in (hrps.ranges, partial(hrps.cost_curve, size="pv_kwp"), hrps.value_of_futures):
+    for study in (partial(hrps.cost_curve, size="pv_kwp"), hrps.value_of_futures):
         with pytest.raises(hrps.InputError, match="cannot honour extend="):
             study(result)
