@@ -51,8 +51,8 @@ def test_a_comparison_runs_the_strategies_that_can_honour_it_on_each_horizon():
     assert list(table["total_cost"]) == pytest.approx([YEAR] * 3)
 
 
-def test_studies_that_solve_again_refuse_an_extended_result():
+def test_a_study_of_an_extended_result_keeps_the_extension_or_refuses():
     result = hrps.solve(flat(), extend=generator)
-    for study in (partial(hrps.cost_curve, size="pv_kwp"), hrps.value_of_futures):
-        with pytest.raises(hrps.InputError, match="cannot honour extend="):
-            study(result)
+    assert list(hrps.cost_curve(result, size="pv_kwp")["total_cost"]) == pytest.approx([YEAR])
+    with pytest.raises(hrps.InputError, match="cannot honour extend="):
+        hrps.value_of_futures(result)
