@@ -37,11 +37,6 @@ def as_folder(folder: Any) -> Path:
     return Path(os.path.expanduser(folder))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace a file whole or not at all, making its folder if need be. Text is written as UTF-8."""
-    write_in_order([(Path(path), content)])
-
-
 def write_in_order(files: Iterable[tuple[Path, str | bytes]]) -> None:
     """Write every file under a temporary name and only then rename each, so a full disk changes nothing."""
     staged: list[tuple[Path, Path]] = []

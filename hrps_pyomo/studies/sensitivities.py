@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from hrps_pyomo.arrays import Array
+from hrps_pyomo.contracts import Gap
 from hrps_pyomo.errors import UnboundedError
 from hrps_pyomo.optimisation.solve import solve_problem
 from hrps_pyomo.problem.builder import build_problem
@@ -24,6 +26,7 @@ from hrps_pyomo.studies.variants import (
 SWING, RATE_SWING = 0.2, 0.02
 HIGHEST_FACTOR = 4.0  # on prices, in the search for a break-even
 _FACTOR_TOLERANCE = 0.002
+_GAP = Gap(relative=1e-6)
 
 
 class Variant(NamedTuple):
@@ -31,6 +34,7 @@ class Variant(NamedTuple):
     side: str  # "low" or "high"
     change: str
     problem: Problem
+    running_scale: float | None = None  # on all running costs, where the dispatch stays as it was
 
 
 def sensitivities(
@@ -44,10 +48,11 @@ def sensitivities(
     """
     designs = {"fixed_cost": result} | ({} if resized is None else {"resized_cost": resized})
     rows, warm_start = [], dict[Any, Any]()
-    for factor, side, change, problem in _variants(result):
+    for variant in _variants(result):
+        factor, side, change, problem, _ = variant
         tell(f"{factor}: {change}")
-        run, best = _run(result, advised, score, problem), _best(result, problem, warm_start)
-        costs = {name: _foreseen_cost(each, result.problem, problem) for name, each in designs.items()}
+        run, best = _run(result, advised, score, variant), _best(result, problem, warm_start)
+        costs = {name: _foreseen_cost(each, result.problem, variant) for name, each in designs.items()}
         if best["free_cost"] is not None:  # the search stops within a gap, which a fixed design may be inside
             best["free_cost"] = min(best["free_cost"], costs["fixed_cost"])
         rows.append({"factor": factor, "side": side, "change": change} | run._asdict() | costs | best)
@@ -102,7 +107,7 @@ def _variants(result: Answer) -> Iterator[Variant]:
         for device in equipment.devices:
             if is_for_sale[equipment.columns_of(device)].any():
                 priced = problem.with_equipment(equipment.with_prices(device, scale))
-                yield Variant(f"Cost of {device_name(device)}", side, change, priced)
+                yield Variant(f"Cost of {device_name(device)}", side, change, priced, 1.0)
     rate = problem.finance.discount_rate
     lower, higher = max(rate - RATE_SWING, min(rate, 0.0)), min(rate + RATE_SWING, 0.99)
     for side, other in (("low", lower), ("high", higher)):
@@ -111,32 +116,51 @@ def _variants(result: Answer) -> Iterator[Variant]:
             discounted = build_problem(scenario, result.design if result.design_given else None)
             if result.design_given:
                 discounted = discounted.with_equipment(discounted.equipment.held_at(result.sizes))
-            yield Variant("Discount rate", side, f"{100 * other:.4g}%", discounted)
+            scale = _common_scale(problem, discounted)
+            yield Variant("Discount rate", side, f"{100 * other:.4g}%", discounted, scale)
 
 
-def _run(result: Answer, advised: Candidate, score: Score, varied: Problem) -> Score:
-    """The design's score on a variant, without a new run if only the price of its own equipment differs."""
-    before, after, baseline = result.problem.equipment, varied.equipment, result.baseline_sizes
-    is_run_alike = varied.cases is result.problem.cases
-    if not is_run_alike or (baseline is not None and before.cost(baseline) != after.cost(baseline)):
-        return advised.score(varied)
-    more = after.cost(advised.sizes) - before.cost(advised.sizes)
-    saving = None if score.saving is None else score.saving - more
-    return score._replace(total_cost=score.total_cost + more, saving=saving)
+def _common_scale(problem: Problem, discounted: Problem) -> float | None:
+    """The one factor by which another discount rate scales every running cost, if there is one."""
+    pairs = list(zip(problem.cases, discounted.cases, strict=True))
+    scales = [new.weight / old.weight for old, new in pairs if old.weight]
+    wear = [
+        (a.wear_cost, b.wear_cost) for old, new in pairs for a, b in zip(old.stores, new.stores, strict=True)
+    ]
+    is_common = len(scales) == len(pairs) and np.allclose(scales, scales[0], rtol=1e-12, atol=0)
+    return scales[0] if is_common and np.allclose(*np.transpose(wear), rtol=1e-12, atol=0) else None
 
 
-def _foreseen_cost(design: Answer, problem: Problem, varied: Problem) -> float:
-    if varied.cases is problem.cases:  # only equipment prices differ, so it is run as before
-        return design.total_cost + varied.equipment.cost(design.sizes) - problem.equipment.cost(design.sizes)
-    return solve_problem(
-        varied.with_equipment(varied.equipment.held_at(design.sizes)), baseline=False
-    ).total_cost
+def _rescaled(cost: float, sizes: Array, problem: Problem, variant: Variant) -> float:
+    """A total cost on a variant that leaves the dispatch as it was."""
+    assert variant.running_scale is not None
+    running = cost - problem.equipment.cost(sizes)
+    return variant.problem.equipment.cost(sizes) + variant.running_scale * running
+
+
+def _run(result: Answer, advised: Candidate, score: Score, variant: Variant) -> Score:
+    """The advised design's score on a variant. A baseline that buys something may choose anew."""
+    problem, scale = result.problem, variant.running_scale
+    if scale is None or any(device.in_baseline for device in problem.equipment.devices):
+        return advised.score(variant.problem)
+    cost = _rescaled(score.total_cost, advised.sizes, problem, variant)
+    if score.baseline_cost is None or score.saving is None:
+        return score._replace(total_cost=cost)
+    saving = -_rescaled(-score.saving, advised.sizes, problem, variant)
+    return score._replace(total_cost=cost, baseline_cost=scale * score.baseline_cost, saving=saving)
+
+
+def _foreseen_cost(design: Answer, problem: Problem, variant: Variant) -> float:
+    if variant.running_scale is not None:
+        return _rescaled(design.total_cost, design.sizes, problem, variant)
+    held = variant.problem.with_equipment(variant.problem.equipment.held_at(design.sizes))
+    return solve_problem(held, None, _GAP, baseline=False).total_cost
 
 
 def _best(result: Answer, problem: Problem, warm_start: dict[Any, Any]) -> dict[str, Any]:
     """The cost and the sizes of the optimum, and the baseline's cost. None where ever more would pay."""
     try:
-        best = solve_problem(problem, result.size_rows, warm_start=warm_start)
+        best = solve_problem(problem, result.size_rows, _GAP, warm_start=warm_start)
     except UnboundedError:
         return {
             "baseline_cost": Candidate(result.sizes, None).score(problem).baseline_cost,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from hrps_pyomo.contracts import Gap, Outcome
 from hrps_pyomo.control.assessment import assess, why_unsupported
 from hrps_pyomo.control.replay import Replay, replay
+from hrps_pyomo.control.resize import MOST_REPLAYS
 from hrps_pyomo.errors import HrpsError
 from hrps_pyomo.messages import as_message
 from hrps_pyomo.optimisation.result import Result
@@ -67,7 +68,9 @@ class Steps:
         return _document(replay(self.result))
 
     def resize(self) -> Document:
-        table = replay(self.result, resize=True, progress=self.shows_progress)
+        # At steps of seconds a replay takes longer, and the controller has fewer settings to tune.
+        effort = MOST_REPLAYS // 2 if self.result.problem.horizon.dt < 1 / 60 else MOST_REPLAYS
+        table = replay(self.result, resize=True, most_replays=effort, progress=self.shows_progress)
         document = _document(table) | {"controller": table.controller.to_dict()}
         if table.design == self.result.design:
             return document

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.runtime.files import csv_text, json_text, require_writable, spreadsheet_safe, write_atomically
+from hrps_pyomo.runtime.files import csv_text, json_text, require_writable, spreadsheet_safe, write_in_order
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_json_is_strict_ascii():
 def test_an_atomic_write_leaves_one_ordinary_file(tmp_path):
     path, ordinary = tmp_path / "new" / "a.txt", tmp_path / "ordinary"
     ordinary.touch()
-    write_atomically(path, b"old")
-    write_atomically(path, "é\n")
+    write_in_order([(path, b"old")])
+    write_in_order([(path, "é\n")])
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == b"\xc3\xa9\n"
     assert path.stat().st_mode == ordinary.stat().st_mode

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hrps_pyomo.runtime import files
-from hrps_pyomo.runtime.files import write_atomically, write_in_order
+from hrps_pyomo.runtime.files import write_in_order
 
 HEX = "0123456789abcdef" * 2
 PAUSED_SAVE = """
@@ -41,7 +41,7 @@ def test_a_save_clears_what_a_killed_one_left_and_spares_one_that_runs(tmp_path,
         else:
             for path in tmp_path.iterdir():
                 age(path)
-        write_atomically(tmp_path / "c", "c")
+        write_in_order([(tmp_path / "c", "c")])
         other.communicate("\n")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         name: name for name in ("c" if killed else "abc")
@@ -59,7 +59,7 @@ def test_only_our_own_old_leftovers_go(tmp_path):
     (full / "kept").touch()
     for path in set(tmp_path.iterdir()) - {young}:
         age(path)
-    write_atomically(tmp_path / "new", "")
+    write_in_order([(tmp_path / "new", "")])
     assert names(tmp_path) == sorted([*theirs, link.name, full.name, young.name, "new"])
 
 
