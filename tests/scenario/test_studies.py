@@ -89,6 +89,20 @@ def test_a_design_for_the_mean_of_the_futures_fails_in_the_last_year_of_the_busi
     assert "'more trains, dearer power', year 20" in hrps.value_of_futures(result).warnings[0]
 
 
+def test_a_store_bought_in_steps_spares_the_reinforcement_that_the_baseline_buys():
+    result = solved("reinforce_or_store")
+    peak = result.scenario.data.load_kw.max() * 1.02 ** np.array([4, 9, 14, 19])
+    bought = result.design.purchases["storage.power_kw"]
+    assert np.cumsum(list(bought.values())) == pytest.approx(peak - 13_000, rel=1e-4)
+    assert result.design.sizes["feeder.kw"] == 0
+    assert result.baseline_design.sizes["feeder.kw"] == pytest.approx(peak[-1] - 13_000, rel=1e-4)
+
+
+def test_a_battery_and_an_inverter_share_the_braking_energy():
+    sizes = solved("rivals").design.sizes
+    assert min(sizes["storage.power_kw"], sizes["inverter.kw"]) > 100 > sizes["flow_battery.power_kw"]
+
+
 def test_copies_solve_to_the_same_answer_without_the_files(site, path, tmp_path):
     expected = hrps.solve(site).total_cost
     for name, content in resolved_files(site).items():
