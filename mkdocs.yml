@@ -9,6 +9,7 @@ nav:
   - Tutorials:
       - installing.md
       - tutorial.md
+      - wayside-tutorial.md
   - How-to guides:
       - study.md
       - traction.md
@@ -46,6 +47,7 @@ nav:
       - notebooks/07_extend_the_model.md
       - notebooks/08_your_own_strategy.md
       - notebooks/09_from_one_year_to_ten.md
+      - notebooks/11_reinforce_or_store.md
       - notebooks/12_dual_decomposition.md
   - For developers:
       - architecture.md

@@ -16,6 +16,8 @@ from hrps_pyomo.scenario.bundled.timetable import train_load
 from hrps_pyomo.scenario.io.tidy import tidy_csv
 from hrps_pyomo.scenario.sources import SERIES_KEYS
 
+__all__ = ["write_example"]
+
 PREFIX = "hrps:"
 _LOAD_COLUMNS = {"hrps:example": "traction_kw", "hrps:example_braking": "with_braking_kw"}
 _TEMPLATES = {"example": "scenario.toml", "datasheet": "datasheet.toml", "wayside": "wayside.toml"}
@@ -85,7 +87,7 @@ def _wayside_files() -> dict[str, bytes]:
     here = Path(__file__).parent
     inputs = [here / "line.toml", *sorted((here / "gtfs").glob("*.txt"))]
     files = {path.relative_to(here).as_posix(): path.read_bytes() for path in inputs}
-    return files | {_TRACTION_FILE: simulate(here / "line.toml").to_csv()}
+    return files | {_TRACTION_FILE: simulate(here / "line.toml", progress=False).to_csv()}
 
 
 def write_example(folder: str | os.PathLike[str], template: str = "example") -> list[Path]:
