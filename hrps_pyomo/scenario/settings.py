@@ -29,8 +29,11 @@ class Settings(Table):
     """The keys of a scenario file."""
 
     format: Annotated[int, whole(1, math.inf), AfterValidator(_readable_format)] = FORMAT
+    """The version of this file format. A newer one is refused."""
     name: str = ""
+    """The title in summaries and reports."""
     currency: str = "EUR"
+    """The currency of every cost and price."""
     time: Time = Time()
     load: Load
     pv: Annotated[Pv | None, REMOVABLE] = None

@@ -55,14 +55,19 @@ class Time(Table):
     DISPLACES = twins(("step_minutes", "step_seconds"))
 
     timezone: Zone = "UTC"
+    """The clock of days, months and tariff hours, such as "Europe/Paris" or a fixed "UTC+01:00"."""
     step_minutes: Annotated[
         int,
         whole(1, 1440, " For less than a minute, give time.step_seconds."),
         _step(60, "5, 10, 15, 30 or 60"),
     ] = 10
+    """The length of a step, which must divide a day. [min]"""
     step_seconds: Annotated[int, whole(1, SECONDS_PER_DAY), _step(1, "1, 2, 5, 10 or 30")] | None = None
+    """The same in seconds, in place of `step_minutes`. [s]"""
     start: Day | None = None
+    """The horizon starts at local midnight of this day; by default, the load's first whole day. [date]"""
     days: Annotated[int, whole(1, math.inf)] | None = None
+    """The number of calendar days; by default, up to the load's last whole day. [days]"""
 
     def model_post_init(self, context: Any) -> None:
         if self.step_seconds is not None:  # so that the twin never shows a default that does not hold
@@ -101,7 +106,9 @@ class Load(Table):
     USUAL: ClassVar = {"growth_per_year": usual_fraction(0.2, signed=True)}
 
     power: Source
+    """A series of what the trains draw, before any existing plant or store. Braking is negative. [kW]"""
     growth_per_year: SignedRate = 0.0
+    """Year y has the load × (1 + this)^(y − 1). It may be negative. [fraction]"""
 
 
 _PriceLevel = Annotated[float, number(lambda x: 1e-6 <= x <= 1e6, "a factor above 0, such as 1.05")]
@@ -117,12 +124,19 @@ class Economics(Table):
     }
 
     years: Annotated[int, whole(1, 200)] = 20
+    """The length of the study, a whole number up to 200. [years]"""
     discount_rate: SignedRate = 0.0
+    """The yearly rate at which later money counts for less. It may be negative. [fraction]"""
     price_growth_per_year: SignedRate = 0.0
+    """Year y has the grid bill × (1 + this)^(y − 1). Wear and upkeep do not grow. [fraction]"""
     price_index: Annotated[tuple[_PriceLevel, ...] | None, REMOVABLE] = None
+    """In place of the growth, the factor on each year's grid bill. The last one holds on."""
     salvage: Switch = True
+    """Whether life that is unused at the end is credited, at the last price paid."""
     tax_rate: Rate = 0.0
+    """With a rate τ, the bill, wear, upkeep and salvage count 1 − τ of their amount. [fraction]"""
     depreciation_years: Annotated[int, whole(1, 200)] = 1
+    """Each payment for equipment is written off against tax in this many equal parts. [years]"""
 
     def model_post_init(self, context: Any) -> None:
         if self.price_index == ():
@@ -192,8 +206,11 @@ class Future(Table):
     """One way that the whole study may turn out."""
 
     name: Name
+    """A name that no other future has."""
     probability: Share | None = None
+    """By default the futures are equally likely. A future with 0 is a stress test. [fraction]"""
     set: Annotated[dict[str, Any], BeforeValidator(_dotted_changes)] = Field(default_factory=dict)
+    """The dotted keys that differ in this future, with their values."""
 
 
 class Risk(Table):
@@ -204,7 +221,9 @@ class Risk(Table):
     }
 
     weight: Share = 0.0
+    """The weight of the conditional value at risk, from 0 to 1. [fraction]"""
     worst_share: Efficiency = 1.0
+    """The share of probability that counts as the worst. It is required with a `weight`. [fraction]"""
 
     def model_post_init(self, context: Any) -> None:
         if self.weight and "worst_share" not in self.model_fields_set:

@@ -126,12 +126,19 @@ class Device(Table):
     }
 
     kind: str
+    """One of "pv", "wind", "storage", "reinforcement" or "inverter". Only `[devices.NAME]` needs it."""
     fixed_cost: Amount = 0.0
+    """A sum that is paid in each build year in which some of the device is bought."""
     om_fraction_per_year: Rate = 0.0
+    """The yearly upkeep, as a share of the purchase price. [fraction]"""
     replacement_share: Annotated[float, number(lambda x: 0 <= x <= 2, "from 0 to 2", share=True)] = 1.0
+    """The price of a replacement, as a share of the purchase that it replaces. [fraction]"""
     build_years: Annotated[tuple[_BuildYear, ...], BeforeValidator(_listed), AfterValidator(_in_order)] = (0,)
+    """The years in which it may be bought. A purchase in year b works from year b + 1. [years]"""
     cost_change_per_year: SignedRate = 0.0
+    """A purchase in year b costs the unit price × (1 + this)^b. [fraction]"""
     grant_share: Share = 0.0
+    """The share of each purchase and fixed cost that a grant pays. Replacements get none. [fraction]"""
 
     def idle_keys(self) -> set[str]:
         # [pv], [wind] and [storage] say their kind by their name.

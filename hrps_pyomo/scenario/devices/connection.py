@@ -18,10 +18,15 @@ class Connection(Device):
     }
 
     cost_per_kw: Amount
+    """The purchase price. [per kW]"""
     min_kw: Amount = 0.0
+    """The smallest total. [kW]"""
     max_kw: Limit = math.inf
+    """The largest total. [kW]"""
     module_kw: Positive | None = None
+    """It comes in whole modules of this size. [kW]"""
     life_years: Life | None = None
+    """After this long it is bought again; by default it lasts the study. [years]"""
 
     def model_post_init(self, context: Any) -> None:
         self.sizes[0].require_orderable("module")

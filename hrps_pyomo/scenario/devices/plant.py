@@ -58,12 +58,19 @@ class Plant(Device):
     }
 
     output: Source | None = None
+    """A series of the output per rated kW, in place of the weather. [kW/kW]"""
     cost_per_m2: Amount | None = None
+    """The purchase price by area of panel or swept rotor, in place of that per kW. [per m²]"""
     min_area_m2: Amount = 0.0
+    """The smallest total area. [m²]"""
     max_area_m2: Limit = math.inf
+    """The largest total area. [m²]"""
     losses: Rate = 0.0
+    """The share of the output that is lost. Leave it out if an `output` includes it. [fraction]"""
     degradation_per_year: Rate = 0.0
+    """The share of the output that is lost with each whole year of age. [fraction]"""
     life_years: Life | None = None
+    """After this long it is bought again; by default it lasts the study. [years]"""
 
     @property
     def kw_per_m2(self) -> float:

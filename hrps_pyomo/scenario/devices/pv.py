@@ -42,16 +42,27 @@ class Pv(Plant):
 
     kind: Literal["pv"] = "pv"
     irradiance: Source | None = None
+    """A series of the sunlight on the panels, or on level ground if `tilt` is given. [W/m²]"""
     efficiency: Efficiency = 0.2
+    """The kWp per m². [fraction]"""
     cost_per_kwp: Amount | None = None
+    """The purchase price. This or `cost_per_m2` is required. [per kWp]"""
     min_kwp: Amount | None = None
+    """The smallest total. [kWp]"""
     max_kwp: Limit | None = None
+    """The largest total. [kWp]"""
     existing_kwp: Amount = 0.0
+    """What is already there. [kWp]"""
     dc_ac_ratio: Annotated[float, between(0.1, 10)] | None = None
+    """The kWp per kW of inverter. After losses and ageing, a kWp gives at most 1 / this kW."""
     tilt: Annotated[float, between(0, 90, " degrees")] | None = None
+    """The panels' angle from horizontal. It needs `irradiance`, `latitude` and `longitude`. [degrees]"""
     azimuth: Annotated[float, between(0, 360, " degrees clockwise from north (180 is south)")] | None = None
+    """Clockwise from north, so that 180 is south; by default, towards the equator. [degrees]"""
     latitude: Annotated[float, between(-90, 90, " degrees north")] | None = None
+    """Positive to the north. [degrees]"""
     longitude: Annotated[float, between(-180, 180, " degrees east")] | None = None
+    """Positive to the east. [degrees]"""
 
     def model_post_init(self, context: Any) -> None:
         self.require_either("irradiance", "output")

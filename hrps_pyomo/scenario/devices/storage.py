@@ -51,29 +51,53 @@ class Storage(Device):
 
     kind: Literal["storage"] = "storage"
     cost_per_kwh: Amount
+    """The purchase price of energy capacity. [per kWh]"""
     cost_per_kw: Amount
+    """The purchase price of power, which is measured at the bus. [per kW]"""
     min_energy_kwh: Amount = 0.0
+    """The smallest total energy. [kWh]"""
     max_energy_kwh: Limit = math.inf
+    """The largest total energy. [kWh]"""
     min_power_kw: Amount = 0.0
+    """The smallest total power. [kW]"""
     max_power_kw: Limit = math.inf
+    """The largest total power. [kW]"""
     existing_energy_kwh: Amount = 0.0
+    """The energy that is already there. [kWh]"""
     existing_power_kw: Amount = 0.0
+    """The power that is already there. [kW]"""
     module_kwh: Positive | None = None
+    """New energy comes in whole modules of this size. [kWh]"""
     module_kw: Positive | None = None
+    """New power comes in whole modules of this size, counted apart from the energy. [kW]"""
     min_hours: Amount | None = None
+    """The energy is at least this × the power. [hours]"""
     max_hours: Positive | None = None
+    """The energy is at most this × the power. [hours]"""
     round_trip_efficiency: Efficiency | None = None
+    """In place of the next two keys, each of which is then its square root. [fraction]"""
     charge_efficiency: Efficiency = 1.0
+    """The share of the charging power that is stored. [fraction]"""
     discharge_efficiency: Efficiency = 1.0
+    """The share of the energy taken from the store that reaches the bus. [fraction]"""
     self_discharge_per_day: Rate = 0.0
+    """The share of the stored energy that is lost in 24 hours. [fraction]"""
     min_soc: Rate = 0.0
+    """The lowest state of charge, as a share of the capacity. [fraction]"""
     reserve_kwh: Amount = 0.0
+    """Energy that is always kept, on top of `min_soc`. [kWh]"""
     backup_minutes: Amount = 0.0
+    """At every step, the store could carry its share of the load alone for this long. [min]"""
     backup_share: Efficiency = 1.0
+    """The share of the load that the backup carries. [fraction]"""
     wear_cost_per_kwh: Amount = 0.0
+    """A cost on each kWh that is discharged. [per kWh]"""
     fade_per_year: Rate = 0.0
+    """The share of the energy capacity that is lost with each whole year of age. [fraction]"""
     energy_life_years: Life | None = None
+    """After this long the energy is bought again; by default it lasts the study. [years]"""
     power_life_years: Life | None = None
+    """The same for the power. [years]"""
 
     def model_post_init(self, context: Any) -> None:
         self.require_order("min_hours", "max_hours")

@@ -40,7 +40,9 @@ class PowerCurve(Table):
     """One turbine's power at each hub speed."""
 
     speed: tuple[Amount, ...]
+    """Rising hub speeds up to the cut-out speed, such as `[3, 7, 12, 25]`. [m/s]"""
     kw: tuple[Amount, ...]
+    """One turbine's power at each speed, such as `[0, 600, 2000, 2000]`. [kW]"""
 
     def model_post_init(self, context: Any) -> None:
         if len(self.speed) != len(self.kw) or len(self.kw) < 2:
@@ -85,21 +87,36 @@ class Wind(Plant):
 
     kind: Literal["wind"] = "wind"
     speed: Source | None = None
+    """A series of the wind speed at `measured_height_m`. [m/s]"""
     measured_height_m: Positive | None = None
+    """The height of `speed`; by default, that of the hub. [m]"""
     hub_height_m: Positive | None = None
+    """The height of the hub; by default, that of `speed`. [m]"""
     shear_exponent: Annotated[float, between(0, 1)] = 0.143
+    """The hub speed is the speed × (hub height / measured height) to this power."""
     power_curve: PowerCurve | None = None
     rotor_diameter_m: Annotated[float, between(0.1, 1000, " m")] | None = None
+    """The diameter of one turbine. [m]"""
     whole_turbines: Switch = False
+    """Whether what is new comes in whole turbines. It needs `rotor_diameter_m`."""
     air_density: Positive = 1.225
+    """The density in the cubic formula. [kg/m³]"""
     power_coefficient: Efficiency | None = None
+    """In the formula, the share of the wind's power that is captured. [fraction]"""
     cut_in_speed: Amount = 0.0
+    """In the formula, there is no power below this hub speed. [m/s]"""
     rated_speed: Positive | None = None
+    """In the formula, the power is constant above this hub speed. [m/s]"""
     cut_off_speed: Limit | None = None
+    """In the formula, there is no power above this hub speed. [m/s]"""
     cost_per_kw: Amount | None = None
+    """The purchase price. This or `cost_per_m2` is required. [per kW]"""
     min_kw: Amount | None = None
+    """The smallest total. [kW]"""
     max_kw: Limit | None = None
+    """The largest total. [kW]"""
     existing_kw: Amount = 0.0
+    """What is already there. [kW]"""
 
     def model_post_init(self, context: Any) -> None:
         self.require_either("speed", "output")

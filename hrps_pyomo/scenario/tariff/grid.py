@@ -35,11 +35,15 @@ class Nonlinear(Table):
     """A convex cost per hour of `p`, the imported power in kW."""
 
     kind: Literal["power_law", "formula"]
+    """One of "power_law" or "formula". It may be left out, since it follows from the other keys."""
     coefficient: Amount | None = None
+    """A power law costs `coefficient * p ** exponent`."""
     exponent: (
         Annotated[float, number(lambda x: 1 <= x < math.inf, "1 or more, so that the cost is convex")] | None
     ) = None
+    """The power law's exponent, which is 1 or more."""
     formula: str | None = None
+    """Text made of numbers, `p`, `+ - * / **`, `exp`, `log`, `sqrt` and `abs`. [per hour]"""
 
     def model_post_init(self, context: Any) -> None:
         for kind, keys in KEYS_OF_KIND.items():
@@ -84,8 +88,11 @@ class TimeClass(Calendar, Table):
     }
 
     name: str
+    """A name that no other class has."""
     power_price_per_kw_year: Amount
+    """The price of the power that this class adds to the one before. [per kW and year]"""
     energy_price_per_kwh: Amount = 0.0
+    """A price that is added to `buy_price` in this class. [per kWh]"""
 
 
 class Subscription(Table):
@@ -94,7 +101,9 @@ class Subscription(Table):
     USUAL: ClassVar = {"overrun_factor": Usual(0, 1, "It is a fraction: for 4% write 0.04.")}
 
     overrun: Literal["root_sum_square", "forbidden"] = "root_sum_square"
+    """Overruns are charged by their "root_sum_square", or are "forbidden"."""
     overrun_factor: Amount = 0.04
+    """Each month and class pays this × its power price × √(sum of squared overruns in kW)."""
     classes: tuple[TimeClass, ...]
 
     def model_post_init(self, context: Any) -> None:
@@ -117,9 +126,13 @@ class DemandCharge(Calendar, Table):
     USUAL: ClassVar = {"price_per_kw": usual_price(0, 2_000, "kW")}
 
     name: Name
+    """A name that no other charge has."""
     price_per_kw: Amount
+    """The price on the highest metered import. [per kW]"""
     per: Literal["month", "year"] = "month"
+    """It is paid in each "month" that has such steps, or once in each "year"."""
     ratchet: Share = 0.0
+    """Each month pays on at least this share of the year's highest month. [fraction]"""
 
     def model_post_init(self, context: Any) -> None:
         if self.ratchet and self.per == "year":
@@ -130,7 +143,9 @@ class TariffFile(Table):
     """A record of the US Utility Rate Database."""
 
     file: File
+    """The JSON file."""
     label: str | None = None
+    """Which record to use, where the file holds several."""
 
 
 class Grid(Table):
@@ -144,17 +159,28 @@ class Grid(Table):
     }
 
     buy_price: Source | None = None
+    """A series of the price of imports. This or `tariff` is required. [per kWh]"""
     tariff: Annotated[TariffFile | None, REMOVABLE] = None
     sell_price: Source = 0.0
+    """A series of the price of exports. A step where it is above `buy_price` is refused. [per kWh]"""
     cap_sell_at_buy: Switch = False
+    """Whether to lower the selling price in such steps instead, with a warning."""
     curtailment: Switch = True
+    """Whether PV and wind power may be thrown away. Braking power always may."""
     import_limit_kw: LimitSource = math.inf
+    """A series of the most that may be imported, with `inf` where there is no limit. [kW]"""
     export_limit_kw: LimitSource = math.inf
+    """The same for exports. It is 0 at a diode substation. [kW]"""
     peak_charge_per_kw_month: Amount = 0.0
+    """A price on each calendar month's highest metered import. [per kW and month]"""
     fixed_charge_per_month: Amount = 0.0
+    """A sum that is paid twelve times a year. [per month]"""
     metering_minutes: Annotated[float, number(lambda x: 0 < x <= 1440, "above 0 and at most 1440")] = 10.0
+    """The interval that the meter averages over, unless a `tariff` record states one. [min]"""
     co2_kg_per_kwh: AmountSource = 0.0
+    """A series of the carbon dioxide of imports. [kg/kWh]"""
     co2_price_per_tonne: Amount = 0.0
+    """A price on that carbon dioxide, which is added to the bill. [per tonne]"""
     demand_charges: Annotated[tuple[DemandCharge, ...], REMOVABLE_LIST] = ()
     nonlinear: Annotated[Nonlinear | None, BeforeValidator(cost_table), REMOVABLE] = None
     subscription: Annotated[Subscription | None, REMOVABLE] = None
