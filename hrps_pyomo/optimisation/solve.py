@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from hrps_pyomo.arguments import require_count, require_time_limit
 from hrps_pyomo.arrays import Array
 from hrps_pyomo.contracts import Constraints, Extend, Gap, Outcome, Round, Strategy, Task, settings_of
+from hrps_pyomo.decomposition.merged_steps import can_merge
 from hrps_pyomo.decomposition.model_subsolver import fits_kernel
 from hrps_pyomo.decomposition.warm_start import operation_digest, remember
 from hrps_pyomo.errors import InputError, SolverError
@@ -36,6 +37,7 @@ from hrps_pyomo.results.operation import Operation
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
 from hrps_pyomo.scenario import Scenario
 from hrps_pyomo.strategies import Benders, Monolithic
+from hrps_pyomo.strategies.merged import MergedSteps
 
 INTERRUPTED = Message("Stopped by Ctrl-C: this is the best design found so far.", "interrupted")
 _MOST_KEPT_STEPS = 600_000  # of a baseline that is kept for a warm start, with its dispatch
@@ -195,6 +197,11 @@ def default_strategy(problem: Problem, gap: Gap) -> tuple[Strategy, list[str]]:
     whole = Monolithic(absolute_gap=gap.absolute, relative_gap=gap.relative)
     if problem.extension is not None:
         return whole, []
+    if not fits_kernel(problem) and problem.horizon.steps > 1000 and can_merge(problem):
+        text = "The site has several stores, so it was solved as one model, on merged steps."
+        return MergedSteps(absolute_gap=gap.absolute, relative_gap=gap.relative), [
+            Message(text, "general_path", "note")
+        ]
     if not fits_kernel(problem):
         text = "The site has several stores, so it was solved as one model, by Monolithic."
         return whole, [Message(text, "general_path", "note")]
