@@ -49,6 +49,7 @@ def sweep(
     subsolver: options.SubsolverOption = None,
     formulation: options.FormulationOption = None,
     method: options.MethodOption = None,
+    cuts: options.CutsOption = None,
     priced: options.DesignOption = None,
     controlled: ControllerOption = False,
     time_limit: options.TimeLimitOption = None,
@@ -70,13 +71,13 @@ def sweep(
     from hrps_pyomo.studies.sweep.folder import TABLE
 
     axes = parse_axes(vary)
-    chosen = options.choose_strategy(strategy, block, subsolver, formulation, method)
+    chosen = options.choose_strategy(strategy, block, subsolver, formulation, method, cuts)
     scenario = options.load_scenario(path, settings)
     saved = None if priced is None else hrps.read_result(priced)
     table = hrps.sweep(
         scenario,
         axes,
-        strategy=chosen if any((strategy, block, subsolver, formulation, method)) else None,
+        strategy=chosen,
         design=saved and saved.design,
         controller=((saved and saved.controller) or hrps.Controller()) if controlled else None,
         time_limit=time_limit,
