@@ -6,7 +6,7 @@ errors would have needed (`reserve`).
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -73,7 +73,7 @@ class RollingHorizon:
             generation=np.zeros(steps),
             backup=np.zeros(steps if self._has_floors else 0),
         )
-        pauses = () if self.knows_all else range(0, steps, self._days_at_a_time * forecast.day)
+        pauses = () if self.knows_all else self._pauses()
         for now, stop in pairwise(sorted({0, *reviews, *pauses, steps})):
             if budget is not None and budget.spent:
                 raise BudgetSpent
@@ -106,24 +106,28 @@ class RollingHorizon:
     def _has_floors(self) -> bool:
         return self.plant.backup_kwh is not None or bool(self.controller.hourly_reserve_kwh)
 
-    @property
-    def _days_at_a_time(self) -> int:
-        """In one compiled call. A backup is learnt between calls, so every day."""
+    def _pauses(self) -> Sequence[int]:
+        """The steps at which a compiled call begins. A backup is learnt between calls, so every day."""
         planned_in_a_day = min(24, self.forecast.day) * self.forecast.look_ahead
-        return max(1, _STEPS_AT_A_TIME // planned_in_a_day) if self.plant.backup_kwh is None else 1
+        days = max(1, _STEPS_AT_A_TIME // planned_in_a_day) if self.plant.backup_kwh is None else 1
+        return range(0, self.horizon.steps, days * self.forecast.day)
 
     def _learn(self, state: State, now: int, stop: int) -> State:
-        """Update the state at the start of a day, for the steps up to `stop`."""
+        """Update the state between compiled calls, for the steps up to `stop`."""
         if self.plant.backup_kwh is not None:
             state.reserve.backup[now:stop] = self._expected_backup(now, np.arange(now, stop))
         return state
 
     # The backup and the targets.
 
+    def _is_first_day(self, now: int) -> bool:
+        """Whether there is not yet a day to learn from."""
+        return not self.has_past and now < self.forecast.day
+
     def _expected_backup(self, now: int, steps: Indices) -> Array:
         """What the given forecast needs, and on top of that the most by which recent days needed more."""
         forecast, room = self.forecast, self.store.energy - self.store.floor
-        if not (self.has_past or now):
+        if self._is_first_day(now):
             return np.full(len(steps), room)
         errors = recent_need(
             forecast, self._backup_errors, now, self._backup_steps, self.controller.limit_margin

@@ -10,7 +10,7 @@ rest of the store. A supercapacitor is all buffer, so it follows the self-consum
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -220,12 +220,12 @@ class Tracking(RollingHorizon):
     def _has_floors(self) -> bool:
         return super()._has_floors or self.has_limit
 
-    @property
-    def _days_at_a_time(self) -> int:
-        return 1
+    def _pauses(self) -> Sequence[int]:
+        """Every day, and after the first braking, which changes what the first day holds for a limit."""
+        after_braking = np.flatnonzero(self.buffers[:-1] > 0)[:1] + 1 if self.has_limit else []
+        return [*range(0, self.horizon.steps, self.forecast.day), *map(int, after_braking)]
 
     def _learn(self, state: State, now: int, stop: int) -> State:
-        is_first_day = not (self.has_past or now)
         self._set_buffer(now)
         if self.has_limit:
             self.least[now:stop] = np.maximum(self.hourly[now:stop], self._for_single_trains(now, stop))
@@ -235,15 +235,18 @@ class Tracking(RollingHorizon):
             store = self.steps.store
             first = min(max(state.first_kwh - self.steps.buffer, store.floor + held), store.energy)
             self.steps = self.steps._replace(first_kwh=first, base=np.array([first]))
-        reserve = state.reserve._replace(unknown=self.store.energy * is_first_day)
+        reserve = state.reserve._replace(unknown=self.store.energy * self._is_first_day(now))
         first_kwh = min(self.steps.first_kwh + self.steps.buffer, self.store.energy)
         return state._replace(store=self.store, reserve=reserve, first_kwh=first_kwh)
 
     def _for_single_trains(self, now: int, stop: int) -> Array:
-        """The kWh that the limit needed at about each time on recent days. On the first day, all there is."""
+        """The kWh that the limit needed at about each time on recent days.
+
+        On the first day it is all there is, until braking shows that a full store wastes energy.
+        """
         forecast, store = self.forecast, self.site.store
-        if not (self.has_past or now):
-            return np.full(stop, store.energy - store.floor)
+        if self._is_first_day(now) and not (now and self.buffers[now - 1]):
+            return np.full(stop - now, store.energy - store.floor)
         needs = self.drawn_down[forecast.source]
         needs[: forecast.past] *= self.has_past
         by_time = recent_need(forecast, needs, now, 0, self.controller.limit_margin)

@@ -111,3 +111,8 @@ def test_a_spike_that_the_meter_averages_away_is_not_shaved():
     grid = {"peak_charge_per_kw_month": 10, "metering_minutes": 15}
     table = hrps.replay(site(load, 2, 5, storage=storage, grid=grid))
     assert table.loc[ROLLING, "total_cost"] == pytest.approx(876_000 + 120_000, rel=5e-3)
+
+
+def test_a_limit_that_never_binds_costs_little_of_the_braking_energy():
+    table = hrps.replay(wayside(trains(2), import_limit_kw=5000))
+    assert table.loc[ROLLING, "saving"] > 0.97 * table.loc[RULE, "saving"] > 0
