@@ -128,7 +128,7 @@ class _Job(NamedTuple):
 
 def _jobs(
     base: Scenario, solver: PointSolver, table: "SweepTable", budget: Budget
-) -> Iterator[tuple[_Job, bytes]]:
+) -> Iterator[tuple[_Job, Scenario]]:
     """Yield the points that need a solve, one at a time to save memory, and enter the rows of the others."""
     for place, point in enumerate(table.points):
         if budget.interrupted:
@@ -147,18 +147,19 @@ def _jobs(
         if row:
             table.enter(place, row, reused=True)
         else:
-            yield _Job(place, keys), solver.shared.pack(variant)
+            yield _Job(place, keys), variant
 
 
 def _answers(
-    solver: PointSolver, jobs: Iterator[tuple[_Job, bytes]], pool: Pool | None, budget: Budget
+    solver: PointSolver, jobs: Iterator[tuple[_Job, Scenario]], pool: Pool | None, budget: Budget
 ) -> Iterator[tuple[_Job, Row]]:
     if pool is not None:
-        for job, answer in pool.share(solver, jobs, budget):
+        packed = ((job, solver.shared.pack(variant)) for job, variant in jobs)
+        for job, answer in pool.share(solver, packed, budget):
             yield job, failed(answer) if isinstance(answer, WorkerLost) else answer
         return
-    for job, packed in jobs:
-        row = solver(packed)
+    for job, variant in jobs:
+        row = solver(variant)
         if budget.interrupted:  # which may have cut this solve short
             return
         yield job, row

@@ -83,10 +83,11 @@ class PointSolver:
         default_factory=dict
     )  # the cuts and baselines of this process's points
 
-    def __call__(self, packed: bytes) -> Row:
+    def __call__(self, variant: Scenario | bytes) -> Row:
+        """The row of a point, which reaches a worker packed."""
         started = time.perf_counter()
         try:
-            row = self._row(self.shared.unpack(packed))
+            row = self._row(self.shared.unpack(variant) if isinstance(variant, bytes) else variant)
         except Exception as error:
             row = failed(error)
         return {"seconds": time.perf_counter() - started} | row

@@ -162,7 +162,10 @@ def test_a_parallel_sweep_equals_the_serial_one_and_outlives_a_point_that_kills_
         for workers in (1, 2)
     )
     assert list(serial["status"]) == ["error"] + ["optimal"] * 5
-    assert parallel[:-1].equals(serial[:-1])
+    # Each process shares cuts between its own points, so the rows agree within the gap, not to the bit.
+    assert list(parallel["status"][:-1]) == list(serial["status"][:-1]) and list(parallel) == list(serial)
+    for column in ("total_cost", "lower_bound", "npv"):
+        assert list(parallel[column][1:-1]) == pytest.approx(list(serial[column][1:-1]), rel=1e-7, abs=1)
     assert "worker process died" in parallel["error"].iloc[-1]
 
 
