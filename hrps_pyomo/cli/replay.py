@@ -81,8 +81,8 @@ def replay(
     saved = None if folder is None else hrps.read_result(folder)
     table = hrps.replay(
         chosen,
-        design=saved and saved.design,
-        controller=saved and saved.controller,
+        design=saved.design if saved else None,
+        controller=saved.controller if saved else None,
         forecast=expected,
         look_ahead_hours=hours,
         resize=resize,

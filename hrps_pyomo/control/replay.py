@@ -28,7 +28,7 @@ from hrps_pyomo.control.plant import Plant
 from hrps_pyomo.control.resize import MOST_REPLAYS, Resizing, Score
 from hrps_pyomo.control.settlement import Run, settle, settle_against
 from hrps_pyomo.errors import InputError
-from hrps_pyomo.messages import Message
+from hrps_pyomo.messages import Message, as_message
 from hrps_pyomo.optimisation.baseline import baselines
 from hrps_pyomo.optimisation.result import Result
 from hrps_pyomo.optimisation.solve import solve
@@ -149,12 +149,12 @@ def replay(
             problem, sizes, warnings = result.problem, result.sizes, result.warnings
         else:
             problem, sizes = with_any_design(scenario, design)
-            warnings = problem.warnings
+            warnings = tuple(map(as_message, problem.warnings))
         require_supported(problem, sizes)
         if resize:
             if result is None or result.design_given:
                 optimum = solve(
-                    scenario, constraints=result and result.size_rows, time_limit=budget.remaining
+                    scenario, constraints=result.size_rows if result else None, time_limit=budget.remaining
                 )
             else:
                 optimum = result

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -295,7 +295,7 @@ class Resizing:
         """Change one of the controller's energies by a share of the store's."""
         energy = self._energy(candidate)
         kwh = min(max(min(getattr(candidate.controller, name), energy) + step * energy, 0.0), energy)
-        return candidate._replace(controller=replace(candidate.controller, **{name: kwh}))
+        return _with_setting(candidate, name, kwh)
 
     def _energy(self, candidate: Candidate) -> float:
         return max(store.energy.at(candidate.sizes) for case in self.problem.cases for store in case.stores)
@@ -330,16 +330,16 @@ def _with_subscribed(classes: slice, candidate: Candidate, step: float) -> Candi
     return candidate._replace(contracts=tuple(map(changed, candidate.contracts)))
 
 
+def _with_setting(candidate: Candidate, name: str, value: Any) -> Candidate:
+    return candidate._replace(controller=replace(candidate.controller, **{name: value}))
+
+
 def _with_margin(name: str, candidate: Candidate, step: float) -> Candidate:
-    margin = max(0.0, getattr(candidate.controller, name) + step)
-    return candidate._replace(controller=replace(candidate.controller, **{name: margin}))
+    return _with_setting(candidate, name, max(0.0, getattr(candidate.controller, name) + step))
 
 
 def _with_first_peak(candidate: Candidate, step: float) -> Candidate:
-    controller = candidate.controller
-    return candidate._replace(
-        controller=replace(controller, first_peak_kw=controller.first_peak_kw * math.exp(step))
-    )
+    return _with_setting(candidate, "first_peak_kw", candidate.controller.first_peak_kw * math.exp(step))
 
 
 def nearest_allowed(
