@@ -47,6 +47,7 @@ nav:
       - notebooks/07_extend_the_model.md
       - notebooks/08_your_own_strategy.md
       - notebooks/09_from_one_year_to_ten.md
+      - notebooks/10_wayside_store.md
       - notebooks/11_reinforce_or_store.md
       - notebooks/12_dual_decomposition.md
   - For developers:

@@ -17,6 +17,8 @@ from hrps_pyomo.readers.clock import DAY
 from hrps_pyomo.report import style
 from hrps_pyomo.traction import Simulation
 
+__all__ = ["plot_run", "plot_trains"]
+
 _MOST_LABELS = 30
 
 
