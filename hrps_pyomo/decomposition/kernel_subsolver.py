@@ -1,4 +1,9 @@
-"""Solve the blocks with the kernel's dynamic programme, and cut by weak duality. Cases run on threads."""
+"""Solve Benders' subproblems with the kernel. The cases run on threads.
+
+The kernel returns two multipliers for each step: the value of stored energy λ, and the price of power at the
+bus π. They give a cut by weak duality. At the point where they were found, that cut is also the block's cost,
+by strong duality, so no dispatch need be computed. Where a cost is approximated, a duality gap is added.
+"""
 
 import copy
 from typing import NamedTuple
@@ -23,7 +28,7 @@ from hrps_pyomo.runtime.threads import in_threads
 
 
 class KernelSubsolver:
-    """The subsolver that is the default: exact, and far quicker than a general one."""
+    """The default subsolver. It is exact for linear costs, and within a stated accuracy for others."""
 
     def __init__(self, layout: Layout, blocks: range) -> None:
         if layout.problem.extension is not None:
@@ -34,8 +39,8 @@ class KernelSubsolver:
 
     def evaluate(self, point: Array, penalty: float, accuracy: float, budget: Budget | None) -> Evaluation:
         found = in_threads(lambda case: case.evaluate(point, penalty, accuracy, budget), self.cases)
-        cuts, waste = self._joined(found), np.concatenate([each.waste for each in found])
-        return Evaluation(cuts.at(point) + waste, cuts, sum(each.excess_kw for each in found), None)
+        cuts, duality_gap = self._joined(found), np.concatenate([each.duality_gap for each in found])
+        return Evaluation(cuts.at(point) + duality_gap, cuts, sum(each.excess_kw for each in found), None)
 
     def cuts_from(self, point: Array, penalty: float, value: Array, price: Array) -> Cuts:
         """Valid cuts from another solver's λ and π for the same blocks, however inexact they are."""
@@ -62,7 +67,7 @@ class CaseCuts(NamedTuple):
 
     constants: Array
     slopes: Array  # the entries of the formula's pattern
-    waste: Array  # what the dispatch costs above the cuts, where anything is approximated
+    duality_gap: Array  # what the dispatch costs above the cuts, where anything is approximated
     excess_kw: float = 0.0
 
 
@@ -93,8 +98,8 @@ class CaseKernel:
         if isinstance(dispatcher, MeteredDispatcher):
             found = dispatcher.optimum(design, spans, accuracy, budget)
             cuts = self.cuts(found.value, found.price, found.shadow)
-            waste = np.maximum(found.costs - self.formula.at(cuts.constants, cuts.slopes, point), 0.0)
-            return cuts._replace(waste=waste, excess_kw=found.excess_kw)
+            duality_gap = np.maximum(found.costs - self.formula.at(cuts.constants, cuts.slopes, point), 0.0)
+            return cuts._replace(duality_gap=duality_gap, excess_kw=found.excess_kw)
         value, price = dispatcher.values(design, spans)
         shadow = dispatcher.shadow_prices(design, spans.starts[0], price)
         cuts = self.cuts(value, price, shadow)
@@ -114,12 +119,17 @@ class CaseKernel:
         constants, slopes = self.formula.cuts(value, price, shadow)
         if self.dispatcher.knots is None:
             return CaseCuts(constants, slopes, np.zeros(len(constants)))
-        conjugate, waste = map(self.formula.total, self.dispatcher.knots.conjugate(shadow.nonlinear))
-        return CaseCuts(constants - conjugate, slopes, waste)
+        conjugate, duality_gap = map(self.formula.total, self.dispatcher.knots.conjugate(shadow.nonlinear))
+        return CaseCuts(constants - conjugate, slopes, duality_gap)
 
 
 class CutFormula:
-    """The bound of `kernel.duality`, laid out as rows of the master. Its pattern of slopes never changes."""
+    """The bound of `kernel.duality`, as one row of the master for each block.
+
+    A row has slopes in the sizes of the plants and the store, in the block's last and first state of charge,
+    in the capacity variables and norms of its ceilings, and in the sizes that raise a limit. `pattern` holds
+    those columns, which never change.
+    """
 
     def __init__(self, layout: Layout, blocks: range, dispatcher: Dispatcher) -> None:
         self.dispatcher, self.dt, table = dispatcher, layout.problem.horizon.dt, dispatcher.table

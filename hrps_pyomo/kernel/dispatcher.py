@@ -90,14 +90,14 @@ class Dispatcher:
         self._passes += 1
         if self._is_worth_halving(design, steps) and self._passes >= self._halve_from:
             # Halved on any number of threads, so that the answer does not depend on that number.
-            early, late = self._solved(site, design, halves(site, spans))
+            early, late = self.multipliers(site, design, halves(site, spans))
             overlap = early.shape[1] + late.shape[1] - steps
             if (taken := splice(site, early[0], late[0], overlap)) is not None:
                 early = early[:, : steps - late.shape[1] + taken]
                 value, price = np.concatenate([early, late[:, taken:]], axis=1)
                 return value, price
             self._halve_from = 2 * self._passes + 1  # a store with so long a cycle will have it again
-        ((value, price),) = self._solved(site, design, [spans])
+        ((value, price),) = self.multipliers(site, design, [spans])
         return value, price
 
     def flows(
@@ -106,9 +106,13 @@ class Dispatcher:
         """An optimal dispatch of the spans. Pass `value` if `values` has just returned it."""
         if value is None:
             value, _ = self.values(design, spans, site)
+        return self.responses(site or self.site, design, spans, value)
+
+    def responses(self, site: Site, design: FixedDesign, spans: Spans, value: Array) -> Flows:
+        """A dispatch in which every step is a best response to λ."""
         scratch, flows = self.scratch(len(value), NOTES), Flows(*np.empty((len(Flows._fields), len(value))))
-        best_responses(site or self.site, design, spans, scratch, value)
-        recover_flows(site or self.site, design, spans, scratch.notes, math.inf, flows)
+        best_responses(site, design, spans, scratch, value)
+        recover_flows(site, design, spans, scratch.notes, math.inf, flows)
         return flows
 
     def shadow_prices(self, design: FixedDesign, first_step: int, price: Array) -> ShadowPrices:
@@ -147,8 +151,8 @@ class Dispatcher:
         is_quick = merges_steps(self.site, self.with_some_power(design)) and self.table.capacity.shape[1] == 1
         return steps >= _WORTH_HALVING * (10 if is_quick else 1) and len(self.problem.cases) == 1
 
-    def _solved(self, site: Site, design: FixedDesign, parts: Sequence[Spans]) -> list[Array]:
-        """λ and π, as two rows for each part."""
+    def multipliers(self, site: Site, design: FixedDesign, parts: Sequence[Spans]) -> list[Array]:
+        """λ and π as two rows, for each of several parts that are solved at the same time."""
         found = [np.empty((2, spans.starts[-1] - spans.starts[0])) for spans in parts]
 
         def solve(part: int) -> bool:

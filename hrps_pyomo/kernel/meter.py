@@ -3,22 +3,25 @@
 A ceiling on that mean ties the steps of an interval together, which the dynamic programme cannot do. Its
 shadow price μ_w is therefore found by a linear programme on merged steps. With μ_w added to the price of the
 imports of interval w, the ceiling is relaxed in Lagrange's sense, and the dynamic programme gives a cut. That
-cut is valid for any μ_w ≥ 0, and is tight at the programme's.
+cut is valid for any μ_w ≥ 0, and is tight at the optimal one.
 
-With self-discharge, merged steps are only an approximation. The dispatch is then the dynamic programme's,
-and the intervals that keep the duality gap open are given to the linear programme step by step.
+With self-discharge, a backup or a nonlinear cost, merged steps are only an approximation. Their μ is then the
+start for `column_generation`.
 """
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import proxy
 
 import numpy as np
 
-from hrps_pyomo.arrays import Array, Indices, Mask
-from hrps_pyomo.kernel import duality, stages
+from hrps_pyomo.arrays import Array, Indices
+from hrps_pyomo.kernel import duality
+from hrps_pyomo.kernel.column_generation import Columns, Mix, best_mix
 from hrps_pyomo.kernel.dispatcher import FINEST_ACCURACY, Dispatcher
-from hrps_pyomo.kernel.dynamic_programme import Spans
-from hrps_pyomo.kernel.stage_cost import EXPORT, PENALTY, TOP, WIDTH, FixedDesign, Site
+from hrps_pyomo.kernel.dynamic_programme import Spans, merges_steps
+from hrps_pyomo.kernel.stage_cost import EXPORT, PENALTY, TOP, FixedDesign, Site
 from hrps_pyomo.kernel.stage_programme import (
     CHARGE,
     DISCHARGE,
@@ -26,19 +29,15 @@ from hrps_pyomo.kernel.stage_programme import (
     StageProgramme,
     StageSolution,
     overrun_costs,
-    overrun_gaps,
 )
+from hrps_pyomo.kernel.stages import EXPORTED, IMPORTED, OVER_EXPORT, OVER_IMPORT, SPILLED
 from hrps_pyomo.problem.design import Flows
 from hrps_pyomo.problem.problem import NEGLIGIBLE, Case, Problem
 from hrps_pyomo.problem.tariff import NONE
 from hrps_pyomo.runtime.budget import Budget
 from hrps_pyomo.runtime.threads import in_threads
 
-_TIE_BREAK = (
-    1e-8  # of the typical price, added to imports: of two equal dispatches, the meter needs the lower
-)
-
-_WORTH_APPROXIMATING = 10  # steps in an interval
+_TIE_BREAK = 1e-8  # of the typical price, added to imports: the meter needs the lower of two equal dispatches
 _MOST_STAGES_KEPT = 50_000  # in HiGHS between solves, for all blocks and cases together
 
 
@@ -49,64 +48,13 @@ def open_dispatcher(problem: Problem, case: Case, breaks: Indices | None = None)
 
 
 class Optimum(NamedTuple):
-    """Spans solved under a meter: multipliers for a cut, and what a dispatch that exists costs."""
+    """Spans solved under a meter: the multipliers of a cut, and the cost of a dispatch."""
 
     value: Array
     price: Array
     shadow: duality.ShadowPrices
     costs: Array  # by span
     excess_kw: float
-
-
-class _Block:
-    """One span: its programme, where its readings stand in the table of ceilings, and its last solution."""
-
-    solution: StageSolution
-    design: FixedDesign
-
-    def __init__(self, dispatcher: "MeteredDispatcher", first: int, stop: int) -> None:
-        table, readings = dispatcher.table, dispatcher.case.tariff.readings
-        assert readings is not None
-        self.steps = slice(first, stop)
-        intervals = np.concatenate([[first], readings[(readings > first) & (readings < stop)], [stop]])
-        runs = table.run_of[intervals[:-1]]
-        interval, column = np.nonzero((table.capacity[runs] != NONE) & table.is_metered)
-        self.places, self.lengths = (runs[interval], column), np.diff(intervals)
-        has_norms = bool((table.norm[self.places] != NONE).any())
-        self.programme = StageProgramme(intervals, interval, has_norms, dispatcher.problem.power_scale)
-
-    @property
-    def binding(self) -> Mask:
-        """The intervals whose import depends on μ: it is neither zero nor a whole penalty."""
-        prices = self.solution.shadow_prices
-        return self.by_interval((prices > 0) & (prices < self.design.ceilings[self.places][:, PENALTY])) > 0
-
-    def by_interval(self, by_reading: Array) -> Array:
-        return np.bincount(self.programme.readings, by_reading, len(self.lengths))
-
-    def around(self, intervals: Mask, reach: int = 0) -> Mask:
-        """The steps of these intervals, out to the next regeneration points and `reach` more of them."""
-        starts, stored, design = self.solution.starts, self.solution.variables[STORED, :-1], self.design
-        near = 1e-9 * design.energy
-        is_regeneration = (stored <= design.floor + near) | (stored >= design.energy - near)
-        points = starts[np.concatenate([[True], is_regeneration, [True]])]
-        firsts = np.searchsorted(points, self.programme.intervals[:-1][intervals], side="right") - 1 - reach
-        stops = np.searchsorted(points, self.programme.intervals[1:][intervals]) + reach
-        opened, closed = (
-            np.bincount(each.clip(0, len(points) - 1), minlength=len(points)) for each in (firsts, stops)
-        )
-        return np.repeat(np.cumsum(opened - closed)[:-1] > 0, np.diff(points))
-
-    def unmerge(self, intervals: Mask, reach: int) -> bool:
-        """Give the programme the steps `around` these intervals one by one. Returns whether any is new."""
-        new = self.around(intervals, reach) & ~self.programme.unmerged
-        self.programme.unmerged |= new
-        return bool(new.any())
-
-    def metered(self, import_kw: Array) -> Array:
-        """The mean import of each reading, from that of the block's steps."""
-        sums = np.add.reduceat(import_kw, self.programme.intervals[:-1] - self.steps.start)
-        return (sums / self.lengths)[self.programme.readings]
 
 
 class MeteredDispatcher(Dispatcher):
@@ -116,12 +64,6 @@ class MeteredDispatcher(Dispatcher):
         super().__init__(problem, case, breaks)
         self.site = self.site._replace(buy=case.import_price.copy())  # to which μ is added
         self._blocks: dict[tuple[int, int], _Block] = {}
-        assert case.tariff.readings is not None
-        leaks, steps = self.site.store.retention < 1, np.diff(case.tariff.readings).max()
-        # A floor or a marginal price that differs by step leaves nothing to merge.
-        self._merges = case.nonlinear is None and not len(self.site.backup)
-        self._merges &= not leaks or steps >= _WORTH_APPROXIMATING
-        self._is_exact = not (leaks and self._merges)
 
     def values(self, design: FixedDesign, spans: Spans, site: Site | None = None) -> tuple[Array, Array]:
         assert site is None, "the meter's intervals are those of the case's own steps"
@@ -131,21 +73,15 @@ class MeteredDispatcher(Dispatcher):
         self, design: FixedDesign, spans: Spans, value: Array | None = None, site: Site | None = None
     ) -> Flows:
         assert site is None, "the meter's intervals are those of the case's own steps"
-        blocks = self._blocks_of(spans)
-        if self._is_exact:
-            self._solve(design, spans, blocks, FINEST_ACCURACY, None)
-        else:
-            self.optimum(design, spans)
-        flows = Flows(*np.empty((len(Flows._fields), spans.starts[-1] - spans.starts[0])))
+        flows = np.empty((len(Flows._fields), spans.starts[-1] - spans.starts[0]))
 
-        def recover(number: int) -> None:
-            rows = slice(*(spans.starts[number : number + 2] - spans.starts[0]))
-            parts = self._recovered(design, blocks[number], spans.stored_start[number])
-            for whole, part in zip(flows, parts, strict=True):
-                whole[rows] = part
+        def dispatch(block: _Block) -> None:
+            block.solve(FINEST_ACCURACY, None)
+            block.programme.release()
+            flows[:, block.rows] = block.flows()
 
-        in_threads(recover, range(len(blocks)))
-        return flows
+        in_threads(dispatch, self._blocks_at(design, spans))
+        return Flows(*flows)
 
     def optimum(
         self,
@@ -155,163 +91,147 @@ class MeteredDispatcher(Dispatcher):
         budget: Budget | None = None,
     ) -> Optimum:
         """Solve the spans, so that their costs exceed the cut by at most the share `accuracy`."""
-        blocks = self._blocks_of(spans)
+        blocks = self._blocks_at(design, spans)
         value, price = multipliers = np.empty((2, spans.starts[-1] - spans.starts[0]))
-        for block in blocks:
-            if not self._is_exact and block.programme.unmerged.any():  # forget those that no longer matter
-                block.programme.unmerged &= block.around(block.binding, 1)
-        reach = 0
-        while True:
-            self._solve(design, spans, blocks, accuracy, budget, multipliers)
-            shadow = self._shadow_prices(design, spans, blocks, price)
-            if self._is_exact:
-                costs = np.array([block.solution.cost for block in blocks])
-                excess = sum(self._excess(design, block) for block in blocks)
-                return Optimum(value, price, shadow, costs, excess)
-            found = in_threads(
-                lambda each: self._priced(design, *each), zip(blocks, spans.stored_start, strict=True)
-            )
-            costs, excess = np.array([each[0] for each in found]), sum(each[1] for each in found)
-            gap = costs.sum() - self._bound(design, spans, value, price, shadow)
-            tolerance = self._tolerance(spans.starts[-1] - spans.starts[0], accuracy)
-            if gap <= tolerance or all(block.programme.unmerged.all() for block in blocks):
-                return Optimum(value, price, shadow, costs, excess)
-            at_fault = [
-                (gaps > tolerance / 100) | block.binding
-                for block, (_, _, gaps) in zip(blocks, found, strict=True)
-            ]
-            while not sum(block.unmerge(each, reach) for block, each in zip(blocks, at_fault, strict=True)):
-                reach = 1 + 4 * reach
-                for each in at_fault:  # the cause may lie anywhere, so widen from each block's start too
-                    each[0] |= reach > 1
 
-    def _blocks_of(self, spans: Spans) -> list[_Block]:
-        edges = list(pairwise(spans.starts.tolist()))
-        for first, stop in set(edges) - self._blocks.keys():
-            block = self._blocks[first, stop] = _Block(self, first, stop)
-            block.programme.unmerged[:] = not self._merges
-        return [self._blocks[each] for each in edges]
-
-    def _limits(self, design: FixedDesign) -> FixedDesign:
-        """The design without its metered ceilings."""
-        return design._replace(ceilings=np.ascontiguousarray(design.ceilings[:, ~self.table.is_metered]))
-
-    def _tolerance(self, steps: int, accuracy: float) -> float:
-        scale = self.problem.price_scale * self.problem.power_scale * self.site.dt * steps
-        return max(accuracy, FINEST_ACCURACY) * float(scale)
-
-    def _solve(
-        self,
-        design: FixedDesign,
-        spans: Spans,
-        blocks: list[_Block],
-        accuracy: float,
-        budget: Budget | None,
-        multipliers: Array | None = None,
-    ) -> None:
-        """Solve each block's programme, add its μ to the site's buying price, and fill λ and π if asked."""
-        site, limits = self.site._replace(buy=self.case.import_price), self._limits(design)
-        keep = multipliers is not None  # a solve for a cut is followed by others
-
-        def solve(number: int) -> None:
-            block, ends = blocks[number], (spans.stored_start[number], spans.stored_end[number])
-            tolerance = self._tolerance(block.lengths.sum(), accuracy) / 2
-            block.design, ceilings = design, design.ceilings[block.places]
-            block.solution = block.programme.solve(
-                site, limits, ceilings, self.knots, ends, tolerance, budget
-            )
+        def solve(block: _Block) -> tuple[float, float, Array]:
+            cost, excess_kw, shadow_prices = block.solve(accuracy, budget)
+            block.charge_imports(shadow_prices)
+            multipliers[:, block.rows] = self.multipliers(self.site, block.limits, [block.span])[0]
             share = block.lengths.sum() / self.problem.horizon.steps / len(self.problem.cases)
-            if not keep or len(block.solution.starts) > share * _MOST_STAGES_KEPT:
+            if len(block.solution.starts) > share * _MOST_STAGES_KEPT:
                 block.programme.release()
-            added = np.repeat(block.by_interval(block.solution.shadow_prices) / block.lengths, block.lengths)
-            np.add(site.buy[block.steps], added, out=self.site.buy[block.steps])
-            if multipliers is not None:
-                edges = spans.starts[number : number + 2]
-                span = Spans(edges, *np.reshape(ends, (2, 1)))
-                multipliers[:, slice(*(edges - spans.starts[0]))] = self._solved(self.site, limits, [span])[0]
+            return cost, excess_kw, shadow_prices
 
-        in_threads(solve, range(len(blocks)))
+        costs, excess_kw, of_meter = zip(*in_threads(solve, blocks), strict=True)
+        shadow, ceilings = (
+            self.shadow_prices(blocks[0].limits, spans.starts[0], price),
+            np.zeros_like(design.ceilings),
+        )
+        ceilings[:, ~self.table.is_metered] = shadow.ceilings
+        for block, prices in zip(blocks, of_meter, strict=True):
+            np.add.at(ceilings[..., duality.SUM], block.places, prices)
+            np.add.at(ceilings[..., duality.SQUARES], block.places, prices**2)
+        return Optimum(value, price, shadow._replace(ceilings=ceilings), np.array(costs), sum(excess_kw))
 
-    def _shadow_prices(
-        self, design: FixedDesign, spans: Spans, blocks: list[_Block], price: Array
-    ) -> duality.ShadowPrices:
-        """Those of the limits from the bus prices, and those of the meter from the programmes."""
-        of_limits = self.shadow_prices(self._limits(design), spans.starts[0], price)
-        ceilings = np.zeros(design.ceilings.shape)
-        ceilings[:, ~self.table.is_metered] = of_limits.ceilings
-        for block in blocks:
-            np.add.at(ceilings[..., duality.SUM], block.places, block.solution.shadow_prices)
-            np.add.at(ceilings[..., duality.SQUARES], block.places, block.solution.shadow_prices**2)
-        return of_limits._replace(ceilings=ceilings)
+    def _blocks_at(self, design: FixedDesign, spans: Spans) -> list["_Block"]:
+        """The spans' blocks, each told the design and its two states of charge."""
+        limits = design._replace(ceilings=np.ascontiguousarray(design.ceilings[:, ~self.table.is_metered]))
+        blocks = []
+        for k, (first, stop) in enumerate(pairwise(spans.starts.tolist())):
+            block = self._blocks[first, stop] = self._blocks.get((first, stop)) or _Block(self, first, stop)
+            block.limits, block.ceilings = limits, design.ceilings[block.places]
+            block.span = Spans(
+                spans.starts[k : k + 2], spans.stored_start[k : k + 1], spans.stored_end[k : k + 1]
+            )
+            block.rows = slice(*(block.span.starts - spans.starts[0]))
+            blocks.append(block)
+        return blocks
 
-    def _excess(self, design: FixedDesign, block: _Block) -> float:
-        """The kW over the limits in the programme's solution."""
-        over = block.solution.variables[[stages.OVER_IMPORT, stages.OVER_EXPORT]].ravel()
-        return self._summed_excess(design, block, over, block.solution.metered_kw)
 
-    def _summed_excess(self, design: FixedDesign, block: _Block, by_step: Array, metered_kw: Array) -> float:
-        by_reading = (metered_kw - design.ceilings[block.places][:, TOP])[self.table.is_limit[block.places]]
-        over = np.append(by_step, by_reading)
-        return float(over[over > NEGLIGIBLE * self.problem.power_scale].sum())
+class _Block:
+    """One span under the meter. A *reading* is one ceiling in one interval."""
 
-    def _recovered(self, design: FixedDesign, block: _Block, stored: float) -> Flows:
-        """The block's steps, dispatched by the dynamic programme between the solution's states of charge."""
-        starts, variables = block.solution.starts, block.solution.variables
-        fixed = np.ones(len(starts), dtype=bool)
-        if not self._is_exact:  # the states are approximate, so they are kept only where the meter needs them
-            needed = block.programme.unmerged | block.around(block.binding)
-            needed = needed[starts[:-1] - starts[0]]
-            fixed[1:-1] = needed[:-1] | needed[1:]
-        states = np.append(stored, variables[STORED])[fixed]
-        spans, limits = Spans(starts[fixed], states[:-1], states[1:]), self._limits(design)
-        buy = self.site.buy[block.steps].copy()
-        self.site.buy[block.steps] += _TIE_BREAK * self.site.price_scale
-        flows = super().flows(limits, spans, self._solved(self.site, limits, [spans])[0][0])
-        self.site.buy[block.steps] = buy
-        # At a price below zero, μ may just cancel it, and only the programme knows how much to import then.
-        is_paid = self.case.import_price[starts[:-1]] + self.site.knot_price[0] < 0
-        chosen = is_paid & fixed[:-1] & fixed[1:] & (np.diff(starts) == 1)
-        rows, kw = starts[:-1][chosen] - starts[0], variables[:, chosen]
+    limits: FixedDesign  # the design without its metered ceilings
+    ceilings: Array  # those, by reading
+    span: Spans
+    rows: slice  # its place among the spans that are solved with it
+    solution: StageSolution
+    mix: Mix | None
+
+    def __init__(self, dispatcher: MeteredDispatcher, first: int, stop: int) -> None:
+        table, starts = dispatcher.table, dispatcher.case.tariff.readings
+        assert starts is not None
+        self.dispatcher, self.problem, self.case = proxy(dispatcher), dispatcher.problem, dispatcher.case
+        intervals = np.concatenate([[first], starts[(starts > first) & (starts < stop)], [stop]])
+        runs = table.run_of[intervals[:-1]]
+        self.readings, column = np.nonzero((table.capacity[runs] != NONE) & table.is_metered)
+        self.places = runs[self.readings], column  # in the table of ceilings
+        self.steps, self.firsts, self.lengths = slice(first, stop), intervals[:-1] - first, np.diff(intervals)
+        has_norms = bool((table.norm[self.places] != NONE).any())
+        self.programme = StageProgramme(intervals, self.readings, has_norms, self.problem.power_scale)
+
+    def solve(self, accuracy: float, budget: Budget | None) -> tuple[float, float, Array]:
+        """The cost of a dispatch, its kW over the limits, and the shadow price of each reading."""
+        site, kw = self.dispatcher.site._replace(buy=self.case.import_price), self.problem.power_scale
+        tolerance = max(accuracy, FINEST_ACCURACY) / 2 * site.price_scale * kw * self.lengths.sum()
+        ends = self.span.stored_start[0], self.span.stored_end[0]
+        found = self.solution = self.programme.solve(
+            site, self.limits, self.ceilings, ends, tolerance, budget
+        )
+        if merges_steps(site, self.dispatcher.with_some_power(self.limits)):
+            self.mix, over_kw = None, found.variables[[OVER_IMPORT, OVER_EXPORT]].ravel()
+            cost, metered_kw, prices = found.cost, found.metered_kw, found.shadow_prices
+        else:
+            units = kw, site.price_scale * self.lengths.mean()
+            generate = partial(best_mix, self._columns, self.ceilings, self.readings)
+            _, _, mixed, prices = self.mix = generate(found.shadow_prices, units, tolerance, budget)
+            over_kw, metered_kw = mixed.excess_kw, mixed.metered_kw[self.readings]
+            cost = mixed.cost.sum() + overrun_costs(self.ceilings, metered_kw).sum()
+        is_limit = self.dispatcher.table.is_limit[self.places]
+        over_kw = np.append(over_kw, (metered_kw - self.ceilings[:, TOP])[is_limit])
+        return site.dt * float(cost), float(over_kw[over_kw > NEGLIGIBLE * kw].sum()), prices
+
+    def charge_imports(self, shadow_prices: Array, extra: float = 0.0) -> None:
+        """Set the site's buying price in this block to the tariff's, plus μ and `extra`."""
+        added = np.bincount(self.readings, shadow_prices, len(self.lengths)) / self.lengths + extra
+        buy = self.dispatcher.site.buy[self.steps]
+        np.add(self.case.import_price[self.steps], np.repeat(added, self.lengths), out=buy)
+
+    def flows(self) -> Flows:
+        """The dispatch of the last solve, step by step."""
+        flows = self._unmerged_flows() if self.mix is None else self._mixed_flows(self.mix)
+        both_ways = np.minimum(flows.import_kw, flows.export_kw)
+        return flows._replace(import_kw=flows.import_kw - both_ways, export_kw=flows.export_kw - both_ways)
+
+    def _unmerged_flows(self) -> Flows:
+        """The dynamic programme's dispatch of each stage, between the solution's states of charge."""
+        (starts, variables, _, prices, _), site = self.solution, self.dispatcher.site
+        states = np.append(self.span.stored_start, variables[STORED])
+        self.charge_imports(prices, _TIE_BREAK * site.price_scale)
+        flows = self._dispatch(Spans(starts, states[:-1], states[1:]))
+        # A step that is paid to import is a stage of its own. μ may just cancel that pay, and then only the
+        # linear programme knows how much to import.
+        is_paid = self.case.import_price[starts[:-1]] < 0
+        rows, kw = starts[:-1][is_paid] - starts[0], variables[:, is_paid]
         flows.charge_kw[rows], flows.discharge_kw[rows] = kw[CHARGE], kw[DISCHARGE]
-        drawn = kw[stages.IMPORTED] + kw[stages.OVER_IMPORT] - kw[stages.EXPORTED] - kw[stages.OVER_EXPORT]
-        flows.import_kw[rows], flows.export_kw[rows] = np.maximum(drawn, 0.0), np.maximum(-drawn, 0.0)
-        flows.spilled_kw[rows] = kw[stages.SPILLED]
+        flows.import_kw[rows], flows.export_kw[rows] = (
+            kw[IMPORTED] + kw[OVER_IMPORT],
+            kw[EXPORTED] + kw[OVER_EXPORT],
+        )
+        flows.spilled_kw[rows] = kw[SPILLED]
         return flows
 
-    # The rest serves a store with self-discharge.
+    def _mixed_flows(self, mix: Mix) -> Flows:
+        flows = np.zeros((len(Flows._fields), self.lengths.sum()))
+        for trial, weights in zip(mix.trials, mix.weights, strict=True):
+            if weights.any():
+                self.charge_imports(trial)
+                flows += np.repeat(weights, self.lengths) * self._dispatch(self.span)
+        return Flows(*flows)
 
-    def _priced(self, design: FixedDesign, block: _Block, stored: float) -> tuple[float, float, Array]:
-        """The cost of the recovered dispatch, its kW over the limits, and each interval's duality gap."""
-        site, flows, limits = self.site, self._recovered(design, block, stored), self._limits(design).ceilings
-        cost = (
-            self.case.import_price[block.steps] @ flows.import_kw - site.sell[block.steps] @ flows.export_kw
-        )
-        cost += site.store.wear_cost * flows.discharge_kw.sum()
-        runs, overs = site.run[block.steps], []
+    def _dispatch(self, spans: Spans) -> Flows:
+        dispatcher = self.dispatcher
+        value = dispatcher.multipliers(dispatcher.site, self.limits, [spans])[0][0]
+        return dispatcher.responses(dispatcher.site, self.limits, spans, value)
+
+    def _columns(self, shadow_prices: Array) -> Columns:
+        """The best dispatch at these shadow prices, summed by interval and priced without them."""
+        self.charge_imports(shadow_prices)
+        site, knots, flows = self.dispatcher.site, self.dispatcher.knots, self._dispatch(self.span)
+        cost = self.case.import_price[self.steps] * flows.import_kw - site.sell[self.steps] * flows.export_kw
+        cost += site.store.wear_cost * flows.discharge_kw
+        if knots is not None:
+            inside = np.minimum(flows.import_kw, knots.kw[-1])
+            cost += knots.cost(inside) + knots.price[-1] * (flows.import_kw - inside)
+        runs, limits, excess = site.run[self.steps], self.limits.ceilings, np.zeros(len(cost))
         for column in range(limits.shape[1]):
             over = (flows.export_kw if column == EXPORT else flows.import_kw) - limits[runs, column, TOP]
             broken = np.flatnonzero(over > NEGLIGIBLE * self.problem.power_scale)
-            cost += over[broken] @ limits[runs[broken], column, PENALTY]
-            overs.append(over[broken])
-        ceilings, metered = design.ceilings[block.places], block.metered(flows.import_kw)
-        cost += overrun_costs(ceilings, metered).sum()
-        gaps = block.by_interval(overrun_gaps(ceilings, metered, block.solution.shadow_prices))
-        excess = self._summed_excess(design, block, np.concatenate(overs), metered)
-        return site.dt * float(cost), excess, site.dt * gaps
-
-    def _bound(
-        self, design: FixedDesign, spans: Spans, value: Array, price: Array, shadow: duality.ShadowPrices
-    ) -> float:
-        """The bound of `duality` on all the spans, at this design."""
-        site, starts = self.site, spans.starts - spans.starts[0]
-        sums = np.empty((len(spans.stored_start), duality.PLANTS + 1))
-        duality.sum_terms(site, spans.starts, value, price, site.generation[None], sums)
-        ends = (
-            value[starts[1:] - 1] @ spans.stored_end
-            - site.store.retention * value[starts[:-1]] @ spans.stored_start
+            cost[broken] += over[broken] * limits[runs[broken], column, PENALTY]
+            excess[broken] += over[broken]
+        cost, imported, excess = (
+            np.add.reduceat(each, self.firsts) for each in (cost, flows.import_kw, excess)
         )
-        priced = shadow.ceilings[..., duality.SUM] > 0
-        ceilings, prices = design.ceilings[priced], shadow.ceilings[priced]
-        paid = prices[:, duality.SUM] @ ceilings[:, TOP]
-        paid += prices[:, duality.SQUARES] @ (ceilings[:, WIDTH] / ceilings[:, PENALTY]) / 2
-        return float(sums.sum(axis=0) @ [1.0, design.power, design.energy, 1.0] + ends - site.dt * paid)
+        stored = flows.stored_kwh[self.firsts + self.lengths - 1] / site.dt
+        return Columns(cost, imported / self.lengths, excess, stored)

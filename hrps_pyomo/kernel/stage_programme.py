@@ -10,8 +10,8 @@ where a_r is the mean of 1, retention, …, retention^(n_r − 1). For each inte
 
     Σ over the stages of w (import + over_import) ≤ n_w · (ceiling + overrun)
 
-An overrun has a convex price, and so may the import. Each is approximated by segments, which are finest
-around the last solution and are moved until the duality gap is small. HiGHS restarts from its last basis.
+A quadratic price of an overrun is approximated by segments, which are finest around the last solution and are
+moved until the duality gap is small. HiGHS restarts from its last basis.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,6 @@ from scipy import sparse
 from hrps_pyomo.arrays import Array, Indices, Mask
 from hrps_pyomo.errors import SolverError
 from hrps_pyomo.kernel import stages
-from hrps_pyomo.kernel.knots import Knots
 from hrps_pyomo.kernel.stage_cost import EXPORT, PENALTY, TOP, WIDTH, FixedDesign, Site
 from hrps_pyomo.kernel.stages import EXPORTED, IMPORTED, OVER_EXPORT, OVER_IMPORT, PARTS, SPILLED
 from hrps_pyomo.runtime.budget import Budget, BudgetSpent
@@ -47,7 +46,7 @@ class StageSolution(NamedTuple):
     variables: Array
     metered_kw: Array  # of the meter's rows
     shadow_prices: Array  # of the meter's rows, per kW and hour of one step
-    cost: float
+    cost: float  # per hour of one step
 
 
 def overrun_costs(ceilings: Array, metered_kw: Array) -> Array:
@@ -57,10 +56,23 @@ def overrun_costs(ceilings: Array, metered_kw: Array) -> Array:
     return ceilings[:, PENALTY] * (over - within + within**2 / np.maximum(2 * width, 1e-300))
 
 
-def overrun_gaps(ceilings: Array, metered_kw: Array, prices: Array) -> Array:
+def _overrun_gaps(ceilings: Array, metered_kw: Array, prices: Array) -> Array:
     """By how much those costs exceed their tangents at these shadow prices. It is zero at an optimum."""
     conjugate = ceilings[:, WIDTH] * prices**2 / np.maximum(2 * ceilings[:, PENALTY], 1e-300)
     return overrun_costs(ceilings, metered_kw) - prices * (metered_kw - ceilings[:, TOP]) + conjugate
+
+
+def solve_to_optimality(runner: HighsRunner, budget: Budget | None) -> Any:
+    """Run a programme that always has an optimum, and return HiGHS's solution."""
+    status = runner.run(budget, {})
+    if status in STOPPED:
+        raise BudgetSpent
+    if status != Status.kOptimal:
+        raise SolverError(
+            f"HiGHS could not dispatch under the meter ({runner.highs.modelStatusToString(status)}). "
+            "Check the scenario for extreme values, or try hrps.Monolithic()."
+        )
+    return runner.highs.getSolution()
 
 
 class StageProgramme:
@@ -73,40 +85,36 @@ class StageProgramme:
 
     def __init__(self, intervals: Indices, readings: Indices, has_norms: bool, power_scale: float) -> None:
         self.intervals, self.readings, self._unit = intervals, readings, power_scale
-        self.unmerged: Mask = np.zeros(intervals[-1] - intervals[0], dtype=bool)  # by step
         self._reading_steps, self._has_norms = np.diff(intervals)[readings], has_norms
         self._runner: HighsRunner | None = None
         self._starts, self._basis = np.zeros(0, dtype=np.int64), highspy.HighsBasis()
         self._sent: list[Array] = []
         self._columns = self._rows = np.zeros(0, dtype=bool)
         self._has_ratings = False
-        self._metered_kw, self._import_kw = np.zeros(len(readings)), np.zeros(0)
+        self._metered_kw = np.zeros(len(readings))
 
     def solve(
         self,
         site: Site,
         design: FixedDesign,
         ceilings: Array,
-        knots: Knots | None,
         ends: tuple[float, float],
         tolerance: float,
         budget: Budget | None,
     ) -> StageSolution:
-        """Solve between two states of charge, to within `tolerance` in money.
+        """Solve between two states of charge, to within `tolerance`, which is per hour of one step.
 
         `design` holds the grid's limits alone, and `ceilings` has TOP, WIDTH and PENALTY for each reading.
         """
         starts, sums = self._stages(site, design)
         count, steps = len(sums), np.diff(starts)
         prices, lower, upper = self._stage_columns(site, design, starts, sums, ends)
-        row_lower, row_upper = self._row_bounds(site, design, ceilings, knots, steps, sums, ends[0])
+        row_lower, row_upper = self._row_bounds(site, design, ceilings, steps, sums, ends[0])
         interval_firsts = np.searchsorted(starts, self.intervals[:-1])
-        if knots is not None and len(self._import_kw) != count:
-            self._import_kw = np.maximum(sums[:, stages.NET], 0.0)
         costs = prices.copy()
         costs[DISCHARGE] += _THROUGHPUT_PRICE * site.price_scale
         for _ in range(_MOST_SOLVES):
-            slopes, widths = self._segments(ceilings, knots)
+            slopes, widths = self._segments(ceilings)
             data = [
                 np.append(costs, slopes) / site.price_scale,
                 np.append(lower, np.zeros(len(widths))) / self._unit,
@@ -114,24 +122,18 @@ class StageProgramme:
                 row_lower / self._unit,
                 row_upper / self._unit,
             ]
-            values, duals = self._run(site, starts, knots is not None, data, budget)
+            values, duals = self._run(site, starts, data, budget)
             variables = np.clip(self._unit * values[: VARIABLES * count].reshape(-1, count), lower, upper)
             imports = variables[IMPORTED] + variables[OVER_IMPORT]
             self._metered_kw = np.add.reduceat(imports, interval_firsts)[self.readings] / self._reading_steps
             shadow = -site.price_scale * duals[: len(self.readings)] * self._reading_steps
             shadow = np.clip(shadow, 0.0, ceilings[:, PENALTY])
             cost = float((prices * variables).sum() + overrun_costs(ceilings, self._metered_kw).sum())
-            gap = overrun_gaps(ceilings, self._metered_kw, shadow).sum() if self._has_norms else 0.0
-            if knots is not None:
-                self._import_kw, marginal = imports, -site.price_scale * duals[-count:]
-                inside = np.minimum(imports, knots.kw[-1])
-                nonlinear = knots.cost(inside) + knots.price[-1] * (imports - inside)
-                cost += float(nonlinear.sum())
-                gap += (nonlinear - marginal * imports + knots.conjugate(marginal)[0]).sum()
-            if site.dt * gap <= tolerance:
+            gap = _overrun_gaps(ceilings, self._metered_kw, shadow).sum() if self._has_norms else 0.0
+            if gap <= tolerance:
                 break
         variables[STORED] *= site.dt
-        return StageSolution(starts, variables, self._metered_kw, shadow, site.dt * cost)
+        return StageSolution(starts, variables, self._metered_kw, shadow, cost)
 
     def release(self) -> None:
         """Free HiGHS's memory, some kilobytes a stage. The next solve still starts from the last basis."""
@@ -140,7 +142,7 @@ class StageProgramme:
     def _stages(self, site: Site, design: FixedDesign) -> tuple[Indices, Array]:
         steps = self.intervals[-1] - self.intervals[0]
         starts, sums = np.empty(steps, dtype=np.int64), np.empty((steps, stages.COLUMNS))
-        count = stages.merge_steps(site, design, self.intervals, self.unmerged, starts, sums)
+        count = stages.merge_steps(site, design, self.intervals, starts, sums)
         return np.append(starts[:count], self.intervals[-1]), sums[:count]
 
     def _stage_columns(
@@ -174,21 +176,19 @@ class StageProgramme:
         site: Site,
         design: FixedDesign,
         ceilings: Array,
-        knots: Knots | None,
         steps: Indices,
         sums: Array,
         stored: float,
     ) -> tuple[Array, Array]:
-        """The rows' bounds: the meter's, then each stage's balance, state, rating and nonlinear cost."""
+        """The rows' bounds: the meter's, then each stage's balance, state and rating."""
         net, state, free = sums[:, stages.NET], np.zeros(len(steps)), np.full(len(steps), -np.inf)
         state[0] = site.store.retention ** steps[0] * stored / site.dt
-        curves = [np.zeros(len(steps))] * (knots is not None)
-        lower = [np.full(len(self.readings), -np.inf), net, state, free, *curves]
-        upper = [self._reading_steps * ceilings[:, TOP], net, state, steps * design.power, *curves]
+        lower = [np.full(len(self.readings), -np.inf), net, state, free]
+        upper = [self._reading_steps * ceilings[:, TOP], net, state, steps * design.power]
         return np.concatenate(lower), np.concatenate(upper)
 
-    def _segments(self, ceilings: Array, knots: Knots | None) -> tuple[Array, Array]:
-        """The slope and width of each segment: first those of the overruns, then those of the imports."""
+    def _segments(self, ceilings: Array) -> tuple[Array, Array]:
+        """The slope and width of each segment of the overruns' costs."""
         penalty, width, steps = ceilings[:, PENALTY], ceilings[:, WIDTH], self._reading_steps
         slopes, widths = [penalty / steps], [np.full(len(steps), np.inf)]
         if self._has_norms:
@@ -196,20 +196,12 @@ class StageProgramme:
             shares = np.clip(centre + _OFFSETS[:, None], 0.0, 1.0)
             slopes += list(penalty / steps * (shares[:-1] + shares[1:]) / 2)
             widths += list(steps * width * np.diff(shares, axis=0))
-        if knots is not None:
-            top = knots.kw[-1]
-            kw = np.clip(np.minimum(self._import_kw, top) + top * _OFFSETS[:, None], 0.0, top)
-            slopes += [
-                np.full(kw.shape[1], knots.price[-1]),
-                knots.cost.marginal((kw[:-1] + kw[1:]).ravel() / 2),
-            ]
-            widths += [np.full(kw.shape[1], np.inf), np.diff(kw, axis=0).ravel()]
         return np.concatenate(slopes), np.concatenate(widths)
 
-    def _matrix(self, site: Site, starts: Indices, is_nonlinear: bool) -> sparse.csc_array:
+    def _matrix(self, site: Site, starts: Indices) -> sparse.csc_array:
         store, steps, readings = site.store, np.diff(starts), len(self.readings)
         count, stage = len(steps), np.arange(len(steps))
-        balance, state, rating, curve = (readings + k * count + stage for k in range(4))
+        balance, state, rating = (readings + k * count + stage for k in range(3))
         column = np.arange(VARIABLES * count).reshape(VARIABLES, count)
         mean = _retained(store.retention, steps) / steps
         in_interval = sparse.csr_array(
@@ -227,18 +219,15 @@ class StageProgramme:
             *((reading, column[each, member], 1.0) for each in (IMPORTED, OVER_IMPORT)),
         ]
         segment_rows = np.tile(np.arange(readings), len(_OFFSETS) if self._has_norms else 1)
-        if is_nonlinear:
-            terms += [(curve, column[each], 1.0) for each in (IMPORTED, OVER_IMPORT)]
-            segment_rows = np.append(segment_rows, np.tile(curve, len(_OFFSETS)))
         terms.append((segment_rows, column.size + np.arange(len(segment_rows)), -1.0))
         rows, columns, values = (
             np.concatenate(each) for each in zip(*(np.broadcast_arrays(*t) for t in terms), strict=True)
         )
-        shape = readings + (3 + is_nonlinear) * count, column.size + len(segment_rows)
+        shape = readings + 3 * count, column.size + len(segment_rows)
         return sparse.csc_array((values, (rows, columns)), shape)
 
     def _run(
-        self, site: Site, starts: Indices, is_nonlinear: bool, data: list[Array], budget: Budget | None
+        self, site: Site, starts: Indices, data: list[Array], budget: Budget | None
     ) -> tuple[Array, Array]:
         """Solve with these costs, column bounds and row bounds. Returns the columns and the rows' duals.
 
@@ -263,7 +252,7 @@ class StageProgramme:
             at = np.flatnonzero(changed[3] | changed[4]).astype(np.int32)
             highs.changeRowsBounds(len(at), at, sent[3][at], sent[4][at])
         else:
-            matrix = self._matrix(site, starts, is_nonlinear)[:, columns][rows]
+            matrix = self._matrix(site, starts)[:, columns][rows]
             self._runner = self._runner or HighsRunner()
             highs = self._runner.highs
             for option, setting in _OPTIONS.items():
@@ -275,20 +264,13 @@ class StageProgramme:
             if self._basis.valid:
                 highs.setBasis(self._basis if is_same else self._inherited_basis(starts, columns, rows))
         self._starts, self._columns, self._rows, self._sent = starts, columns, rows, sent
-        status, self._basis = self._runner.run(budget, {}), highs.getBasis()
-        if status in STOPPED:
-            raise BudgetSpent
-        if status != Status.kOptimal:
-            raise SolverError(
-                f"HiGHS could not dispatch the store under the meter ({highs.modelStatusToString(status)}). "
-                "Check the scenario for extreme values, or try hrps.Monolithic()."
-            )
-        solution, values, duals = highs.getSolution(), np.zeros(len(columns)), np.zeros(len(rows))
+        solution, self._basis = solve_to_optimality(self._runner, budget), highs.getBasis()
+        values, duals = np.zeros(len(columns)), np.zeros(len(rows))
         values[columns], duals[rows] = solution.col_value, solution.row_dual
         used = values[CHARGE * count : STORED * count].reshape(2, count).sum(axis=0)
         if not self._has_ratings and (used > data[2][CHARGE * count : DISCHARGE * count] * (1 + 1e-12)).any():
             self._has_ratings = True
-            return self._run(site, starts, is_nonlinear, data, budget)
+            return self._run(site, starts, data, budget)
         return values, duals
 
     def _inherited_basis(self, starts: Indices, columns: Mask, rows: Mask) -> Any:

@@ -10,7 +10,7 @@ direction. They are one stage, and the sums of their bounds describe it exactly.
 
 import math
 
-from hrps_pyomo.arrays import Array, Indices, Mask
+from hrps_pyomo.arrays import Array, Indices
 from hrps_pyomo.kernel.compiler import entry, inner
 from hrps_pyomo.kernel.stage_cost import EXPORT, PENALTY, TOP, FixedDesign, Site, Step, clip, step_at
 
@@ -23,13 +23,11 @@ Parts = tuple[float, float, float, float, float]
 
 
 @entry
-def merge_steps(
-    site: Site, design: FixedDesign, intervals: Indices, unmerged: Mask, starts: Indices, sums: Array
-) -> int:
+def merge_steps(site: Site, design: FixedDesign, intervals: Indices, starts: Indices, sums: Array) -> int:
     """Fill the first step and the sums of each stage, and return the number of stages.
 
     `intervals` has the first step of each interval, and the end. `design` holds the grid's limits and no
-    other ceiling. A step that is `unmerged` is a stage of its own.
+    other ceiling.
     """
     count, power = 0, design.power
     for interval in range(len(intervals) - 1):
@@ -42,14 +40,14 @@ def merge_steps(
             # At a price below zero, spilling or burning energy may pay, and steps may move either way.
             over = first.sell - design.ceilings[first.run, EXPORT, PENALTY]
             ordered = first.buy >= 0 and (over <= 0 or first.export_limit == math.inf)
-            merges = ordered and not unmerged[t - intervals[0]] and side != OVER_EXPORT
+            merges = ordered and side != OVER_EXPORT
             merges = merges and (side != EXPORTED or first.sell >= 0)
             low = high = 0.0, 0.0, 0.0, 0.0, 0.0
             while True:
                 low = _added(low, _parts(step, limit, step.net - power))
                 high = _added(high, _parts(step, limit, step.net + power))
                 net, t = net + step.net, t + 1
-                if t == stop or not merges or unmerged[t - intervals[0]]:
+                if t == stop or not merges:
                     break
                 step = step_at(site, design, t)
                 same_prices = (step.buy == first.buy) & (step.sell == first.sell) & (step.run == first.run)

@@ -15,11 +15,6 @@ from tests.optimisation.test_properties import evaluations, random_points
 from tests.sites import random_railway, random_site, series, site
 
 
-@pytest.fixture(autouse=True)
-def merge_despite_self_discharge(monkeypatch):
-    monkeypatch.setattr(meter, "_WORTH_APPROXIMATING", 5)
-
-
 def metered_site(seed, nonlinear=False):
     """A random site under a meter. Most have prices and signs of the load that last, so that steps merge."""
     rng = np.random.default_rng([seed, 4])
@@ -67,7 +62,7 @@ def test_so_are_those_of_overruns_and_nonlinear_costs(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_so_are_those_with_reinforcements_inverters_and_backup(seed):
-    assert_agrees_with("highs", random_railway(seed, stores=1), seed, 1e-8)
+    assert_agrees_with("highs", random_railway(seed, stores=1, metered=seed % 3 == 0), seed, 1e-8)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -100,7 +95,6 @@ def test_releasing_highs_between_solves_changes_no_cost(self_discharge, monkeypa
     scenario = pulses(self_discharge_per_day=self_discharge, round_trip_efficiency=0.8)
     expected = hrps.solve(scenario, hrps.Monolithic()).total_cost
     monkeypatch.setattr(meter, "_MOST_STAGES_KEPT", 0)
-    monkeypatch.setattr(meter, "_WORTH_APPROXIMATING", 2)
     assert hrps.solve(scenario).total_cost == approx(expected, rel=2e-7, abs=1)
 
 
