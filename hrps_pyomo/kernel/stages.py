@@ -56,7 +56,8 @@ def merge_steps(site: Site, design: FixedDesign, intervals: Indices, starts: Ind
             if not ordered:
                 low = 0.0, 0.0, 0.0, 0.0, 0.0
                 most = abs(net) + power + first.spillable
-                high = min(limit, most), most, min(first.export_limit, most), first.spillable, most
+                imported, exported = min(limit, most), min(first.export_limit, most)
+                high = imported, most - imported, exported, first.spillable, most - exported
             for part in range(PARTS):
                 sums[count, LEAST + part] = min(low[part], high[part])
                 sums[count, MOST + part] = max(low[part], high[part])

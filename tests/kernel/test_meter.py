@@ -65,10 +65,11 @@ def test_so_are_those_with_reinforcements_inverters_and_backup(seed):
     assert_agrees_with("highs", random_railway(seed, stores=1, metered=seed % 3 == 0), seed, 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(5), 46, 52, 67])  # the last three are paid to import at times
 def test_the_recovered_dispatch_is_billed_at_the_optimum(seed):
-    scenario = metered_site(seed).replace({"grid.import_limit_kw": np.inf})
-    scenario = scenario.replace({"grid.curtailment": True})
+    scenario = metered_site(seed)
+    if seed < 5:
+        scenario = scenario.replace({"grid.import_limit_kw": np.inf, "grid.curtailment": True})
     found, expected = hrps.solve(scenario), hrps.solve(scenario, hrps.Monolithic())
     assert found.status == "optimal"
     assert found.total_cost == approx(expected.total_cost, rel=2e-7, abs=1)
