@@ -26,6 +26,7 @@ from hrps_pyomo.results.costs import Bill, bill, wear_part
 from hrps_pyomo.results.feasibility import power_tolerance
 from hrps_pyomo.results.operation import Operation, billed
 
+_SHORT_STORE_HOURS = 0.25
 _BOUGHT = "energy_bought"
 
 
@@ -129,7 +130,12 @@ def _missing_energy_cost(plant: Plant, dispatch: Dispatch, capacities: Array, pe
         return 0.0
     dispatcher = open_dispatcher(plant.problem, plant.case)
     design = dispatcher.with_some_power(dispatcher.fix(plant.sizes, capacities, penalty, 1e-8))
-    from_first, from_last = (dispatcher.values(design, _cycle(plant, stored))[0] for stored in (first, last))
+    ending, starting = _cycle(plant, first), _cycle(plant, last)
+    days, store = plant.problem.horizon.day_starts, plant.store
+    if plant.tariff.readings is not None and store.energy <= _SHORT_STORE_HOURS * store.power:
+        # A meter makes each pass a linear programme, and such a store forgets its state within a day.
+        ending, starting = ending._replace(starts=days[-2:]), starting._replace(starts=days[:2])
+    from_first, from_last = (dispatcher.values(design, spans)[0] for spans in (ending, starting))
     values = from_first[-1], plant.store.retention * from_last[0]
     return float(min(value * (first - last) for value in values)) + 0.0
 
