@@ -124,7 +124,7 @@ def _same_date(edges: np.ndarray, instants: np.ndarray, wall: np.ndarray, clock:
     first_year, last_year = _date_parts(wall_clock(edges[[0, -1]], clock))[0]
     for other in range(first_year, last_year + 1):
         months = (12 * other + month).astype("datetime64[M]")
-        dates = months.astype("datetime64[D]") + day
+        dates = months.astype("datetime64[D]") + day.astype("timedelta64[D]")
         moved = to_utc(dates.astype(np.int64) * DAY + wall % DAY, clock)[0]
         moved = np.where(year == other, instants, moved)
         exists = (dates.astype("datetime64[M]") == months) & (moved >= edges[0]) & (moved < edges[-1])

@@ -67,7 +67,7 @@ class Calendar(BaseModel):
 
     def matches(self, grid: TimeGrid, after: int = 0) -> np.ndarray:
         """Whether each step is within the calendar, `after` so many seconds of it."""
-        days = np.datetime64(grid.start, "D") + np.arange(grid.days)
+        days = np.datetime64(grid.start, "D") + np.arange(grid.days).astype("timedelta64[D]")
         months = days.astype("datetime64[M]").astype(int) % 12 + 1
         weekdays = (grid.start.weekday() + np.arange(grid.days)) % 7
         is_holiday = np.zeros(grid.days, dtype=bool)

@@ -43,6 +43,8 @@ def optimum(kind, constraints):
 
 @every_strategy
 def test_the_contract(strategy):
+    if "ipopt" in strategy.label:
+        pytest.importorskip("cyipopt")
     table = check_strategy(strategy)
     refused = {"quadratic cost"} if uses_highs(strategy) else set()
     if strategy in DOUBLE_LOOPS:

@@ -250,7 +250,7 @@ def _days_or_months(
     sign, dates = -1 if at_end else 1, (wall // DAY).astype("datetime64[D]")
     if (dates == (months := dates.astype("datetime64[M]"))).all():
         other = (
-            (months + sign * usual_step(np.diff(months).astype(np.int64)))
+            (months + np.timedelta64(sign * usual_step(np.diff(months).astype(np.int64)), "M"))
             .astype("datetime64[s]")
             .astype(np.int64)
         )
