@@ -175,10 +175,7 @@ def _bound(chosen: Option, first: Option) -> Iterator[str]:
         result, result.total_cost, None if chosen.saving is None else wording.expected_saving(result)
     )
     which = "it" if is_same else "the best design"
-    yield (
-        f"With perfect foresight of every hour, which no controller has, {which} {best}. That is "
-        "only the bound."
-    )
+    yield (f"With perfect foresight, which no controller has, {which} {best}. That is only the bound.")
     if (
         first.replayed is None
         or (first.cost - chosen.cost < 0.5 and not first.steps_over_limit)

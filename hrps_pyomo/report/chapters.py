@@ -85,7 +85,9 @@ def _alternatives(advice: Advice, found: dict[str, Document]) -> Chapter:
         f"Total cost ({currency})": [amount(row["total_cost"]) for row in rows],
     }
     if advice.subject.saving is not None:
-        columns[f"Saving ({currency})"] = [amount(row["saving"]) for row in rows]
+        columns[f"Saving ({currency})"] = [
+            amount(row["saving"] if row["keeps_limits"] else None) for row in rows
+        ]
     if result.problem.has_limits:
         columns["Grid limits"] = [_limits(row) for row in rows]
     labels = [

@@ -125,7 +125,9 @@ def _money(advice: Advice) -> Iterator[Line]:
         )
         if has_risk:
             yield _line(f"Risk-weighted saving ({currency})", lambda each: each.indicators.npv)
-        if subject.purchases:
+        # A design that is never behind the baseline has nothing to pay back.
+        has_payback = subject.figures.indicators.payback_years is not None or (subject.saving or 0) < 0
+        if subject.purchases and has_payback:
             yield _line("Payback (years)", lambda each: each.indicators.payback_years, 1, otherwise="never")
     else:
         yield f"{'Risk-weighted' if has_risk else 'Total'} cost ({currency})", lambda each: amount(each.cost)

@@ -283,9 +283,9 @@ def _bounds(histories: dict[str, pd.DataFrame], x: str | None, ax: Axes | None) 
     ax = style.axes(ax, (6.4 if x else 9.6, 4.6))
     panels = {x or "iterations": ax}
     if x is None and (cell := ax.get_subplotspec()) is not None:
-        left, right = cell.subgridspec(1, 2)
-        ax.set_subplotspec(left)
-        panels["seconds"] = style.axes(ax.figure.add_subplot(right, sharey=ax))
+        halves = cell.subgridspec(1, 2)
+        ax.set_subplotspec(halves[0])
+        panels["seconds"] = style.axes(ax.figure.add_subplot(halves[1], sharey=ax))
         panels["seconds"].tick_params(labelleft=False)
     best = pd.concat(histories.values())["upper_bound"].min()
     for against, panel in panels.items():
@@ -296,8 +296,9 @@ def _bounds(histories: dict[str, pd.DataFrame], x: str | None, ax: Axes | None) 
                 (history[f"{side}_bound"] - best) / (abs(best) or 1) for side in ("upper", "lower")
             )
             named = style.literal(name) if panel is ax else None
-            panel.plot(history[column], upper, label=named, **look | {"linestyle": "-"})
-            panel.plot(history[column], lower, **look | {"linestyle": "--", "markerfacecolor": "white"})
+            del look["linestyle"]
+            panel.plot(history[column], upper, label=named, **look)
+            panel.plot(history[column], lower, linestyle="--", markerfacecolor="white", **look)
         panel.axhline(0, color=style.INK, linewidth=0.6)
         panel.set_yscale("symlog", linthresh=_CLOSED_GAP)
         panel.grid(True, axis="y", color=style.GREY, alpha=0.25, linewidth=0.6)

@@ -37,7 +37,9 @@ NAMES = {
 }
 MAIN_PARTS = ("replay", "resize", "ranges", "sensitivities")
 # The parts that must be found again if one of these is.
-DEPENDANTS = {"alternatives": ("sensitivities", "stress", "unseen", "break_even", "backup")}
+DEPENDANTS: dict[str, tuple[str, ...]] = {
+    "alternatives": ("sensitivities", "stress", "unseen", "break_even", "backup")
+}
 DEPENDANTS["resize"] = ("alternatives", *DEPENDANTS["alternatives"])
 FORESIGHT, CONTROLLER = "perfect foresight", "rolling horizon"
 NOT_RUN = "not run"

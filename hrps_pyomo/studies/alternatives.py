@@ -65,7 +65,8 @@ class Choice:
     def rows(self) -> list[dict[str, Any]]:
         """The table of alternatives, with the runner-up marked."""
         own, which = self._devices(self.subject.sizes), "advised design" if self.builds else "best design"
-        named = [("Baseline", self.baseline or self._run(self.equipment.existing))]
+        baseline = self.baseline or self._run(self.equipment.existing)
+        named: list[tuple[str, Candidate | None]] = [("Baseline", baseline)]
         for device, candidate in self.alone.items():
             named.append(
                 (

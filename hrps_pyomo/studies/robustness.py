@@ -65,7 +65,7 @@ def unseen_futures(result: Result, has_controller: bool, tell: Callable[[str], N
         tell(future.name)
         scores.append(sized.score(build_problem(future.scenario)))
     chances = np.array([each.probability for each in unseen])
-    savings = [each.saving for each in scores]
+    savings = np.array([each.saving for each in scores], dtype=float)
     return {
         "rows": [
             {"future": future.name, "probability": future.probability} | score.to_dict()
@@ -73,7 +73,7 @@ def unseen_futures(result: Result, has_controller: bool, tell: Callable[[str], N
         ],
         "builds": wording.purchases(seen.problem.equipment, seen.problem.equipment.design(sized.sizes)),
         "design": seen.problem.equipment.design(sized.sizes).to_dict(),
-        "saving": None if None in savings else float(np.average(savings, weights=chances)),
+        "saving": None if np.isnan(savings).any() else float(np.average(savings, weights=chances)),
         "keeps_limits": all(each.keeps_limits for each in scores),
         "worst_excess_kw": max(each.worst_excess_kw for each in scores),
     }
