@@ -166,14 +166,17 @@ class _MergedCase:
             lp.add(recursion, stored, -1)
             lp.add(recursion, np.roll(stored, 1), 1)
             held = np.broadcast_to(store.minimum_by_step(np.zeros(layout.width)), len(self.starts))[ends]
-            for share, lower, upper in ((1.0, -np.inf, store.energy.constant), (store.min_soc, held, np.inf)):
+            for factor, lower, upper in (
+                (1.0, -np.inf, store.energy.constant),
+                (store.min_soc, held, np.inf),
+            ):
                 lp.add(limit := lp.rows(len(ends), lower, upper), stored, 1)
-                add_size(limit, store.energy, -share)
+                add_size(limit, store.energy, -factor)
 
         capacities = linking[layout.tariff_columns[self.number]]
         for ceiling in case.tariff.ceilings:
             groups = np.flatnonzero(ceiling.capacity[self.first] != NONE)
-            steps, row, share = self.first[groups], np.arange(len(groups)), 1.0
+            steps, row, share = self.first[groups], np.arange(len(groups)), np.ones(len(groups))
             if ceiling.is_metered and (readings := case.tariff.readings) is not None:
                 reading = np.searchsorted(readings, steps, side="right") - 1
                 share = self.counts[groups] / np.diff(readings)[reading]

@@ -9,7 +9,7 @@ quadratic penalty to the price.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from hrps_pyomo.solvers.highs import HighsModel
 from hrps_pyomo.solvers.piqp import PiqpModel
 from hrps_pyomo.solvers.standard_form import StandardForm, standard_form
 
-Values = Mapping[str, float] | pd.Series  # by the name of a linking variable
+Values: TypeAlias = Mapping[str, float] | pd.Series  # by the name of a linking variable
 
 
 @dataclass(frozen=True, eq=False)

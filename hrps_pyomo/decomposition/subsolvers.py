@@ -44,7 +44,8 @@ def default_subsolver(layout: Layout) -> Subsolver:
 def require_subsolver(solver: Any, options: Any = None) -> None:
     """Refuse what names no solver. Whether it is installed is asked only when it is to run."""
     if isinstance(solver, str):
-        known = solver in SUBSOLVERS or solver.partition(":")[0] in pyo.SolverFactory or shutil.which(solver)
+        is_named = solver in SUBSOLVERS or solver.partition(":")[0] in pyo.SolverFactory
+        known = is_named or shutil.which(solver) is not None
     else:
         known = hasattr(solver, "solve") and hasattr(solver, "available")
     if not known:

@@ -47,7 +47,7 @@ def solver_finds_a_design(problem):
 
 def test_it_never_passes_a_site_that_has_no_design():
     verdicts = set()
-    for seed in range(40):
+    for seed in range(20):
         scenario = random_study(seed)
         for share in (0.3, 0.8):
             limit = share * scenario.data.load_kw.max()

@@ -161,8 +161,10 @@ def test_a_heuristic_with_no_bound_passes():
                 raise hrps.InputError("It cannot keep a grid limit.")
 
         def run(self, task):
+            if task.constraints is not None:
+                raise hrps.InputError("It cannot keep constraints.")
             return hrps.Outcome(hrps.Design())
 
     table = check_strategy(BuildNothing())
-    assert table["status"].value_counts().to_dict() == {"converged": 7, "refused": 1}
-    assert (table["total_cost"] > table["optimum"]).sum() == 7
+    assert table["status"].value_counts().to_dict() == {"converged": 6, "refused": 2}
+    assert (table["total_cost"] > table["optimum"]).sum() == 6
