@@ -70,7 +70,9 @@ def test_killing_a_worker_loses_no_point_and_workers_need_no_files(cluster, tmp_
     killer.join()
     assert saved_at_the_kill[0] < len(table) == 60
     assert set(table["status"]) == {"optimal"}
-    assert table.drop(columns="seconds").equals(hrps.sweep(site, points).drop(columns="seconds"))
+    # Each process reuses its own earlier cuts, so the rows agree only within the gap.
+    here, there = (each.drop(columns="seconds") for each in (hrps.sweep(site, points), table))
+    pd.testing.assert_frame_equal(there, here, check_exact=False, rtol=1e-6, atol=0.05)
 
 
 def test_settled_functions_stay_on_their_own_workers_and_a_lost_one_is_rebuilt(cluster):
