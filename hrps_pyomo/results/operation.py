@@ -15,7 +15,7 @@ from hrps_pyomo.problem.problem import Case, Problem
 from hrps_pyomo.results.costs import Bill, bill
 from hrps_pyomo.results.feasibility import TOLERANCE, CheckFailure, check, power_tolerance
 
-_STEPS_AT_ONCE = 1 << 16  # so that millions of steps need no temporary array of their length
+_STEPS_AT_ONCE = 1 << 13  # temporary arrays this short stay in the cache, even with millions of steps
 
 
 class Energies(NamedTuple):
