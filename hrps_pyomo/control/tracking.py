@@ -222,8 +222,10 @@ class Tracking(RollingHorizon):
 
     def _pauses(self) -> Sequence[int]:
         """Every day, and after the first braking, which changes what the first day holds for a limit."""
-        after_braking = np.flatnonzero(self.buffers[:-1] > 0)[:1] + 1 if self.has_limit else []
-        return [*range(0, self.horizon.steps, self.forecast.day), *map(int, after_braking)]
+        days = list(range(0, self.horizon.steps, self.forecast.day))
+        if not self.has_limit:
+            return days
+        return days + [int(step) + 1 for step in np.flatnonzero(self.buffers[:-1] > 0)[:1]]
 
     def _learn(self, state: State, now: int, stop: int) -> State:
         self._set_buffer(now)

@@ -250,7 +250,7 @@ class StageProgramme:
             at = np.flatnonzero(changed[1] | changed[2]).astype(np.int32)
             highs.changeColsBounds(len(at), at, sent[1][at], sent[2][at])
             at = np.flatnonzero(changed[3] | changed[4]).astype(np.int32)
-            highs.changeRowsBounds(len(at), at, sent[3][at], sent[4][at])
+            highs.changeRowsBounds(len(at), at, sent[3][at], sent[4][at])  # type: ignore[attr-defined]
         else:
             matrix = self._matrix(site, starts)[:, columns][rows]
             self._runner = self._runner or HighsRunner()
@@ -260,7 +260,9 @@ class StageProgramme:
             sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
             by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
             entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-            highs.passModel(*sizes, by_column, minimise, 0.0, *sent, *entries, np.zeros(sizes[0], np.int32))
+            cost, lower, upper, row_lower, row_upper = sent
+            bounds, is_integer = (lower, upper, row_lower, row_upper), np.zeros(sizes[0], np.int32)
+            highs.passModel(*sizes, by_column, minimise, 0.0, cost, *bounds, *entries, is_integer)
             if self._basis.valid:
                 highs.setBasis(self._basis if is_same else self._inherited_basis(starts, columns, rows))
         self._starts, self._columns, self._rows, self._sent = starts, columns, rows, sent

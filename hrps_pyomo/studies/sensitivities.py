@@ -116,8 +116,8 @@ def _variants(result: Answer) -> Iterator[Variant]:
             discounted = build_problem(scenario, result.design if result.design_given else None)
             if result.design_given:
                 discounted = discounted.with_equipment(discounted.equipment.held_at(result.sizes))
-            scale = _common_scale(problem, discounted)
-            yield Variant("Discount rate", side, f"{100 * other:.4g}%", discounted, scale)
+            common_scale = _common_scale(problem, discounted)
+            yield Variant("Discount rate", side, f"{100 * other:.4g}%", discounted, common_scale)
 
 
 def _common_scale(problem: Problem, discounted: Problem) -> float | None:
@@ -128,7 +128,8 @@ def _common_scale(problem: Problem, discounted: Problem) -> float | None:
         (a.wear_cost, b.wear_cost) for old, new in pairs for a, b in zip(old.stores, new.stores, strict=True)
     ]
     is_common = len(scales) == len(pairs) and np.allclose(scales, scales[0], rtol=1e-12, atol=0)
-    return scales[0] if is_common and np.allclose(*np.transpose(wear), rtol=1e-12, atol=0) else None
+    is_same_wear = all(np.isclose(old, new, rtol=1e-12, atol=0) for old, new in wear)
+    return scales[0] if is_common and is_same_wear else None
 
 
 def _rescaled(cost: float, sizes: Array, problem: Problem, variant: Variant) -> float:
