@@ -120,7 +120,9 @@ def _print_summary(document: dict[str, Any]) -> None:
         say("\nTo save the load, add --out load.csv.")
         return
     middle = sorted(substations, key=lambda name: substations[name]["km"])[(len(substations) - 1) // 2]
-    file, column = (json.dumps(each, ensure_ascii=False) for each in (document["file"], f"{middle}_kw"))
-    say(f"\nSaved the load. In a scenario, set step_seconds = {document['step_seconds']} and")
+    file, column = (
+        json.dumps(each, ensure_ascii=False) for each in (Path(document["file"]).name, f"{middle}_kw")
+    )
+    say(f"\nSaved the load. In a scenario beside it, set step_seconds = {document['step_seconds']} and")
     say(f'timezone = "{document["timezone"]}" under [time], and under [load]:')
     say(f'power = {{ file = {file}, column = {column}, unit = "kW" }}')

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -120,7 +120,7 @@ class PointSolver:
         row |= size_figures(result.problem.equipment, result.sizes)
         row |= {SUBSCRIBED + name: kw for name, kw in result.subscribed_kw.items()}
         return self._with_controller(
-            row | {"warnings": " ".join(result.warnings)}, result.problem, result.sizes
+            row | {"warnings": _as_sentences(result.warnings)}, result.problem, result.sizes
         )
 
     def _with_controller(self, row: Row, problem: Problem, sizes: Array) -> Row:
@@ -130,7 +130,7 @@ class PointSolver:
             return row | {"warnings": f"{row['warnings']} The design was not replayed: {reason}.".strip()}
         found = assess(problem, sizes, self.controller)
         kept = dict(zip(KEPT, (found.total_cost, found.saving, found.steps_over_limit), strict=True))
-        return row | kept | {"warnings": " ".join([row["warnings"], *found.warnings]).strip()}
+        return row | kept | {"warnings": _as_sentences([row["warnings"], *found.warnings])}
 
     def keys(self, variant: Scenario) -> dict[int, Keys]:
         """By version of the rules, the keys under which a release would have saved the point."""
@@ -163,3 +163,9 @@ def _described(design: Design) -> list[Any]:
     released = {name: getattr(design, name) for name in _RELEASED}
     numbers = [float(size or 0) for size in released.values()]
     return numbers if design == Design(**released) else [*numbers, repr(design)]
+
+
+def _as_sentences(warnings: Iterable[str]) -> str:
+    """Join warnings into one cell, with a full stop between each and the next."""
+    texts = [each for each in warnings if each]
+    return " ".join([each if each.endswith(".") else f"{each}." for each in texts[:-1]] + texts[-1:])
