@@ -174,8 +174,8 @@ def _bound(chosen: Option, first: Option) -> Iterator[str]:
     best = _outcome(
         result, result.total_cost, None if chosen.saving is None else wording.expected_saving(result)
     )
-    which = "it" if is_same else "the best design"
-    yield (f"With perfect foresight, which no controller has, {which} {best}. That is only the bound.")
+    which = "it" if is_same else "another design"
+    yield f"With perfect foresight, which no controller has, {which} {best}. Nothing can beat this bound."
     if (
         first.replayed is None
         or (first.cost - chosen.cost < 0.5 and not first.steps_over_limit)
@@ -217,13 +217,14 @@ def _runner_up(subject: Option, parts: Parts) -> Iterator[str]:
         - next(each for each in parts.documents["alternatives"]["rows"] if each["advised"])["total_cost"]
     )
     what = row["builds"] or ("nothing new" if wording.has_existing(subject.answer) else "nothing")
-    yield f"The runner-up is to build {what}, which costs {money(subject.answer, more)} more."
+    extra = money(subject.answer, more)
+    yield f"The runner-up is to build {what}. With the bills for power counted, it costs {extra} more."
 
 
 def _what_it_includes(chosen: Option, parts: Parts) -> Iterator[str]:
     result, salvage = chosen.answer, chosen.figures.indicators.salvage_value or 0.0
     if salvage >= 0.5:
-        worth = "the equipment's remaining worth when the study ends"
+        worth = "the present value of the equipment that remains when the study ends"
         if chosen.saving is not None and chosen.saving > 0:
             share = f"{salvage / chosen.saving:.0%}" if salvage < chosen.saving else "more than all"
             yield f"Salvage, {worth}, is {money(result, salvage)}, or {share} of the saving."

@@ -8,6 +8,7 @@ from hrps_pyomo.messages import as_message
 from hrps_pyomo.report import wording
 from hrps_pyomo.report.advice import Advice
 from hrps_pyomo.report.parts import Document, Parts
+from hrps_pyomo.report.style import shortened
 from hrps_pyomo.report.wording import listed, lowered, money
 from hrps_pyomo.results.answer import Answer
 from hrps_pyomo.results.migration import OUTDATED
@@ -126,6 +127,12 @@ def _of_the_futures(advice: Advice, parts: Parts) -> Iterator[Finding]:
                 f"{losing['probability'].sum():.0%}, and at worst {money(result, -losing['saving'].min())}."
             ),
         )
+    for future in subject.figures.futures.query("probability == 0 and saving < -0.5").itertuples():
+        loss = money(result, -future.saving)
+        yield (
+            True,
+            f"In the stress test “{shortened(future.name)}”, which is given no weight, it loses {loss}.",
+        )
     if (unseen := parts.documents.get("unseen")) is None:
         return
     exceeds, saving = not unseen["keeps_limits"], unseen["saving"]
@@ -140,8 +147,9 @@ def _of_the_futures(advice: Advice, parts: Parts) -> Iterator[Finding]:
     yield (
         exceeds or (saving or 0) < 0,
         (
-            f"Sized again without {len(unseen['rows'])} of the {len(futures)} futures, and then run in "
-            f"{'that one' if len(unseen['rows']) == 1 else 'those'} unseen, the design {listed(outcomes)}."
+            f"As a test of the method, the site was sized again without {len(unseen['rows'])} of its "
+            f"{len(futures)} possible futures. In {'the one' if len(unseen['rows']) == 1 else 'those'} left "
+            f"out, that trial design {listed(outcomes)}."
         ),
     )
 
@@ -165,7 +173,7 @@ def _of_the_years(advice: Advice, parts: Parts) -> Iterator[Finding]:
     said = []
     if days < 365:
         said.append(
-            f"The data cover {counted(days, 'day')}, which stand for one year: other seasons will differ."
+            f"The study scales {counted(days, 'day')} of data to a year. Other days and seasons will differ."
         )
     elif days <= 366 and is_alone:
         said.append("This rests on one year of data, and other years will differ.")
@@ -176,7 +184,7 @@ def _of_the_years(advice: Advice, parts: Parts) -> Iterator[Finding]:
 
 
 def _break_even(advice: Advice, document: Document) -> Iterator[str]:
-    unit, who = f"{advice.result.scenario.currency}/kWh", "It" if advice.builds else "The design"
+    unit, pays = f"{advice.result.scenario.currency}/kWh", (advice.subject.saving or 0) > 0
     points, steady = [], []
     for row in document["rows"]:
         if row["factor"] is None:
@@ -188,11 +196,12 @@ def _break_even(advice: Advice, document: Document) -> Iterator[str]:
                 f"{row['break_even']:.3g} {unit}"
             )
     if points:
-        yield f"{who} breaks even if {', or if '.join(points)}."
+        outcome = "The saving is gone" if pays else "The design breaks even"
+        yield f"{outcome} if {', or if '.join(points)}."
     if steady:
-        outcome = "pays" if (advice.subject.saving or 0) > 0 else "loses"
+        outcome = "pays" if pays else "loses"
         highest = f"{document['highest_factor']:g} times today's"
-        yield f"{who} still {outcome} with the {' or the '.join(steady)} at zero, or at {highest}."
+        yield f"The design still {outcome} with the {' or the '.join(steady)} at zero, or at {highest}."
 
 
 def _of_the_inputs(result: Answer) -> Iterator[str]:

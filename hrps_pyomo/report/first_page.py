@@ -42,9 +42,10 @@ def cards(advice: Advice) -> list[Card]:
     if _is_complete(option):
         if indicators.payback_years is not None:
             rate = "" if indicators.irr is None else f"a return of {indicators.irr:z.1%} a year"
-            shown.append(("Payback", f"{indicators.payback_years:.1f} years", rate))
+            shown.append(("Simple payback", f"{indicators.payback_years:.1f} years", rate))
         before = f"{number(indicators.peak_before_kw)} kW with {wording.baseline(result)}"
-        shown.append(("Peak import", f"{number(indicators.peak_after_kw)} kW", before))
+        label = "Peak import" + " in any future" * (len(result.problem.futures.names) > 1)
+        shown.append((label, f"{number(indicators.peak_after_kw)} kW", before))
     return shown
 
 

@@ -11,11 +11,13 @@ import pytest
 import hrps_pyomo as hrps
 
 ROOT = Path(__file__).resolve().parents[2]
-MODULES = ["hrps_pyomo", *(f"hrps_pyomo.{name}" for name in ("models", "report", "solvers", "testing"))]
+PACKAGES = ("models", "report", "report.traction", "solvers", "testing", "traction")
+MODULES = ["hrps_pyomo", *(f"hrps_pyomo.{name}" for name in PACKAGES)]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in map(import_module, MODULES)
     for name in module.__all__
+    if module is hrps or name not in hrps.__all__
 }
 REFERENCE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 

@@ -101,7 +101,8 @@ def test_the_alternatives_say_what_each_device_earns_and_name_the_runner_up(tmp_
         abs=1,
     )
     assert re.search(
-        "runner-up is to build wind turbines of 1,000 kW, which costs 73,000 EUR more", found.advice
+        "runner-up is to build wind turbines of 1,000 kW. With the bills for power counted, it costs 73,000",
+        found.advice,
     )
 
 
@@ -133,7 +134,7 @@ def test_a_future_is_left_out_of_the_sizing_and_then_run_unseen(tmp_path):
     futures = [{"name": name, "set": {"grid.buy_price": price}} for name, price in prices.items()]
     found = hrps.study(flat(futures=futures), tmp_path)
     assert found.tables["unseen"].set_index("future")["saving"].to_dict() == pytest.approx({"c": -102_200})
-    assert "unseen, the design loses 102,200 EUR" in found.advice
+    assert "left out, that trial design loses 102,200 EUR" in found.advice
     assert "loses money in 1 of the 3 futures" in found.advice and "break_even" in found.not_applicable
 
 
@@ -213,3 +214,12 @@ def test_a_study_of_the_last_release_reports_its_saved_figures_with_a_note(tmp_p
     assert main(["report", str(tmp_path)]) == 0
     first = words(tmp_path, first_page=True)
     assert saved in first and "Release 0.2.0 saved this study" in first and "Missing" not in first
+
+
+def test_a_loss_in_a_stress_future_stands_on_the_first_page(tmp_path):
+    futures = [
+        {"name": "usual", "probability": 1},
+        {"name": "cheap power", "probability": 0, "set": {"grid.buy_price": 0.02}},
+    ]
+    hrps.study(flat(futures=futures), tmp_path)
+    assert "“cheap power”, which is given no weight, it loses 102,200 EUR" in words(tmp_path, True)
