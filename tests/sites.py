@@ -250,6 +250,7 @@ def random_railway(seed, *, stores=2, metered=False):
         keys |= some(0.4 * lumpy, module_kwh=0.7 * scale)
         if duties:
             backup = {"backup_minutes": pick(20, 60, 150), "backup_share": pick(1, 0.4)}
+            backup |= {"self_discharge_per_day": 0.1} if backup["backup_minutes"] == 60 else {}
             return keys | backup | some(0.3, reserve_kwh=0.2 * scale) | terms(later=([0, 2],))
         return keys | terms()
 

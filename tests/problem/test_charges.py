@@ -98,7 +98,8 @@ def test_carbon_is_counted_and_priced_on_imports_only(strategy):
     assert result.costs["carbon"] == approx(219_000)
 
 
-def test_a_step_shorter_than_the_meters_is_named_only_where_power_is_charged():
-    charged = site(step_minutes=5, grid={"peak_charge_per_kw_month": 1})
-    assert any("metering_minutes" in line for line in hrps.solve(charged).warnings)
-    assert not hrps.solve(site(step_minutes=5)).warnings
+@pytest.mark.parametrize(("minutes", "charge", "warns"), [(4, 1, True), (4, 0, False), (5, 1, False)])
+def test_a_step_that_does_not_divide_the_meters_is_named_only_where_power_is_charged(minutes, charge, warns):
+    grid = {"peak_charge_per_kw_month": charge, "metering_minutes": 10}
+    codes = [each.code for each in hrps.solve(site(step_minutes=minutes, grid=grid)).warnings]
+    assert ("step_and_meter" in codes) == warns
