@@ -44,7 +44,7 @@ def test_the_command_writes_one_self_contained_page_with_the_figures(tmp_path, c
         f"{result.total_cost:,.2f}",
         f"{result.baseline_cost:,.0f}",
         f"cheaper by more than {result.gap:.2f} EUR",
-        "The data cover 14",
+        "The study scales 14",
         "Discount rate3%",
         f"pyomo {result.versions['pyomo']}",
     ):
