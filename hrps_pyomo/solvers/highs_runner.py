@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import FrameType
 from typing import Any
@@ -48,7 +48,6 @@ _RETRIES: tuple[tuple[int, Options], ...] = (  # each with a scaling strategy
 _COARSER = (10, 20, 30)
 _UNDECIDED = (Status.kUnknown, Status.kIterationLimit, Status.kNotset, Status.kSolveError)
 STOPPED = (Status.kInterrupt, Status.kTimeLimit)
-_FEW_NONZEROS = 5000
 
 
 class HighsRunner:
@@ -111,10 +110,8 @@ class HighsRunner:
         usual = {option: highs.getOptionValue(option)[1] for option in options}
         for option, setting in options.items():
             highs.setOptionValue(option, setting)
-        # A small master ends within milliseconds, and callbacks would take as long as its solve.
-        is_brief = budget is None and "solver" not in options and highs.getNumNz() < _FEW_NONZEROS
         try:
-            with _own_scheduler(), nullcontext() if is_brief else _interruptible(highs, budget):
+            with _own_scheduler(), _interruptible(highs, budget):
                 highs.run()
         finally:
             for option, setting in usual.items():
