@@ -58,6 +58,6 @@ def remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
         del memory[old]
 
 
-def worth_keeping(iterates: list[Iterate]) -> list[Iterate]:
+def latest_iterates(iterates: list[Iterate]) -> list[Iterate]:
     """The latest iterates, without their dispatches."""
     return [each._replace(found=each.found._replace(flows=None)) for each in iterates[-_MOST_ITERATES:]]

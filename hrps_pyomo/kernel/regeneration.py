@@ -30,7 +30,10 @@ def stored_after(site: Site, design: FixedDesign, steps: Indices, trend: NDArray
 
 
 def halves(site: Site, spans: Spans) -> tuple[Spans, Spans]:
-    """Two parts to solve at the same time. Those of a single span overlap, and guess their inner ends."""
+    """Split the spans in two, so that two threads can solve them.
+
+    The halves of a single span overlap, and each guesses the state of charge at the end where it was cut.
+    """
     starts, stored_start, stored_end, end_value = spans
     if (half := len(stored_start) // 2) > 0:
         return (

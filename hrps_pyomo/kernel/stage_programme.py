@@ -50,7 +50,7 @@ class StageSolution(NamedTuple):
 
 
 def overrun_costs(ceilings: Array, metered_kw: Array) -> Array:
-    """What each reading pays for going over its ceiling, per hour of one step."""
+    """The charge on each meter reading above its ceiling, divided by the step's length in hours."""
     over, width = np.maximum(metered_kw - ceilings[:, TOP], 0.0), ceilings[:, WIDTH]
     within = np.minimum(over, width)
     return ceilings[:, PENALTY] * (over - within + within**2 / np.maximum(2 * width, 1e-300))

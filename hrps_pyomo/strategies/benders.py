@@ -19,7 +19,7 @@ from hrps_pyomo.decomposition.subsolvers import (
     require_subsolver,
     subsolver_of,
 )
-from hrps_pyomo.decomposition.warm_start import operation_digest, remember, worth_keeping
+from hrps_pyomo.decomposition.warm_start import latest_iterates, operation_digest, remember
 from hrps_pyomo.errors import InputError, UnboundedError
 from hrps_pyomo.extensions.blocks import require_separable
 from hrps_pyomo.messages import Message
@@ -113,7 +113,7 @@ class Benders(Strategy):
             else:
                 key = "cuts", layout.block, operation_digest(problem)
                 iterates = self._iterate(search, task, earlier := task.warm_start.get(key, []))
-                remember(task.warm_start, key, worth_keeping(earlier + iterates))
+                remember(task.warm_start, key, latest_iterates(earlier + iterates))
         return search.outcome(stopped_early=not search.finished)
 
     def _iterate(
@@ -128,7 +128,7 @@ class Benders(Strategy):
             for _ in range(self.max_rounds):
                 iterate = search.step(task.budget)
                 if earlier is not None:
-                    iterates += worth_keeping([iterate])
+                    iterates += latest_iterates([iterate])
                 cuts = () if task.callback is None else _named(layout, iterate.found.cuts)
                 upper_bound = None if search.best is None else search.best.cost
                 task.report(search.lower_bound, upper_bound, layout.design(iterate.point), cuts)
